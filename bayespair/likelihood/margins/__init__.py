@@ -1,0 +1,24 @@
+"""The table of margin kinds, and the graph that joins a kind to a link."""
+
+from functools import cache, partial
+
+from bayespair.arrays import Tensor
+from bayespair.likelihood.graph import saturate
+from bayespair.likelihood.kernels import Kernel
+from bayespair.likelihood.links import LINKS
+from bayespair.likelihood.margins.ar import Autoregression
+from bayespair.likelihood.margins.dar import DiscreteAutoregression
+
+MARGINS = {"ar": Autoregression(), "dar": DiscreteAutoregression()}
+
+
+def edge(kind: str, link: str, *inputs: Tensor) -> Tensor:
+    """Cumulative log-odds from the linear predictor, the kind's parameters and the side."""
+    predictor, *parameters, side = inputs
+    return saturate(MARGINS[kind].odds(LINKS[link].odds(predictor), side, *parameters))
+
+
+@cache
+def edge_kernel(kind: str, link: str, order: int) -> Kernel:
+    variables = 1 + len(MARGINS[kind].parameters)
+    return Kernel(f"{kind}_{link}", partial(edge, kind, link), variables, 1, order)
