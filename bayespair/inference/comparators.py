@@ -1,0 +1,110 @@
+"""The estimators that the two stages stand in for: all pairs at once, and the full likelihood."""
+
+from functools import partial
+
+import numpy as np
+
+from bayespair.arrays import Array
+from bayespair.errors import ModelError
+from bayespair.inference.covariance import DENSE, DenseCovariance, power
+from bayespair.inference.newton import RIDGE, Optimum, maximise
+from bayespair.inference.pair import Mode, fit_alone, flat_directions
+from bayespair.inference.result import Result
+from bayespair.inference.weights import add_block
+from bayespair.likelihood.copulas import INDEPENDENCE
+from bayespair.likelihood.joint import Joint, Point
+from bayespair.likelihood.system import System
+
+MAX_FULL = 6  # A box has 2^K corners, and their sum loses digits as K grows.
+
+
+def _start(system: System) -> Array:
+    alone = np.concatenate([fit_alone(margin).x for margin in system.margins])
+    return np.append(alone, system.layout.start[len(alone) :])
+
+
+def _pairwise(joints: list[tuple[Array, Joint]], x: Array) -> Point:
+    value, loglik, gradient, curvature = 0.0, 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
+    for where, joint in joints:
+        point = joint.evaluate(x[where])
+        value, loglik = value + point.value, loglik + point.loglik
+        gradient[where] += point.gradient
+        add_block(curvature, where, point.curvature)
+    return Point(value, gradient, curvature, loglik, np.empty(0))
+
+
+def fit_pairwise(system: System, seed: int) -> Result:
+    """Maximise the sum of the pairs' log-posteriors, with sandwich errors."""
+    layout = system.layout
+    if layout.size > DENSE:
+        raise ModelError(
+            f"method='pairwise' would maximise over {layout.size:,} parameters at once, above its "
+            f"limit of {DENSE:,}. The default, method='map', approximates it closely."
+        )
+    joints = [(system.positions(unit), system.joint(unit)) for unit in system.units]
+    optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
+    scores, count = np.zeros((layout.size, joints[0][1].rows)), np.zeros(layout.size)
+    for where, joint in joints:
+        scores[where] += joint.scores(joint.evaluate(optimum.x[where]).slopes)
+        count[where] += 1
+    meat = scores @ scores.T + np.diag(count**2 * layout.prior.evaluate(optimum.x)[2])
+    return _result(system, "pairwise", seed, optimum, meat)
+
+
+def full_joint(system: System) -> Joint:
+    """All series under one copula, or the reason why there is no such likelihood."""
+    size, copulas = len(system.names), set(system.copulas.values()) or {INDEPENDENCE}
+    copula = next(iter(copulas))
+    if len(copulas) > 1:
+        reason = "these pairs have different families, which define no joint distribution"
+    elif copula.parameters and len(system.copulas) < size * (size - 1) // 2:
+        reason = "pairs= leaves some pairs out"
+    elif size > MAX_FULL:
+        reason = f"each row's probability has {2**size:,} corners at {size} series"
+    elif not copula.has_full_likelihood(size, system.shared):
+        reason = f"{size} series under {'a shared' if system.shared else 'separate'} {copula.name} "
+        reason += "copula have none" if system.shared else "copulas have none"
+        reason += " that can be computed"
+    else:
+        return Joint(system.margins, copula, list(system.dependence.values()))
+    raise ModelError(
+        f"method='full' needs the exact likelihood, but {reason}. It works for two series, for "
+        f"three with Gaussian copulas, and for up to {MAX_FULL} with shared_copula=True and an "
+        "Archimedean family with positive dependence. Otherwise use method='pairwise'."
+    )
+
+
+def fit_full(system: System, seed: int) -> Result:
+    """Maximise the exact likelihood. Its errors come from the Hessian alone."""
+    joint, start = full_joint(system), _start(system)
+    if len(system.names) > 2 and system.shared and not joint.copula.family.normal:
+        # Negative dependence has no joint distribution, so see which way the pairs point.
+        start = fit_pairwise(system, seed).estimate
+        if not joint.copula.extends(start[joint.theta, None]).all():
+            raise ModelError(
+                f"The pairs put the shared {joint.copula.name} copula at {start[-1]:.2f}. It has a "
+                "joint distribution only with positive dependence. Use method='pairwise'."
+            )
+    optimum = maximise(joint.evaluate, start, system.layout.prior)
+    return _result(system, "full", seed, optimum, None)
+
+
+def _result(system: System, method: str, seed: int, optimum: Optimum, meat: Array | None) -> Result:
+    x, point, converged, pinned = optimum
+    layout, free = system.layout, ~pinned
+    curvature = np.where(
+        free & free[:, None], point.curvature, np.diag(abs(np.diag(point.curvature)))
+    )
+    curvature += RIDGE * np.eye(len(x))
+    inverse = np.linalg.inv(curvature) if converged else power(curvature @ curvature, -0.5)
+    flat = flat_directions(curvature, layout.report.toarray()) & converged
+    error = np.where(pinned | (not converged), np.inf, np.sqrt(abs(np.diag(inverse))))
+    modes = {}
+    for unit in system.units:
+        where, joint = system.positions(unit), system.joint(unit)
+        loglik = float(joint.pointwise(x[where]).sum())
+        modes[unit] = Mode(
+            x[where], loglik, converged, pinned[where], flat[where], error[where][joint.theta]
+        )
+    covariance = DenseCovariance(inverse if meat is None else inverse @ meat @ inverse)
+    return Result(system, method, "hessian", seed, x, covariance, np.zeros_like(pinned), modes)

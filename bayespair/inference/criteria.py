@@ -1,0 +1,32 @@
+"""Information criteria for a composite likelihood."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespair.inference.comparators import full_joint
+from bayespair.inference.result import Result
+from bayespair.inference.synthesis import effective_parameters
+
+
+class Criteria(NamedTuple):
+    rows: int
+    loglik: float
+    penalty: float
+    aic: float
+    bic: float
+
+
+def criteria(result: Result) -> Criteria:
+    """At the combined estimate. A margin counts once for each of its pairs, in fit and penalty."""
+    system, x = result.system, result.estimate
+    if result.method == "full":
+        loglik, penalty = float(full_joint(system).pointwise(x).sum()), float(len(x))
+    else:
+        parts = (system.joint(unit).pointwise(x[system.positions(unit)]) for unit in system.units)
+        loglik = float(sum(part.sum() for part in parts))
+        penalty = effective_parameters(result.contributions(), system.layout, system.common)
+    rows = len(system.regressors.rows)
+    return Criteria(
+        rows, loglik, penalty, 2 * (penalty - loglik), np.log(rows) * penalty - 2 * loglik
+    )

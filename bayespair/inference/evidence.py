@@ -1,0 +1,63 @@
+"""Each margin's marginal likelihood, by Laplace's method, and the shrinkage that maximises it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayespair.arrays import Array
+from bayespair.inference.newton import RIDGE, Optimum
+from bayespair.inference.pair import fit_alone
+from bayespair.likelihood.margin import Margin, build_margin
+from bayespair.likelihood.priors import Priors
+from bayespair.likelihood.regressors import Regressors
+
+# Scales for the cross lags, from almost none to the weak prior's.
+_TIGHTNESS = np.geomspace(0.01, 3.0, 61)
+
+
+def log_evidence(optimum: Optimum) -> float:
+    values = np.linalg.eigvalsh(optimum.point.curvature)
+    return float(optimum.point.value - np.log((abs(values) + RIDGE) / (2 * np.pi)).sum() / 2)
+
+
+def cross_lags(margin: Margin) -> Array:
+    others = [i for i, term in enumerate(margin.terms) if term.series != margin.series]
+    return margin.parts.slopes.start + np.array(others, dtype=int)
+
+
+def _gain(margin: Margin, optimum: Optimum, factors: Array) -> Array:
+    """The change in log evidence if the cross lags' prior scales were multiplied by each factor.
+
+    It is exact for a normal likelihood, which is what the optimum's curvature describes.
+    """
+    cross = cross_lags(margin)
+    root = np.sqrt(margin.block.prior.precision[cross])
+    covariance = np.linalg.pinv(optimum.point.curvature, hermitian=True)[np.ix_(cross, cross)]
+    values, vectors = np.linalg.eigh(covariance * root * root[:, None])
+    values = np.clip(values, 1e-12, 1.0)
+    mean, change = vectors.T @ (root * optimum.x[cross]), factors[:, None] ** -2.0 - 1
+    widening = 1 + change * values
+    return (np.log((1 + change) / widening) - change * mean**2 / widening).sum(axis=1) / 2
+
+
+def best_tightness(margins: Sequence[Margin], optima: Sequence[Optimum], current: float) -> float:
+    gains = [_gain(m, o, _TIGHTNESS / current) for m, o in zip(margins, optima, strict=True)]
+    return float(_TIGHTNESS[np.sum(gains, axis=0).argmax()])
+
+
+def shrinkage_priors(data: Regressors) -> Priors:
+    """One prior for all cross lags, with the scale under which the margins are most probable."""
+    priors, scale = Priors(lag_decay=1.0), 0.5
+    starts: list[Array | None] = [None] * len(data.options)
+    for _ in range(8):
+        priors = replace(priors, cross_lags=(0.0, scale))
+        margins = [build_margin(data, k, priors) for k in range(len(starts))]
+        if not any(len(cross_lags(margin)) for margin in margins):
+            break
+        optima = [fit_alone(margin, start) for margin, start in zip(margins, starts, strict=True)]
+        previous, scale = scale, best_tightness(margins, optima, scale)
+        starts = [optimum.x for optimum in optima]
+        if abs(np.log(scale / previous)) < 0.15:
+            break
+    return replace(priors, cross_lags=(0.0, float(f"{scale:.3g}")))

@@ -1,0 +1,66 @@
+"""Choosing each pair's copula by BIC."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespair.arrays import Array
+from bayespair.inference.execution import Runner
+from bayespair.inference.pair import fit_alone, fit_joint
+from bayespair.likelihood.copulas import SCOUT, Copula
+from bayespair.likelihood.joint import Joint
+from bayespair.likelihood.specification import Pair
+from bayespair.likelihood.system import System, copula_block
+
+_CLEAR_SIGN = 0.1  # With Kendall's tau beyond this, rotations of the other sign are not tried.
+
+
+class Candidate(NamedTuple):
+    first: int
+    second: int
+    family: str
+    loglik: float
+    tau: float
+    bic: float
+    converged: bool
+    chosen: bool = False
+
+
+def _try(
+    shared: tuple[System, list[Array]], job: tuple[Pair, tuple[Copula, ...]]
+) -> list[Candidate]:
+    (system, alone), (pair, copulas) = shared, job
+    margins = [system.margins[k] for k in pair]
+    rows = system.regressors.used[:, pair].any(axis=1).sum()
+
+    def fit(copula: Copula) -> Candidate:
+        block = copula_block(copula, margins[0].name, margins[1].name, system.priors)
+        joint = Joint(margins, copula, [block])
+        x, point, converged, _ = fit_joint(joint, alone)
+        tau = float(copula.tau(x[joint.theta, None])[0])
+        bic = float(len(x) * np.log(rows) - 2 * point.loglik)
+        return Candidate(*pair, copula.name, point.loglik, tau, bic, converged)
+
+    if SCOUT not in copulas or system.shared:
+        return [fit(copula) for copula in copulas]
+    scout = fit(SCOUT)
+    plausible = [c for c in copulas if c.direction * scout.tau > -_CLEAR_SIGN]
+    return [scout if copula == SCOUT else fit(copula) for copula in plausible]
+
+
+def compare_families(
+    system: System, candidates: Mapping[Pair, tuple[Copula, ...]], runner: Runner
+) -> list[Candidate]:
+    """Fit every candidate of each pair that has a choice, and mark the best."""
+    jobs = [(pair, copulas) for pair, copulas in candidates.items() if len(copulas) > 1]
+    shared = system, [fit_alone(margin).x for margin in system.margins]
+    tables = list(runner.map(_try, shared, jobs, "Choosing copulas"))
+    costs = [np.array([c.bic + 1e12 * (not c.converged) for c in table]) for table in tables]
+    if system.shared:
+        costs = [np.sum(costs, axis=0)] * len(tables)
+    return [
+        candidate._replace(chosen=bool(i == cost.argmin()))
+        for table, cost in zip(tables, costs, strict=True)
+        for i, candidate in enumerate(table)
+    ]

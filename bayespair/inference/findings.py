@@ -1,0 +1,187 @@
+"""What is wrong with a fit: the cause, the series concerned, and the way out."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespair.arrays import Array
+from bayespair.inference.result import Result
+from bayespair.inference.sample import ESS, R_HAT
+from bayespair.likelihood.specification import Pair
+from bayespair.likelihood.system import System, Unit
+
+_MANY_LOST, _MANY_CARRIED = 0.2, 0.1
+_WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
+
+_ADVICE = {
+    "not converged": "The fit of {} did not converge to a positive definite Hessian. Its margins "
+    "enter as single-series fits, and its copula has no valid error. Try priors='weak' or a "
+    "simpler model.",
+    "identical series": "The series in {} are identical or mirror images, so their copula is at "
+    "its bound, their lags cannot be told apart, and neither has a valid test. Remove one.",
+    "copula at its bound": "The copula of {} is at its bound: the dependence is as strong as the "
+    "family allows, and no Wald test is valid.",
+    "copula at independence": "The copula of {} is at its bound of independence: the family cannot "
+    "take the sign of dependence in the data. Use a rotation, such as 'gumbel90', or 'frank'.",
+    "copula reduces": "The copula of {} has a parameter at its bound, with no valid Wald test. "
+    "A one-parameter family fits as well.",
+    "copula barely identified": "The copula of {} is barely identified: the likelihood is almost "
+    "flat in it, so its estimate says little. Priors or shared_copula=True steady it.",
+}
+_UNTESTABLE = set(_ADVICE) - {"copula barely identified"}
+
+
+class Findings(NamedTuple):
+    messages: list[str]
+    notes: dict[Unit, str]  # A few words on each unit that has a fault.
+    untestable: Array  # Parameters with no valid Wald test.
+    unbounded: Array  # Parameters with no finite error.
+
+
+def _listed(items: Iterable[str], most: int = 8) -> str:
+    items = list(items)
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def _about_data(system: System) -> list[str]:
+    messages, panel = [], system.panel
+    absent = [
+        f"{label} of {margin.name}"
+        for margin in system.margins
+        for code, label in enumerate(panel.states[margin.name])
+        if code not in margin.states
+    ]
+    if absent:
+        messages.append(
+            f"Flat priors drop the states that never occur: {_listed(absent)}. They get "
+            "probability zero; priors='weak' gives them a small one."
+        )
+    counts = dict(zip(system.names, system.regressors.counts, strict=True))
+    if lost := [
+        f"{name} ({c.dropped} of {c.used + c.dropped})"
+        for name, c in counts.items()
+        if c.dropped > _MANY_LOST * (c.used + c.dropped)
+    ]:
+        messages.append(
+            f"Many observed rows are dropped for lack of a lag or covariate: {_listed(lost)}. "
+            "missing='carry', or fewer series in predictors=, keeps more."
+        )
+    if carried := [
+        f"{name} ({c.carried} of {c.used})"
+        for name, c in counts.items()
+        if c.carried > _MANY_CARRIED * c.used
+    ]:
+        messages.append(
+            f"Many rows use a lag carried over a gap: {_listed(carried)}. That biases lag terms "
+            "toward zero; compare with missing='drop'."
+        )
+    unit, rows, size = system.tightest
+    if rows < size:
+        messages.append(
+            f"{system.title(unit)} has {rows} rows for {size} parameters, so the priors decide "
+            "much of the result. Try priors='shrink', or fewer lags."
+        )
+    return messages
+
+
+def _identical(system: System) -> list[Pair]:
+    """Pairs of series whose ranks lie on one straight line wherever both are seen."""
+    codes = system.panel._codes
+    seen, x = (codes >= 0).astype(float), np.maximum(codes, 0).astype(float)
+    n, sums = seen.T @ seen, x.T @ seen
+    cross, spread = n * (x.T @ x) - sums * sums.T, n * ((x * x).T @ seen) - sums**2
+    perfect = (cross**2 >= spread * spread.T * (1 - 1e-12)) & (cross != 0) & (n > 10)
+    return [(int(a), int(b)) for a, b in np.argwhere(np.triu(perfect, 1))]
+
+
+def _copula_note(result: Result, pair: Pair) -> str | None:
+    copula, mode = result.system.copulas[pair], result.modes[pair]
+    if not copula.parameters:
+        return None
+    size = len(copula.parameters)
+    theta, pinned = mode.estimate[-size:], mode.pinned[-size:]
+    low, high = np.array([(p.lower, p.upper) for p in copula.parameters]).T
+    if pinned.any():
+        if abs(copula.tau(theta[:, None])[0]) < 0.01:
+            return "copula at independence"
+        return "copula reduces" if size > 1 and (theta < high).all() else "copula at its bound"
+    if mode.unidentified[-size:].any():
+        return "copula at its bound"
+    if result.system.shared:
+        return None
+    ends = [np.clip(theta + sign * 1.96 * mode.theta_se, low, high) for sign in (-1, 1)]
+    tau = copula.tau(np.column_stack([*ends, low, high]))
+    return "copula barely identified" if (tau[1] - tau[0]) / (tau[3] - tau[2]) > _WIDE else None
+
+
+def _about_sampling(result: Result, notes: dict[Unit, str]) -> list[str]:
+    poor = {unit: sample for unit, sample in result.samples.items() if not sample.healthy}
+    for unit, sample in poor.items():
+        fault = "divergences" if sample.divergences else "poor mixing"
+        notes[unit] = f"{notes[unit]}; {fault}" if unit in notes else fault
+    details = _listed(
+        f"{result.system.title(unit)} (r_hat {s.r_hat:.3f}, ESS {s.ess_bulk:.0f}, "
+        f"{s.divergences} divergences)"
+        for unit, s in sorted(poor.items(), key=lambda item: (-item[1].divergences, -item[1].r_hat))
+    )
+    advice = (
+        f"NUTS falls short of r_hat below {R_HAT}, ESS above {ESS} and no divergences for "
+        f"{details}. Raise draws or target_accept, or tighten the priors."
+    )
+    return [advice] * bool(poor)
+
+
+def examine(result: Result) -> Findings:
+    system, layout = result.system, result.system.layout
+    in_margins = np.array([label.kind != "copula" for label in layout.labels])
+    messages, twins = _about_data(system), _identical(system)
+    notes: dict[Unit, str] = {}
+    untestable, unbounded = np.zeros(layout.size, dtype=bool), in_margins.copy()
+    pinned, judged = np.ones(layout.size, dtype=bool), np.zeros(layout.size, dtype=bool)
+
+    for unit, mode in result.modes.items():
+        where, pair = system.positions(unit), (unit[0], unit[-1])
+        if not mode.converged:
+            note = None if result.samples else "not converged"
+        else:
+            note = _copula_note(result, pair) if len(unit) == 2 else None
+            unbounded[where] &= mode.unidentified
+            pinned[where] &= mode.pinned
+            judged[where] = True
+        if note := "identical series" if pair in twins else note:
+            notes[unit] = note
+        if note in _UNTESTABLE and not system.shared:
+            only = mode.pinned if note == "copula reduces" else True
+            untestable[where] |= ~in_margins[where] & only
+    unbounded &= judged
+    untestable |= unbounded | (pinned & judged) | (~judged & (not result.samples))
+    doubled = {k for pair in twins for k in pair}
+    for margin in system.margins:
+        lags = margin.split(untestable[layout.slices[margin.block]]).slopes
+        lags[: len(margin.terms)] |= np.array([t.series in doubled for t in margin.terms], bool)
+
+    def names(mask: Array) -> str:
+        return _listed(layout.names[i] for i in np.flatnonzero(mask))
+
+    if unbounded.any():
+        slopes = unbounded & np.array([label.kind != "threshold" for label in layout.labels])
+        messages.append(
+            f"Separation: the data gives no finite estimate of {names(slopes) or names(unbounded)}"
+            ", because a term predicts a state perfectly or repeats another. Use priors='weak'."
+        )
+    if (held := pinned & judged & in_margins).any():
+        messages.append(f"At a bound, with no valid Wald test: {names(held)}. Use priors='weak'.")
+    grouped = defaultdict(list)
+    for unit, note in (dict.fromkeys(twins, "identical series") | notes).items():
+        grouped[note].append(system.title(unit))
+    messages += [_ADVICE[note].format(_listed(titles)) for note, titles in grouped.items()]
+    if (moved := result.recombined & ~untestable).any():
+        messages.append(
+            f"The weighted mean was out of range, so the pairs' estimates of {names(moved)} were "
+            "averaged on an unconstrained scale instead. The pairs disagree: see fit.pairs."
+        )
+    messages += _about_sampling(result, notes)
+    return Findings(messages, notes, untestable, unbounded)

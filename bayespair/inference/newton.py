@@ -1,0 +1,87 @@
+"""Newton's method within bounds."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bayespair.arrays import Array
+from bayespair.likelihood.densities import Prior
+from bayespair.likelihood.joint import Point
+
+#: Added to every curvature before it is inverted. Along a direction with no information, as
+#: under separation, the true curvature is rounding noise of either sign.
+RIDGE = 1e-9
+_MAX_STEPS = 150
+_LONGEST = 8.0
+# The Newton decrement is the squared distance to the optimum, in standard errors.
+_EXACT, _CONVERGED = 1e-12, 1e-7
+
+
+class Optimum(NamedTuple):
+    x: Array
+    point: Point
+    converged: bool  # The gradient vanishes, and the curvature is positive definite.
+    pinned: Array  # Which parameters are held at a bound.
+
+
+def cholesky(matrix: Array, shift: float = RIDGE) -> Array | None:
+    """The lower factor of ``matrix + shift * I``, or None if that is not positive definite."""
+    shifted = np.array(matrix, order="F")
+    shifted.ravel(order="K")[:: len(matrix) + 1] += shift
+    factor, failed = lapack.dpotrf(shifted, lower=True, overwrite_a=True)
+    return None if failed else factor
+
+
+def solve(factor: Array, right: Array) -> Array:
+    return lapack.dpotrs(factor, right, lower=True)[0]
+
+
+def _direction(point: Point, free: Array) -> tuple[Array, bool]:
+    """The Newton step, turned uphill where the curvature is not positive definite."""
+    gradient = point.gradient[free]
+    curvature = point.curvature if free.all() else point.curvature[np.ix_(free, free)]
+    step, factor = np.zeros(len(free)), cholesky(curvature)
+    if factor is not None:
+        step[free] = solve(factor, gradient)
+    else:
+        values, vectors = np.linalg.eigh(curvature)
+        step[free] = vectors @ (vectors.T @ gradient / np.maximum(abs(values), 1e-7))
+    return step, factor is not None
+
+
+def maximise(evaluate: Callable[[Array], Point], start: Array, prior: Prior) -> Optimum:
+    x, point = start, evaluate(start)
+    low, high = prior.lower, prior.upper
+    if not np.isfinite(point.value):
+        return Optimum(x, point, False, np.zeros(len(x), dtype=bool))
+    for steps in range(_MAX_STEPS + 1):
+        pinned = ((x <= low) & (point.gradient <= 0)) | ((x >= high) & (point.gradient >= 0))
+        step, definite = _direction(point, ~pinned)
+        decrement = step @ point.gradient
+        if (blocked := ((x <= low) & (step < 0)) | ((x >= high) & (step > 0))).any():
+            step, _ = _direction(point, ~(pinned | blocked))
+        if decrement < _EXACT or steps == _MAX_STEPS:
+            break
+        if (better := _search(evaluate, x, point, step, prior)) is None:
+            break
+        x, point = better
+    return Optimum(x, point, bool(definite and decrement < _CONVERGED), pinned)
+
+
+def _search(
+    evaluate: Callable[[Array], Point], x: Array, point: Point, step: Array, prior: Prior
+) -> tuple[Array, Point] | None:
+    """Halve the step until it gains. A gain below rounding error counts: it cannot be seen."""
+    length = min(1.0, _LONGEST / max(abs(step).max(), 1e-300))
+    noise = 1e-13 * (1 + abs(point.value))
+    for _ in range(40):
+        trial = np.clip(x + length * step, prior.lower, prior.upper)
+        length /= 2
+        if ((trial <= 0) & (prior.rise > 0)).any():
+            continue
+        new = evaluate(trial)
+        if new.value - point.value >= 1e-4 * max(float(point.gradient @ (trial - x)), 0.0) - noise:
+            return trial, new
+    return None

@@ -1,0 +1,129 @@
+"""Stage one: the mode of one pair, or of one series alone."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from bayespair.arrays import Array
+from bayespair.inference.newton import RIDGE, Optimum, cholesky, maximise, solve
+from bayespair.likelihood.joint import Joint, Point
+from bayespair.likelihood.margin import Margin
+from bayespair.likelihood.system import System, Unit
+
+# Curvature below this is a standard error above 1,000 logits: the data says nothing there.
+_NO_INFORMATION = 1e-6
+
+
+class Mode(NamedTuple):
+    """What is kept of a unit's optimum. Its derivatives can be recomputed from ``estimate``."""
+
+    estimate: Array
+    loglik: float
+    converged: bool
+    pinned: Array
+    unidentified: Array  # Which reported parameters the likelihood is flat along.
+    theta_se: Array  # The copula's errors from the curvature alone; infinite if there is none.
+
+
+class Contribution(NamedTuple):
+    """What a unit brings to the synthesis."""
+
+    positions: Array
+    estimate: Array
+    curvature: Array
+    scores: Array  # (parameter, row)
+    precision: Array  # The prior's share of the curvature, which is diagonal.
+
+
+def fit_alone(margin: Margin, start: Array | None = None) -> Optimum:
+    start = margin.block.start if start is None else start
+    return maximise(Joint([margin]).evaluate, start, margin.block.prior)
+
+
+def fit_joint(joint: Joint, alone: Sequence[Array]) -> Optimum:
+    """Climb from the single-series estimates and, if that fails, from the crude start."""
+    prior, crude = joint.layout.prior, joint.layout.start
+    start = np.concatenate([*(alone[m.series] for m in joint.margins), crude[joint.theta]])
+    best = maximise(joint.evaluate, start, prior)
+    if best.converged:
+        return best
+    again = maximise(joint.evaluate, crude, prior)
+    return max(best, again, key=lambda optimum: (optimum.converged, optimum.point.value))
+
+
+def describe(optimum: Optimum, joint: Joint) -> Mode:
+    x, point, converged, pinned = optimum
+    size, free = len(x), ~pinned
+    curvature = point.curvature[np.ix_(free, free)] if pinned.any() else point.curvature
+    unidentified, error = np.zeros(size, dtype=bool), np.full(size, np.inf)
+    if converged:
+        wanted = np.eye(size)[free, joint.theta]
+        factor = cholesky(curvature)
+        assert factor is not None
+        if wanted.size:
+            variance = (wanted * solve(factor, wanted)).sum(axis=0)
+            error[joint.theta] = np.where(pinned[joint.theta], np.inf, np.sqrt(variance))
+        if cholesky(curvature, -_NO_INFORMATION) is None:
+            unidentified = flat_directions(curvature, dense_report(joint)[:, free])
+    return Mode(x, point.loglik, converged, pinned, unidentified, error[joint.theta])
+
+
+def flat_directions(curvature: Array, report: Array) -> Array:
+    """Which reported parameters move along the directions that have no curvature."""
+    values, vectors = np.linalg.eigh(curvature)
+    moved = np.linalg.norm(report @ vectors[:, values < _NO_INFORMATION], axis=1)
+    return moved > 1e-3 * np.linalg.norm(report, axis=1)
+
+
+def dense_report(joint: Joint) -> Array:
+    return linalg.block_diag(*(block.report for block in joint.layout.blocks))
+
+
+def contribution(
+    system: System, unit: Unit, mode: Mode, point: Point | None = None
+) -> Contribution:
+    """A unit's estimate with a positive definite curvature. ``point`` saves recomputing it."""
+    joint, x = system.joint(unit), mode.estimate
+    if not mode.converged:
+        return _substitute(system, unit, x[joint.theta])
+    point = joint.evaluate(x) if point is None else point
+    scores, precision = joint.scores(point.slopes), joint.layout.prior.evaluate(x)[2]
+    curvature = _hold(point.curvature, scores, precision, mode.pinned)
+    return Contribution(system.positions(unit), x, curvature, scores, precision)
+
+
+def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> Array:
+    """Cut each parameter at a bound loose from the rest, which then stand given that bound.
+
+    The Hessian there can have either sign, so the scores supply its information.
+    """
+    curvature = curvature + RIDGE * np.eye(len(curvature))
+    for i in np.flatnonzero(pinned):
+        curvature[i] = curvature[:, i] = 0
+        curvature[i, i] = scores[i] @ scores[i] + precision[i] + RIDGE
+    return curvature
+
+
+def _substitute(system: System, unit: Unit, theta: Array) -> Contribution:
+    """Stand in for a pair that failed with its two series fitted alone, which are consistent.
+
+    Its copula keeps the last value tried, with no weight, and is reported as untestable.
+    """
+    parts = []
+    for margin in (system.margins[k] for k in unit):
+        x, point, converged, pinned = fit_alone(margin)
+        scores, precision = Joint([margin]).scores(point.slopes), margin.block.prior.evaluate(x)[2]
+        curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
+        parts.append((x, _hold(curvature, scores, precision, pinned), scores, precision))
+    zeros = np.zeros((len(theta), scores.shape[1]))
+    parts.append((theta, RIDGE * np.eye(len(theta)), zeros, np.zeros(len(theta))))
+    estimates, curvatures, all_scores, precisions = zip(*parts, strict=True)
+    return Contribution(
+        system.positions(unit),
+        np.concatenate(estimates),
+        linalg.block_diag(*curvatures),
+        np.concatenate(all_scores),
+        np.concatenate(precisions),
+    )

@@ -1,0 +1,124 @@
+"""Stage two: one estimate from the pairs' estimates, with the sandwich covariance across pairs.
+
+With weights W[p], curvatures H[p] and scores s[p, t], all padded to the full vector,
+
+    estimate = (sum W[p])^-1 sum W[p] x[p]
+    influence of row t = (sum W[p])^-1 sum W[p] H[p]^-1 s[p, t]
+
+and the covariance is the sum of the influences' outer products. Every pair carries the full
+prior, so each parameter's prior acts as one more row, shared by the pairs that have it.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bayespair.arrays import Array
+from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
+from bayespair.inference.pair import Contribution
+from bayespair.inference.weights import WeightSum, add_block
+from bayespair.likelihood.layout import Layout
+
+WEIGHTS = ("hessian", "diagonal", "mean")
+_COLUMNS = 1024
+
+
+class Synthesis(NamedTuple):
+    estimate: Array
+    covariance: Covariance
+    recombined: Array  # Where the weighted mean was invalid, and gave way to another.
+
+
+def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -> Array:
+    """A unit's weight. ``report`` maps to the scale on which the diagonal is taken."""
+    if weights == "hessian":
+        return curvature
+    if weights == "mean":
+        return np.eye(len(curvature))
+    if report is None:
+        return np.diag(np.diag(curvature))
+    inverse = np.linalg.inv(report)
+    return report.T * (inverse * (curvature @ inverse)).sum(axis=0) @ report
+
+
+class _Sums:
+    """The sums over units, taken as they arrive so that no unit's scores are kept."""
+
+    def __init__(
+        self, parts: Iterable[Contribution], layout: Layout, common: int, weights: str
+    ) -> None:
+        size = layout.size
+        self.weight, self.weighted = WeightSum(common), np.zeros(size)
+        self.rows: Any = None
+        # With Hessian weights W[p] H[p]^-1 is the identity, and the prior's rows stay diagonal.
+        self.prior = np.zeros(size if weights == "hessian" else (size, size))
+        self.estimates: list[tuple[Array, Array]] = []
+        for where, estimate, curvature, scores, precision in parts:
+            report = layout.report[where][:, where].toarray() if weights == "diagonal" else None
+            weight = weight_matrix(weights, curvature, report)
+            self.weight.add(where, weight)
+            self.weighted[where] += weight @ (estimate - layout.start[where])
+            self.estimates.append((where, estimate))
+            if weights == "hessian":
+                self.prior[where] += np.sqrt(precision)
+            else:
+                mixing = linalg.cho_solve(linalg.cho_factor(curvature), weight).T
+                add_block(self.prior, where, mixing * np.sqrt(precision))
+                scores = mixing @ scores
+            if self.rows is None:
+                self.rows = np.zeros((size, scores.shape[1]))
+            self.rows[where] += scores
+        self.weight.invert()
+
+
+def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]:
+    sources = [rows]
+    if prior.any():
+        sources.append(prior if prior.ndim == 2 else sparse.diags_array(prior, format="csc"))
+    for source in sources:
+        for start in range(0, source.shape[1], _COLUMNS):
+            yield weight.solve(source[:, start : start + _COLUMNS])
+
+
+def synthesise(
+    parts: Iterable[Contribution], layout: Layout, common: int, weights: str
+) -> Synthesis:
+    """Combine the units, of whose parameters only the first ``common`` can be shared."""
+    sums = _Sums(parts, layout, common, weights)
+    estimate = layout.start + sums.weight.solve(sums.weighted[:, None])[:, 0]
+    covariance = Covariance(partial(_influences, sums.weight, sums.rows, sums.prior))
+    if layout.size <= DENSE:
+        covariance = DenseCovariance(covariance.of(sparse.eye_array(layout.size, format="csr")))
+    estimate, recombined = _made_valid(estimate, sums.estimates, layout)
+    return Synthesis(estimate, covariance, recombined)
+
+
+def _made_valid(
+    estimate: Array, estimates: list[tuple[Array, Array]], layout: Layout
+) -> tuple[Array, Array]:
+    """Replace each block that left its bounds by the units' mean on the unbounded scale.
+
+    A matrix-weighted mean can lie outside the range of what it averages.
+    """
+    prior = layout.prior
+    inside = np.clip(estimate, prior.lower, prior.upper)
+    invalid = (abs(estimate - inside) > 1e-9) | ((prior.rise > 0) & (inside <= 0))
+    recombined = np.zeros(layout.size, dtype=bool)
+    if not invalid.any():
+        return inside, recombined
+    for place in layout.slices.values():
+        recombined[place] = invalid[place].any()
+    total, count = np.zeros(layout.size), np.zeros(layout.size)
+    for where, x in estimates:
+        total[where] += prior.take(where).unconstrain(x)
+        count[where] += 1
+    return np.where(recombined, prior.constrain(total / count), inside), recombined
+
+
+def effective_parameters(parts: Iterable[Contribution], layout: Layout, common: int) -> float:
+    """The trace of the inverse curvature times the scores' covariance: the sandwich penalty."""
+    sums = _Sums(parts, layout, common, "hessian")
+    return float((sums.rows * sums.weight.solve(sums.rows)).sum())
