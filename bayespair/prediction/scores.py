@@ -1,0 +1,98 @@
+"""Scores of ordinal forecasts. Lower is better, except for accuracy.
+
+Probabilities have the state on their last axis. Outcomes are codes, and -1 scores NaN.
+"""
+
+import numpy as np
+from scipy import special
+
+from bayespair.arrays import Array
+
+_BINS = 10
+
+
+def _of_outcome(probabilities: Array, outcome: Array) -> Array:
+    chosen = np.take_along_axis(probabilities, np.maximum(outcome, 0)[..., None], -1)[..., 0]
+    return np.where(outcome < 0, np.nan, chosen)
+
+
+def ranked_probability(probabilities: Array, outcome: Array) -> Array:
+    """The squared error of the cumulative probabilities, summed over the thresholds."""
+    reached = outcome[..., None] <= np.arange(probabilities.shape[-1])
+    return np.where(outcome < 0, np.nan, ((probabilities.cumsum(-1) - reached) ** 2).sum(-1))
+
+
+def logarithmic(probabilities: Array, outcome: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return 0.0 - np.log(_of_outcome(probabilities, outcome))
+
+
+def accuracy(probabilities: Array, outcome: Array) -> Array:
+    return np.where(outcome < 0, np.nan, probabilities.argmax(-1) == outcome)
+
+
+SCORES = {"rps": ranked_probability, "log_score": logarithmic, "accuracy": accuracy}
+
+
+def _pairs(matches: Array) -> Array:
+    """The sum of products over all pairs of series, which are on the last axis."""
+    return (matches.sum(-1) ** 2 - (matches**2).sum(-1)) / 2
+
+
+def _pair_brier(hits: Array, repeats: Array, seen: Array) -> Array:
+    with np.errstate(invalid="ignore"):
+        return 1 + (repeats - 2 * hits) / _pairs(seen.astype(float))
+
+
+def joint_of_paths(paths: Array, outcome: Array) -> Array:
+    """The Brier score of a pair's joint outcome, averaged over pairs. Draws are on axis 1.
+
+    It is proper for every pair's distribution. Comparing each path with another, never with
+    itself, makes the estimate unbiased for any number of draws.
+    """
+    seen = outcome >= 0
+    hits = _pairs((paths == outcome[:, None]).astype(np.float32))
+    repeats = _pairs(((paths == np.roll(paths, 1, axis=1)) & seen[:, None]).astype(np.float32))
+    return _pair_brier(hits.mean(axis=1, dtype=float), repeats.mean(axis=1, dtype=float), seen)
+
+
+def joint_of_independent(probabilities: Array, outcome: Array) -> Array:
+    """``joint_of_paths``, exactly, for series that are forecast independently."""
+    seen, hits = outcome >= 0, np.nan_to_num(_of_outcome(probabilities, outcome))
+    return _pair_brier(_pairs(hits), _pairs((probabilities**2).sum(-1) * seen), seen)
+
+
+def reliability(probabilities: Array, outcome: Array) -> tuple[Array, Array, Array]:
+    """In bins of the probability given to a state: its mean, how often the state came, and n.
+
+    A NaN probability, as beyond a series' own scale, is left out.
+    """
+    came = outcome[..., None] == np.arange(probabilities.shape[-1])
+    counted = (outcome[..., None] >= 0) & np.isfinite(probabilities)
+    stated = probabilities[counted]
+    bins = np.minimum(stated * _BINS, _BINS - 1).astype(int)
+    sums = [np.bincount(bins, w, _BINS) for w in (stated, came[counted], None)]
+    filled = sums[2] > 0
+    return sums[0][filled] / sums[2][filled], sums[1][filled] / sums[2][filled], sums[2][filled]
+
+
+def calibration_error(probabilities: Array, outcome: Array) -> float:
+    stated, observed, count = reliability(probabilities, outcome)
+    return float(abs(stated - observed) @ count / count.sum()) if len(count) else np.nan
+
+
+def mean_interval(values: Array, horizon: int, prob: float) -> tuple[float, float, float]:
+    """The mean of a serially dependent sequence, with an interval.
+
+    The long-run variance is the mean square of the first few cosine transforms, which gives a
+    t distribution on that many degrees of freedom and holds its level in short samples.
+    """
+    values = values[~np.isnan(values)]
+    n = len(values)
+    if n < 3 or not np.isfinite(values).all():
+        return (float(values.mean()) if n else np.nan), np.nan, np.nan
+    count = max(1, int(min(0.4 * n ** (2 / 3), n / (3 * horizon), 200)))
+    time = np.pi * (np.arange(n) + 0.5) / n
+    variance = np.mean([2 / n * (np.cos(j * time) @ values) ** 2 for j in range(1, count + 1)])
+    half, mean = special.stdtrit(count, (1 + prob) / 2) * np.sqrt(variance / n), values.mean()
+    return float(mean), float(mean - half), float(mean + half)
