@@ -6,15 +6,56 @@ from typing import TYPE_CHECKING, Any
 from bayespair.errors import DataError, DataWarning, FitWarning, ModelError
 
 if TYPE_CHECKING:
-    from bayespair import datasets
+    from bayespair import datasets, plot
+    from bayespair._auto import auto
+    from bayespair._backtest import Backtest, backtest
+    from bayespair._comparison import compare
+    from bayespair._fit import Fit
+    from bayespair._forecast import Forecast
+    from bayespair._model import Model
+    from bayespair._saving import load
+    from bayespair._simulation import simulate
     from bayespair.data import Panel, read
+    from bayespair.likelihood.priors import Priors
 
 __version__ = "0.1.0"
-__all__ = ["DataError", "DataWarning", "FitWarning", "ModelError", "Panel", "datasets", "read"]
+__all__ = [
+    "Backtest",
+    "DataError",
+    "DataWarning",
+    "Fit",
+    "FitWarning",
+    "Forecast",
+    "Model",
+    "ModelError",
+    "Panel",
+    "Priors",
+    "auto",
+    "backtest",
+    "compare",
+    "datasets",
+    "load",
+    "plot",
+    "read",
+    "simulate",
+]
 
 # Names load on first use, so that the command's help does not wait for pandas or SciPy.
-_HOMES = {"Panel": "data", "read": "data"}
-_MODULES = ("datasets",)
+_HOMES = {
+    "Backtest": "_backtest",
+    "Fit": "_fit",
+    "Forecast": "_forecast",
+    "Model": "_model",
+    "Panel": "data",
+    "Priors": "likelihood.priors",
+    "auto": "_auto",
+    "backtest": "_backtest",
+    "compare": "_comparison",
+    "load": "_saving",
+    "read": "data",
+    "simulate": "_simulation",
+}
+_MODULES = ("datasets", "plot")
 
 
 def __getattr__(name: str) -> Any:

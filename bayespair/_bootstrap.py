@@ -1,0 +1,97 @@
+"""The parametric bootstrap."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair._fit import Fit
+from bayespair._model import Model
+from bayespair._shown import Shown
+from bayespair._tables import parameter_index, tails
+from bayespair.arrays import Array
+from bayespair.data import Panel
+from bayespair.errors import DataError, ModelError, warn
+from bayespair.inference.execution import Runner
+from bayespair.inference.findings import examine
+from bayespair.likelihood.specification import whole_number
+from bayespair.prediction.paths import replicate
+from bayespair.prediction.steps import stepper
+
+
+class Bootstrap(Shown):
+    """Estimates from refits of simulated panels. Made by ``Fit.bootstrap``.
+
+    Attributes
+    ----------
+    estimates
+        A row for each replication and a column for each parameter. A value is NaN where that
+        replication gave no finite estimate of it.
+    outcomes
+        For each replication: ``"ok"``, ``"separated"``, ``"lost a state"``, ``"not converged"``
+        or ``"failed"``.
+    """
+
+    def __init__(self, fit: Fit, estimates: pd.DataFrame, outcomes: pd.Series) -> None:
+        self._fit, self.estimates, self.outcomes = fit, estimates, outcomes
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """The fit's estimates with the bootstrap's errors and percentile intervals.
+
+        ``ratio`` is the bootstrap's error over the fit's own, ``fit_se``. ``replications`` counts
+        those that estimated the parameter.
+        """
+        table, draws = self._fit.summary(), self.estimates
+        se, (lower, upper) = draws.std(), draws.quantile(tails(prob)).to_numpy()
+        return table[["kind", "series", "term", "estimate"]].assign(
+            se=se,
+            lower=lower,
+            upper=upper,
+            bias=draws.mean() - table["estimate"],
+            fit_se=table["se"],
+            ratio=se / table["se"],
+            replications=draws.count(),
+        )
+
+
+def _refit(
+    shared: tuple[Panel, dict[str, Any], str, str, list[str]], codes: Array
+) -> tuple[str, Array]:
+    panel, arguments, method, weights, names = shared
+    replica = Panel._from_codes(codes, panel.names, panel.states, panel.index)
+    try:
+        result = Model._build(replica, arguments)._estimate(method, weights)
+    except (DataError, ModelError):
+        return "failed", np.full(len(names), np.nan)
+    unbounded = examine(result).unbounded
+    found = pd.Series(np.where(unbounded, np.nan, result.reported), result.system.layout.names)
+    faults = {
+        "not converged": not all(mode.converged for mode in result.modes.values()),
+        "lost a state": not set(names) <= set(found.index),
+        "separated": unbounded.any(),
+    }
+    return next((name for name, hit in faults.items() if hit), "ok"), found.reindex(
+        names
+    ).to_numpy()
+
+
+def bootstrap(fit: Fit, replications: int, seed: int, runner: Runner) -> Bootstrap:
+    system, replications = fit._result.system, whole_number("replications", replications, 2)
+    step = stepper(fit._result, "joint", "point")
+    codes = replicate(system, step, replications, np.random.default_rng(seed))
+    codes[:, system.panel._codes < 0] = -1
+    method = "map" if fit.method == "nuts" else fit.method
+    shared = system.panel, fit.model._settled(), method, fit.weights, system.layout.names
+    outcomes, rows = zip(*runner.map(_refit, shared, list(codes), "Bootstrapping"), strict=True)
+    index = pd.RangeIndex(replications, name="replication")
+    result = Bootstrap(
+        fit, pd.DataFrame(rows, index, parameter_index(system.layout)), pd.Series(outcomes, index)
+    )
+    faults = result.outcomes[result.outcomes != "ok"].value_counts()
+    if len(faults):
+        counts = ", ".join(f"{count} {name}" for name, count in faults.items())
+        warn(
+            f"Of {replications} bootstrap replications: {counts}. Errors leave out the estimates "
+            "that were not finite, and so are too small. priors='weak' keeps them finite."
+        )
+    return result

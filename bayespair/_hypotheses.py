@@ -1,0 +1,93 @@
+"""Joint Wald tests."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespair.arrays import Array
+from bayespair.errors import ModelError, one_of
+from bayespair.inference.result import Result
+
+
+def _contrasts(names: list[str], hypothesis: Any) -> Array:
+    """A hypothesis in any of its forms as a matrix with one column for each parameter."""
+    if isinstance(hypothesis, pd.DataFrame):
+        hypothesis = hypothesis.fillna(0).to_dict("records")
+    if isinstance(hypothesis, pd.Series):
+        hypothesis = hypothesis.to_dict()
+    rows = [hypothesis] if isinstance(hypothesis, str | Mapping) else list(hypothesis)
+    if rows and all(isinstance(row, str | Mapping) for row in rows):
+        place, matrix = {name: i for i, name in enumerate(names)}, np.zeros((len(rows), len(names)))
+        for contrast, row in zip(matrix, rows, strict=True):
+            for name, weight in ({row: 1.0} if isinstance(row, str) else row).items():
+                if name not in place:
+                    one_of("parameter", name, names)
+                contrast[place[name]] = weight
+        return matrix
+    matrix = np.atleast_2d(np.asarray(rows, dtype=float))
+    if matrix.shape[1:] != (len(names),):
+        raise ModelError(
+            f"A hypothesis matrix needs {len(names)} columns, one for each row of summary(), "
+            f"not shape {matrix.shape}."
+        )
+    return matrix
+
+
+def _chi_square(difference: Array, covariance: Array) -> tuple[float, int, float]:
+    """NaN where the covariance is singular, as it is with more restrictions than rows."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    if values[0] < 1e-12:
+        return np.nan, len(values), np.nan
+    statistic = float(((vectors.T @ (difference / scale)) ** 2 / values).sum())
+    return statistic, len(values), float(special.chdtrc(len(values), statistic))
+
+
+def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.Series:
+    layout = result.system.layout
+    matrix = _contrasts(layout.names, hypothesis)
+    if np.linalg.matrix_rank(matrix) < len(matrix):
+        raise ModelError("Some restrictions of this hypothesis follow from the others. Drop them.")
+    if np.ndim(value) and np.shape(value) != (len(matrix),):
+        raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
+    if (bad := untestable & matrix.any(axis=0)).any():
+        raise ModelError(f"{layout.names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
+    covariance = result.covariance.of(matrix @ layout.report)
+    test = _chi_square(matrix @ result.reported - np.asarray(value), covariance)
+    return pd.Series(test, ["statistic", "df", "p"])
+
+
+def adjusted(p: Array, method: str) -> Array:
+    """Holm's step-down or Benjamini and Hochberg's step-up p-values. NaN stays NaN."""
+    one_of("adjust", method, ("holm", "fdr"))
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    rank, out = np.arange(len(order)), np.full(len(p), np.nan)
+    if method == "holm":
+        out[order] = np.maximum.accumulate(p[order] * (len(order) - rank))
+    else:
+        out[order] = np.minimum.accumulate((p[order] * len(order) / (rank + 1))[::-1])[::-1]
+    return np.minimum(out, 1.0)
+
+
+def helps_predict(result: Result, untestable: Array, adjust: str) -> pd.DataFrame:
+    system, keys, groups, spans = result.system, [], [], []
+    for margin in system.margins:
+        slopes = margin.split(system.layout.positions([margin.block])).slopes
+        sources = np.array([term.series for term in margin.terms], dtype=int)
+        for m in sorted(set(sources.tolist()) - {margin.series}):
+            keys.append((margin.name, system.names[m]))
+            groups.append(slopes[: len(sources)][sources == m])
+            spans.append([t.states[0] if t.states else 1 for t in margin.terms if t.series == m])
+    rows = []
+    # Lag terms are reported as they are fitted, so the working covariance serves.
+    for key, where, span, cov in zip(
+        keys, groups, spans, result.covariance.blocks(groups), strict=True
+    ):
+        x = result.estimate[where]
+        test = (np.nan, len(x), np.nan) if untestable[where].any() else _chi_square(x, cov)
+        rows.append((*key, "raises" if x @ span < 0 else "lowers", *test))
+    table = pd.DataFrame(rows, columns=["series", "predictor", "direction", "statistic", "df", "p"])
+    return table.assign(p_adjusted=adjusted(table["p"].to_numpy(float), adjust))

@@ -1,0 +1,243 @@
+"""A fit as one netCDF file. The format is described in docs/saving.md."""
+
+import io
+import json
+import os
+import secrets
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+
+from bayespair import __version__
+from bayespair._fit import Fit
+from bayespair._model import Model
+from bayespair.arrays import Array
+from bayespair.data import Panel
+from bayespair.errors import DataError
+from bayespair.inference.covariance import DenseCovariance
+from bayespair.inference.pair import Mode, contribution
+from bayespair.inference.result import Result
+from bayespair.inference.sample import Sample
+from bayespair.inference.synthesis import synthesise
+from bayespair.likelihood.priors import Priors
+
+FORMAT, VERSION = "bayespair fit", 1
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def is_netcdf(path: str | os.PathLike[str]) -> bool:
+    """Whether a file starts as a saved fit does, so that ``load`` should have the last word."""
+    try:
+        with open(path, "rb") as file:
+            return file.read(len(_HDF5)) == _HDF5
+    except OSError:
+        return False
+
+
+def _frame_record(frame: pd.DataFrame) -> dict[str, Any]:
+    """Covariates as JSON. Their times are kept the way a panel's are."""
+    times = Panel._from_codes(np.empty((len(frame), 0)), (), {}, frame.index)._to_record()
+    columns = {}
+    for name, column in frame.items():
+        numeric = pd.api.types.is_numeric_dtype(column.dropna().infer_objects())
+        levels = None if numeric else list(map(str, column.astype("category").cat.categories))
+        values = [None if pd.isna(x) else (float if numeric else str)(x) for x in column]
+        columns[name] = {"levels": levels, "values": values}
+    return {"times": times, "rows": len(frame), "columns": columns}
+
+
+def _frame(record: Mapping[str, Any]) -> pd.DataFrame:
+    index = Panel._from_record(record["times"], np.empty((record["rows"], 0), np.int16)).index
+    columns = {
+        name: np.array(c["values"], float)
+        if c["levels"] is None
+        else pd.Categorical(c["values"], c["levels"])
+        for name, c in record["columns"].items()
+    }
+    return pd.DataFrame(columns, index)
+
+
+def _model_record(model: Model) -> dict[str, Any]:
+    """The model's arguments as JSON, whose keys can only be text."""
+    record = model._settled()
+    priors, copula = record["priors"], record["copula"]
+    return record | {
+        "priors": priors if isinstance(priors, str) else asdict(priors),
+        "copula": [[*k, v[0]] for k, v in copula.items()]
+        if isinstance(copula, dict)
+        else {"all": copula},
+        "seasonal": list(record["seasonal"].items()),
+        "covariates": [[owner, _frame_record(f)] for owner, f in record["covariates"].items()],
+        "max_gap": int(record["max_gap"]),
+    }
+
+
+def _model(panel: Panel, record: Mapping[str, Any]) -> Model:
+    priors, copula = record["priors"], record["copula"]
+    changed = {
+        "priors": priors if isinstance(priors, str) else Priors(**priors),
+        "copula": copula["all"] if isinstance(copula, dict) else {(a, b): c for a, b, c in copula},
+        "seasonal": dict(record["seasonal"]),
+        "covariates": {owner: _frame(frame) for owner, frame in record["covariates"]},
+    }
+    return Model._build(panel, dict(record) | changed)
+
+
+def _arrays(fit: Fit) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """Each variable with its dimensions. The units' parameters are laid end to end."""
+    result, summary = fit._result, fit.summary()
+    arrays: dict[str, tuple[tuple[str, ...], Array]] = {
+        "codes": (("time", "series"), result.system.panel._codes),
+        "estimate": (("parameter",), summary["estimate"].to_numpy()),
+        "se": (("parameter",), summary["se"].to_numpy()),
+        "working": (("parameter",), result.estimate),
+        "recombined": (("parameter",), result.recombined),
+    }
+    if isinstance(result.covariance, DenseCovariance):
+        arrays["covariance"] = ("parameter", "other_parameter"), result.covariance.matrix
+    if result.draws is not None:
+        arrays["draws"] = ("chain", "draw", "parameter"), result.draws
+    by_unit: dict[str, Mapping[Any, Any]] = {"mode": result.modes, "sample": result.samples}
+    for prefix, records in by_unit.items():
+        for field in next(iter(records.values()))._fields if records else ():
+            values = [np.asarray(getattr(record, field)) for record in records.values()]
+            sampled = ("chain", "draw") if values[0].ndim > 1 else ()
+            if values[0].ndim % 2:
+                last = "unit_copula" if field == "theta_se" else "unit_parameter"
+                arrays[f"{prefix}_{field}"] = (*sampled, last), np.concatenate(values, axis=-1)
+            else:
+                arrays[f"{prefix}_{field}"] = (*sampled, "unit"), np.stack(values, axis=-1)
+    return arrays
+
+
+def _write(fit: Fit, stream: Any) -> None:
+    result, model = fit._result, fit.model
+    description = {
+        "panel": model.panel._to_record(),
+        "model": _model_record(model),
+        "reasons": model._reasons,
+        "choices": {name: table.to_dict("tight") for name, table in model._choices.items()},
+        "method": result.method,
+        "weights": result.weights,
+        "seed": result.seed,
+        "parameters": result.system.layout.names,
+    }
+    text = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    with h5netcdf.File(stream, "w") as file:
+        file.attrs.update(
+            format=FORMAT, format_version=VERSION, written_by=f"bayespair {__version__}"
+        )
+        for name, (dims, values) in (_arrays(fit) | {"description": (("byte",), text)}).items():
+            for dim, size in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = size
+            data = values.astype(np.int8) if values.dtype == bool else values
+            file.create_variable(name, dims, data.dtype, data=data, fletcher32=bool(data.size))
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write beside the target and then rename, so that a failure leaves an earlier file whole."""
+    target, content = Path(path).resolve(), io.BytesIO()
+    _write(fit, content)  # In memory first: HDF5 does not recover well from a full disk.
+    part = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
+    try:
+        with part.open("xb") as file:
+            file.write(content.getbuffer())
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(part, target)
+    except OSError as error:
+        raise OSError(error.errno, f"Cannot save to {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            part.unlink()
+
+
+def _records(
+    kind: Any, prefix: str, arrays: Mapping[str, Array], sizes: Mapping[str, list[int]]
+) -> list[Any]:
+    columns = []
+    for field in kind._fields:
+        values = arrays[f"{prefix}_{field}"]
+        values = values.astype(bool) if values.dtype == np.int8 else values
+        if field in sizes:
+            parts = np.split(values, np.cumsum(sizes[field])[:-1], axis=-1)
+        else:
+            parts = list(np.moveaxis(values, -1, 0))
+        columns.append([part.copy() if part.ndim else part.item() for part in parts])
+    return [kind(*row) for row in zip(*columns, strict=True)]
+
+
+def _rebuild(arrays: Mapping[str, Array]) -> Fit:
+    about = json.loads(arrays["description"].tobytes())
+    model = _model(Panel._from_record(about["panel"], arrays["codes"]), about["model"])
+    choices = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}
+    system = model._explained(tuple(about["reasons"]), choices)._system
+    if system.layout.names != about["parameters"]:
+        raise ValueError("its parameters do not match its model")
+
+    units = system.units
+    counts = [len(system.positions(unit)) for unit in units]
+    sizes = dict.fromkeys(("estimate", "pinned", "unidentified", "draws"), counts)
+    sizes["theta_se"] = [len(system.dependence.get((u[0], u[-1]), ())) for u in units]
+    modes = dict(zip(units, _records(Mode, "mode", arrays, sizes), strict=True))
+    draws = arrays.get("draws")
+    samples = (
+        {}
+        if draws is None
+        else dict(zip(units, _records(Sample, "sample", arrays, sizes), strict=True))
+    )
+    if "covariance" in arrays:
+        covariance: Any = DenseCovariance(arrays["covariance"])
+    else:
+        parts = (contribution(system, unit, mode) for unit, mode in modes.items())
+        covariance = synthesise(parts, system.layout, system.common, about["weights"]).covariance
+    made = about["method"], about["weights"], about["seed"]
+    recombined = arrays["recombined"].astype(bool)
+    return Fit(
+        model,
+        Result(system, *made, arrays["working"], covariance, recombined, modes, samples, draws),
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit written by ``Fit.save``. No code in the file is run.
+
+    Examples
+    --------
+    >>> import tempfile, bayespair as bp
+    >>> fit = bp.Model(bp.datasets.gaussian_design(200, seed=1)).fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.nc")
+    ...     bp.load(f"{folder}/fit.nc").summary().equals(fit.summary())
+    True
+    """
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(len(_HDF5))
+    except OSError as error:
+        raise DataError(f"Cannot open {path}: {error.strerror}.") from None
+    if not _HDF5.startswith(head):
+        raise DataError(f"{path} is not a saved bayespair fit. To open data, use bp.read.")
+    try:
+        with h5netcdf.File(path, "r") as file:
+            kind, version = file.attrs.get("format"), file.attrs.get("format_version")
+            if not (isinstance(kind, str) and kind == FORMAT):
+                raise DataError(f"{path} is a netCDF or HDF5 file, but not a saved bayespair fit.")
+            if version > VERSION:
+                raise DataError(
+                    f"{path} was saved by a newer bayespair, in format {version}. This one reads "
+                    f"up to format {VERSION}: upgrade it."
+                )
+            arrays = {name: variable[...] for name, variable in file.variables.items()}
+        return _rebuild(arrays)
+    except DataError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise DataError(f"{path} is cut off or damaged ({error}). Save the fit again.") from None
