@@ -1,75 +1,434 @@
 """Several ordinal series on one calendar."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from html import escape
+from numbers import Integral
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from bayespair.data import calendars
+from bayespair.data.alignment import Alignment, Spelling
+from bayespair.data.coding import Contents, encode
+from bayespair.data.description import Description, Log
+from bayespair.data.kendall import tau_b
+from bayespair.data.labels import counted, find, fold, listed, plain, printable, quoted, several
+from bayespair.data.layouts import Choice, Observations, arrange
+from bayespair.data.records import index_from_record, index_to_record
+from bayespair.data.scales import Label, Scale, bin_codes, declare, is_ordered, quantile_cuts
 from bayespair.errors import DataError
 
 
 class Panel:
-    """Several ordinal series on one calendar."""
+    """Several ordinal series on one regular calendar. A panel never changes.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        Series in columns and time in the index, or a long table. Ordered categoricals, integer
+        codes and booleans need none of `states`, `cuts` and `quantiles`.
+    states : list or dict of lists, optional
+        The labels from low to high, for all series or for each.
+    cuts : list or dict of lists, optional
+        Turn measurements into states 1..d. A bin includes its upper end.
+    quantiles : int, optional
+        Cut at the quantiles of the pooled measurements, into this many bins.
+    time : str or list of str, optional
+        The column of times, or several such as a date and an hour.
+    series, value : str, optional
+        The columns of a long table that hold the series' names and their values.
+    columns : list of str, optional
+        The series to keep, in this order.
+    where : dict, optional
+        Keep the rows with this value, or one of these values, in each named column.
+    freq : str, optional
+        Put each timestamp in its period of this calendar: ``"h"``, ``"D"``, ``"B"``, ``"W"``,
+        ``"M"``, ``"Q"``, ``"Y"``, or a multiple such as ``"15min"``.
+    dayfirst : bool, optional
+        Whether 03/04/2020 is 3 April, if the other dates do not settle it.
+    duplicates : {"error", "first", "last"}
+        What to do with different values for one time. Equal ones always merge.
+    na_values : list, optional
+        Further values that mean missing, such as -999.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> rates = pd.DataFrame(
+    ...     {"Spain": [14.1, 13.2, 9.9], "Italy": [9.5, None, 7.6]},
+    ...     index=["2020Q1", "2020Q2", "2020Q3"],
+    ... )
+    >>> panel = Panel(rates, cuts=[8, 13.2])
+    >>> panel.ranks
+            Spain  Italy
+    2020Q1    3.0    2.0
+    2020Q2    2.0    NaN
+    2020Q3    2.0    1.0
+    >>> len(panel[:2])
+    2
+    """
+
+    __slots__ = ("_contents", "_log")
+    _contents: Contents
+    _log: Log
 
     def __init__(
-        self, frame: Any, states: Any = None, cuts: Any = None, quantiles: Any = None
+        self,
+        frame: pd.DataFrame,
+        states: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
+        cuts: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
+        quantiles: int | None = None,
+        *,
+        time: str | Sequence[str] | bool | None = None,
+        series: str | Sequence[str] | None = None,
+        value: str | None = None,
+        columns: Sequence[str] | None = None,
+        where: Mapping[str, Any] | None = None,
+        freq: str | None = None,
+        dayfirst: bool | None = None,
+        duplicates: str = "error",
+        na_values: Any = None,
     ) -> None:
-        frame = frame.sort_index()
-        if isinstance(frame.index, pd.DatetimeIndex) and len(frame) > 2:
-            frame.index = pd.DatetimeIndex(frame.index, freq="infer")
-        if frame.shape[1] < 2:
-            raise DataError("A panel needs at least two series.")
-        if quantiles is not None:
-            cuts = np.nanquantile(frame.to_numpy(float), np.arange(1, quantiles) / quantiles)
-        self.cuts = None if cuts is None else tuple(map(float, cuts))
-        self.names = tuple(map(str, frame.columns))
-        self.index = frame.index
-        self.states: dict[str, tuple[Any, ...]] = {}
-        self._codes = np.empty(frame.shape, np.int16)
-        for k, name in enumerate(self.names):
-            column = frame.iloc[:, k]
-            if cuts is not None:
-                labels = list(range(1, len(cuts) + 2))
-                column = (1 + pd.Series(np.searchsorted(cuts, column), column.index)).where(
-                    column.notna()
-                )
-            elif states is not None:
-                labels = list(states[name] if isinstance(states, dict) else states)
-            elif isinstance(column.dtype, pd.CategoricalDtype):
-                labels = column.cat.categories.tolist()
-            else:
-                labels = [int(label) for label in np.unique(column.dropna())]
-            self.states[name] = tuple(labels)
-            self._codes[:, k] = pd.Index(labels).get_indexer(column)
-        self._codes.flags.writeable = False
+        log = Log()
+        found = arrange(_as_frame(frame), Choice(time, series, value, columns, where), log, False)
+        spelling = Spelling(freq, dayfirst, duplicates, na_values)
+        self._hold(build(found, spelling, (states, cuts, quantiles), log), log)
+        log.warn()
+
+    def _hold(self, contents: Contents, log: Log) -> None:
+        contents.codes.flags.writeable = False
+        object.__setattr__(self, "_contents", contents)
+        object.__setattr__(self, "_log", log)
 
     @classmethod
-    def _from_codes(cls, codes: Any, names: Sequence[str], states: Any, index: Any) -> "Panel":
+    def _of(cls, contents: Contents, log: Log) -> Self:
         panel = cls.__new__(cls)
-        panel._codes = np.array(codes, np.int16)
-        panel.names, panel.index, panel.cuts = tuple(names), index, None
-        panel.states = {name: tuple(states[name]) for name in names}
+        panel._hold(contents, log)
         return panel
+
+    @classmethod
+    def _from_codes(cls, codes: Any, names: Sequence[str], states: Any, index: Any) -> Self:
+        """A panel from 0-based codes, unchecked. `states` is a dict, or a scale for each name."""
+        scales = [states[name] for name in names] if isinstance(states, Mapping) else states
+        labels = {name: tuple(map(plain, own)) for name, own in zip(names, scales, strict=True)}
+        index = index if isinstance(index, pd.Index) else pd.Index(index)
+        return cls._of(Contents(np.array(codes, np.int16), index, labels), Log())
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the series."""
+        return tuple(self._contents.states)
+
+    @property
+    def states(self) -> dict[str, tuple[Label, ...]]:
+        """Each series' labels, from low to high."""
+        return dict(self._contents.states)
+
+    @property
+    def index(self) -> pd.Index:
+        """The times: sorted and regular, with a row for every period."""
+        return self._contents.index.view()
+
+    @property
+    def cuts(self) -> tuple[float, ...] | dict[str, tuple[float, ...]] | None:
+        """The cuts that made the states: one tuple if all series share it, else a dict, or None."""
+        cuts = self._contents.cuts
+        if len(cuts) == len(self.names) and len(set(cuts.values())) == 1:
+            return next(iter(cuts.values()))
+        return dict(cuts) or None
+
+    @property
+    def _codes(self) -> np.ndarray:
+        """Time by series, 0-based, with -1 for missing. Read-only."""
+        return self._contents.codes
+
+    @property
+    def ranks(self) -> pd.DataFrame:
+        """The states as floats 1..d, with NaN where missing."""
+        ranks = np.where(self._codes < 0, np.nan, self._codes + 1.0)
+        return pd.DataFrame(ranks, self.index, list(self.names))
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The states as ordered categoricals of their labels."""
+        columns = {
+            name: pd.Categorical.from_codes(self._codes[:, k].copy(), list(states), ordered=True)
+            for k, (name, states) in enumerate(self._contents.states.items())
+        }
+        return pd.DataFrame(columns, self.index)
+
+    def kendall(self, lag: int = 0) -> pd.DataFrame:
+        """Kendall's tau-b between each row's series at t and each column's at t - lag.
+
+        Each entry uses the times that its two series share, and is NaN if one is constant there.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> panel = Panel(pd.DataFrame({"a": [1, 2, 3, 1, 2], "b": [2, 1, 2, 3, 1]}))
+        >>> float(panel.kendall(lag=1).loc["b", "a"])
+        0.0
+        """
+        if not isinstance(lag, Integral) or lag < 0:
+            raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")
+        now = self._codes[lag:]
+        tau = tau_b(now, self._codes[: len(now)], [len(own) for own in self.states.values()])
+        return pd.DataFrame(tau, list(self.names), list(self.names))
 
     def __len__(self) -> int:
         return len(self._codes)
 
-    def __getitem__(self, key: Any) -> "Panel":
+    def __getitem__(self, key: slice | Sequence[str]) -> Self:
+        """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series. Scales are kept."""
         if isinstance(key, slice):
-            return self._from_codes(self._codes[key], self.names, self.states, self.index[key])
-        codes = self._codes[:, [self.names.index(name) for name in key]]
-        return self._from_codes(codes, key, self.states, self.index)
+            return self._during(key)
+        if not pd.api.types.is_list_like(key):
+            raise TypeError(
+                "Index a panel with a slice of time or a list of series. "
+                f"For one series, use panel.frame[{key!r}]."
+            )
+        positions = [find("series", name, self.names) for name in several(key)]
+        if len(set(positions)) < max(len(positions), 2):
+            raise DataError(
+                f"A panel needs at least two series, each once, not {listed(key) or 'none'}."
+            )
+        held, names = self._contents, [self.names[k] for k in positions]
+        picked = Contents(
+            held.codes[:, positions],
+            held.index,
+            {name: held.states[name] for name in names},
+            {name: held.cuts[name] for name in names if name in held.cuts},
+            {name: held.measurements[name] for name in names if name in held.measurements},
+            tuple(name for name in names if name in held.pooled),
+        )
+        return self._of(picked, self._log)
 
-    @property
-    def ranks(self) -> pd.DataFrame:
-        """Ranks 1..d, NaN where missing."""
-        ranks = np.where(self._codes < 0, np.nan, self._codes + 1.0)
-        return pd.DataFrame(ranks, self.index, list(self.names))
+    def _during(self, rows: slice) -> Self:
+        if rows.step not in (None, 1):
+            raise DataError("A slice of a panel must keep consecutive periods: leave out its step.")
+        held = self._contents
+        if not all(end is None or isinstance(end, Integral) for end in (rows.start, rows.stop)):
+            rows = held.index.slice_indexer(rows.start, rows.stop)
+        measurements = {name: values[rows] for name, values in held.measurements.items()}
+        cut = replace(
+            held, codes=held.codes[rows], index=held.index[rows], measurements=measurements
+        )
+        return self._of(cut, self._log)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the same series have the same labels at the same times, however they got them."""
+        if not isinstance(other, Panel):
+            return NotImplemented
+        return (
+            list(self.states.items()) == list(other.states.items())
+            and self.index.equals(other.index)
+            and np.array_equal(self._codes, other._codes)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.names, self._codes.tobytes()))
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A Panel cannot be changed. Make a new one from panel.frame.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self._contents, self._log)
 
     def _future(self, n: int) -> pd.Index:
-        if isinstance(self.index, pd.PeriodIndex):
-            return pd.period_range(self.index[-1], periods=n + 1)[1:]
-        if isinstance(self.index, pd.DatetimeIndex):
-            return pd.date_range(self.index[-1], periods=n + 1, freq=self.index.freq)[1:]
-        return pd.RangeIndex(self.index[-1] + 1, self.index[-1] + 1 + n)
+        """The next `n` periods."""
+        return calendars.future(self._contents.index, n)
+
+    def _conform(self, data: "Panel | pd.DataFrame") -> Self:
+        """Newer data in this panel's order of series, and on its scales, cuts and calendar."""
+        held, log = self._contents, Log()
+        frame = self._comparable(data) if isinstance(data, Panel) else _as_frame(data)
+        found = arrange(frame, Choice(), log, from_file=False)
+        offered = {fold(name) for name in found.offered}
+        absent = [name for name in self.names if fold(name) not in offered]
+        if absent:
+            raise DataError(
+                f"The data lacks the series {listed(absent)}. It has {listed(found.offered)}."
+            )
+        theirs = {name: found.offered[find("series", name, found.offered)] for name in self.names}
+        found = replace(
+            found,
+            values={name: found.values[theirs[name]] for name in self.names},
+            rows={name: found.rows[theirs[name]] for name in self.names},
+        )
+        scales = {
+            name: Scale(cuts=held.cuts[name])
+            if name in held.cuts and not is_ordered(column)
+            else Scale(held.states[name])
+            for name, column in found.values.items()
+        }
+        aligned = Alignment(found, Spelling(), log, like=held.index)
+        steps = [calendars.frequency_name(index) for index in (held.index, aligned.index)]
+        if (
+            all(getattr(index, "freq", None) for index in (held.index, aligned.index))
+            and steps[0] != steps[1]
+        ):
+            raise DataError(f"The panel is {steps[0]}, but the new data is {steps[1]}.")
+        new = encode(aligned, scales, log, new=False)
+        _doubt_ranks(new, held, log)
+        log.warn()
+        return self._of(replace(new, cuts=held.cuts), log)
+
+    def _comparable(self, other: "Panel") -> pd.DataFrame:
+        """Another panel's labels, or its measurements where its cuts are not these."""
+        frame, theirs = other.frame, other._contents
+        ours = {fold(name): cuts for name, cuts in self._contents.cuts.items()}
+        for name, cuts in theirs.cuts.items():
+            if ours.get(fold(name), cuts) != cuts:
+                if name not in theirs.measurements:
+                    raise DataError(
+                        f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
+                        f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
+                    )
+                frame[name] = theirs.measurements[name]
+        return frame
+
+    def _window(self, stop: int) -> tuple[Self, Self]:
+        """The rows before `stop`, and all rows, on cuts that only the former have informed."""
+        held = self._contents
+        if not held.pooled:
+            return self[:stop], self
+        past = np.concatenate([held.measurements[name][:stop] for name in held.pooled])
+        cuts = quantile_cuts(past, len(held.states[held.pooled[0]]))
+        codes = held.codes.copy()
+        for name in held.pooled:
+            codes[:, self.names.index(name)] = bin_codes(held.measurements[name], cuts)
+        recut = replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))
+        whole = self._of(recut, self._log)
+        return whole[:stop], whole
+
+    def _to_record(self) -> dict[str, Any]:
+        """Everything but the codes, in JSON's types. Only quantile cuts need their measurements."""
+        held = self._contents
+        return {
+            "names": list(self.names),
+            "states": [list(states) for states in held.states.values()],
+            "index": index_to_record(held.index),
+            "cuts": {name: list(cuts) for name, cuts in held.cuts.items()},
+            "pooled": {
+                name: [None if np.isnan(x) else x for x in held.measurements[name].tolist()]
+                for name in held.pooled
+            },
+            "log": asdict(self._log),
+        }
+
+    @classmethod
+    def _from_record(cls, record: Mapping[str, Any], codes: Any) -> Self:
+        """The inverse of `_to_record`."""
+        contents = Contents(
+            np.array(codes, np.int16),
+            index_from_record(record["index"]),
+            dict(zip(record["names"], map(tuple, record["states"]), strict=True)),
+            {name: tuple(cuts) for name, cuts in record["cuts"].items()},
+            {name: np.array(values, float) for name, values in record["pooled"].items()},
+            tuple(record["pooled"]),
+        )
+        return cls._of(contents, Log(**record["log"]))
+
+    @property
+    def _description(self) -> Description:
+        """What was understood of the data."""
+        index, log = self._contents.index, self._log
+        return Description(
+            layout=log.layout,
+            frequency=calendars.frequency_name(index),
+            span=self._span(),
+            gaps=calendars.runs(index, self._codes.max(axis=1) < 0),
+            notes=tuple(log.notes),
+            source=log.source,
+            format=log.format,
+            encoding=log.encoding,
+        )
+
+    def _span(self) -> tuple[str, str] | None:
+        index = self._contents.index
+        return (
+            (calendars.time_label(index[0]), calendars.time_label(index[-1]))
+            if len(index)
+            else None
+        )
+
+    def _overview(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
+        """A headline, a row for each of the first series, and remarks."""
+        span = self._span()
+        headline = f"Panel of {len(self.names)} series and {counted(len(self), 'period')}"
+        if span:
+            headline += f", {span[0]} to {span[1]} ({calendars.frequency_name(self.index)})"
+        rows = [("series", "missing", "states (count)")]
+        for k, (name, states) in enumerate(list(self.states.items())[:20]):
+            missing, *counts = np.bincount(self._codes[:, k] + 1, minlength=len(states) + 1)
+            scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
+            rows.append((printable(name), str(missing), printable(scale)))
+        remarks = [f"... and {len(self.names) - 20:,} more series"] if len(self.names) > 20 else []
+        if isinstance(self.cuts, tuple):
+            remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in self.cuts) + ".")
+        return headline, rows, remarks + [printable(note) for note in self._log.notes]
+
+    def __repr__(self) -> str:
+        headline, rows, remarks = self._overview()
+        width = max(len(name) for name, _, _ in rows)
+        lines = [f"  {name:<{width}}  {missing:>7}  {scale}" for name, missing, scale in rows]
+        return "\n".join([headline, *lines, *remarks])
+
+    def _repr_html_(self) -> str:
+        headline, rows, remarks = self._overview()
+        body = "".join(
+            "<tr>"
+            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
+            + "</tr>"
+            for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
+        )
+        # These classes keep a notebook from typesetting what lies between two dollar signs.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(headline)}</strong></p>'
+            f"<table>{body}</table><p>{'<br>'.join(map(escape, remarks))}</p></div>"
+        )
+
+
+def build(
+    found: Observations, spelling: Spelling, options: tuple[Any, Any, Any], log: Log
+) -> Contents:
+    """A new panel's contents, from observations and the options states, cuts and quantiles."""
+    if len(found.values) < 2:
+        held = f"only {listed(found.values)}" if found.values else "none"
+        raise DataError(
+            f"A panel needs at least two series, but there is {held}. "
+            "If the table is long, name its columns with series= and value=."
+        )
+    scales = declare(found.values, found.offered, *options)
+    return encode(Alignment(found, spelling, log), scales, log)
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, Panel):
+        return data.frame
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series | Mapping | np.ndarray):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise DataError(f"The data does not make a table: {error}.") from None
+    raise DataError(f"Expected a DataFrame, not {type(data).__name__}. To open a file, use read().")
+
+
+def _doubt_ranks(new: Contents, held: Contents, log: Log) -> None:
+    """Warn when what should be measurements looks like the states that they were cut into."""
+    doubted = []
+    for name, values in new.measurements.items():
+        seen, states = values[~np.isnan(values)], held.states[name]
+        if not np.isin(seen, states).all():
+            return
+        if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
+            doubted.append(name)
+    if doubted:
+        log.doubt(
+            f"The new values of {listed(doubted)} look like states, but were cut as measurements. "
+            "If they are states, pass them as a Panel or as ordered categoricals."
+        )
