@@ -1,0 +1,89 @@
+"""A forecast: the probability of each state in each future period."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING
+
+from bayespair.data.labels import counted
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    chance,
+    grouped,
+    time_labels,
+)
+from bayespair.prediction.dependence import Coupling
+
+if TYPE_CHECKING:
+    from bayespair._forecast import Forecast
+
+_MOST_SERIES, _MOST_STEPS = 10, 12
+_METHODS = {
+    "joint": "all series drawn together at every step",
+    "vote": "each pair votes for a series' next state (Method A)",
+    "average": "the pairs' probabilities are averaged (Method B)",
+}
+
+
+def _coupling(tie: Coupling) -> str:
+    if tie.exact:
+        return f"{tie.copula}, which keeps every fitted pair's own copula"
+    words = (
+        f"{tie.copula}, matched to the pairs. It differs from a pair's own copula by at most "
+        f"{tie.distance:.3f} in probability."
+    )
+    if tie.tau_shift >= 0.0005:
+        words += f" Making it valid moved Kendall's tau by at most {tie.tau_shift:.3f}."
+    return words
+
+
+def _tables(forecast: "Forecast", count: int, steps: list[int]) -> list[Block]:
+    """One table for each scale, so that the columns carry the user's labels."""
+    panel, times = forecast.history, time_labels(forecast.index)
+    modes, medians = forecast.mode(), forecast.median()
+    by_scale = defaultdict(list)
+    for k, (name, labels) in enumerate(list(panel.states.items())[:count]):
+        for step in steps:
+            chances = map(chance, forecast._probabilities[step, k, : len(labels)])
+            typical = (str(states[name].iloc[step]) for states in (modes, medians))
+            by_scale[tuple(map(str, labels))].append((name, times[step], *chances, *typical))
+    return [
+        Table(
+            ["series", "period", *labels, "mode", "median"],
+            grouped(rows),
+            f"ll{'r' * len(labels)}ll",
+            2,
+        )
+        for labels, rows in by_scale.items()
+    ]
+
+
+def of_forecast(forecast: "Forecast", whole: bool = False) -> list[Block]:
+    times, count = time_labels(forecast.index), len(forecast.history.names)
+    span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
+    facts = [
+        ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
+        ("Paths", f"{len(forecast._codes):,}"),
+    ]
+    if tie := forecast.coupling:
+        facts.append(("Joint copula", _coupling(tie)))
+    steps, shown = list(range(len(times))), count if whole else min(count, _MOST_SERIES)
+    if not whole and len(steps) > _MOST_STEPS:
+        steps = [*steps[: _MOST_STEPS - 1], steps[-1]]
+    blocks: list[Block] = [
+        Heading(f"Forecast of {count} series for {counted(len(times), 'period')}, {span}"),
+        Facts(facts),
+        *([Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []),
+        Heading("Probability of each state, from low to high"),
+        *_tables(forecast, shown, steps),
+    ]
+    if shown < count or len(steps) < len(times):
+        note = (
+            f"These are {shown} of {count} series and {len(steps)} of {len(times)} periods. "
+            "For all, see forecast.to_frame()."
+        )
+        blocks.append(Paragraph(note))
+    return blocks

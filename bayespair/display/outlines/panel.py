@@ -1,0 +1,95 @@
+"""What was understood of the data."""
+
+import numpy as np
+import pandas as pd
+
+from bayespair.data import Panel
+from bayespair.data.labels import counted
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    grouped,
+    some,
+)
+
+_MOST_IN_TAU = 20
+
+
+def extent(panel: Panel) -> str:
+    """Such as '104 periods, 1998Q1 to 2023Q4 (quarterly)'."""
+    about = panel._description
+    span = f", {about.span[0]} to {about.span[1]} ({about.frequency})" if about.span else ""
+    return counted(len(panel), "period") + span
+
+
+def state_counts(panel: Panel) -> pd.DataFrame:
+    """A row for each series and state, with the series' count of missing values beside it."""
+    rows = []
+    for (name, states), codes in zip(panel.states.items(), panel._codes.T, strict=True):
+        missing, *counts = np.bincount(codes + 1, minlength=len(states) + 1).tolist()
+        rows += [(name, k + 1, x, counts[k], missing) for k, x in enumerate(states)]
+    columns = ["series", "rank", "state", "count", "missing"]
+    return pd.DataFrame(rows, columns=columns, dtype=object).infer_objects()
+
+
+def _states(panel: Panel) -> Table:
+    counts, scales = state_counts(panel), set(panel.states.values())
+    if len(scales) > 1:
+        rows = ((name, str(x), str(n), str(gone)) for name, _, x, n, gone in counts.to_numpy())
+        return Table(["series", "state", "count", "missing"], grouped(rows), "llrr")
+    (scale,) = scales
+    wide = [
+        (name, *map(str, own["count"]), str(own["missing"].iloc[0]))
+        for name, own in counts.groupby("series", sort=False)
+    ]
+    return Table(["series", *map(str, scale), "missing"], wide, "l" + "r" * (len(scale) + 1))
+
+
+def _tau(panel: Panel, lag: int) -> Table:
+    rows = [
+        (name, *("" if np.isnan(x) else f"{x:z.2f}" for x in row))
+        for name, row in panel.kendall(lag).iterrows()
+    ]
+    return Table(["", *panel.names], rows, "l" + "r" * len(rows))
+
+
+def _cuts(panel: Panel) -> str:
+    def listed(cuts: tuple[float, ...]) -> str:
+        return ", ".join(f"{cut:g}" for cut in cuts)
+
+    cuts = panel.cuts
+    if isinstance(cuts, dict):
+        words = "; ".join(f"{name}: {listed(own)}" for name, own in cuts.items())
+    else:
+        words = listed(cuts or ())
+    return words and f"{words} (a bin includes its upper end)"
+
+
+def of_panel(panel: Panel) -> list[Block]:
+    about = panel._description
+    gaps = [f"{gap} ({counted(gap.periods, 'period')})" for gap in about.gaps]
+    facts = {
+        "Source": about.source,
+        "Format": ", ".join(filter(None, (about.format, about.encoding))),
+        "Layout": about.layout if about.source else None,
+        "Time": extent(panel),
+        "Cuts": _cuts(panel),
+        "Gaps": some(gaps) or "none",
+    }
+    blocks: list[Block] = [
+        Heading(f"Panel of {len(panel.names)} series"),
+        Facts([(name, value) for name, value in facts.items() if value]),
+    ]
+    blocks += [Heading("Notes"), Bullets(about.notes)] if about.notes else []
+    blocks += [Heading("Counts of the states, from low to high"), _states(panel)]
+    shown = panel[list(panel.names[:_MOST_IN_TAU])]
+    blocks += [Heading("Kendall's tau in the same period"), _tau(shown, 0)]
+    blocks += [Heading("Kendall's tau of each row with each column a period earlier")]
+    note = "A positive tau means that high states go with high states."
+    if len(panel.names) > _MOST_IN_TAU:
+        note += f" These are the first {_MOST_IN_TAU} series. For all, see panel.kendall()."
+    return [*blocks, _tau(shown, 1), Paragraph(note)]

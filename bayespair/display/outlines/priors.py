@@ -1,0 +1,64 @@
+"""A model's priors, read from the densities that it will really use."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged, some
+from bayespair.likelihood.densities import Density
+from bayespair.likelihood.system import System
+
+_GROUPS = {"covariate": "covariates", "season": "seasonal waves"}
+
+
+def _density(density: Density) -> str:
+    words = f"{density.form.title()}({density.location:.3g}, {density.scale:.3g})"
+    if density.form == "normal" and math.isfinite(density.lower):
+        words += f" from {density.lower:.4g} to {density.upper:.4g}"
+    return words
+
+
+def _members(system: System) -> Iterator[tuple[str, str, Density]]:
+    """Each parameter's name in ``Priors.terms``, its group and its density."""
+    for margin in system.margins:
+        block, cuts = margin.block, len(margin.steps)
+        yield f"thresholds[{margin.name}]", "middle threshold", block.densities[0]
+        if cuts > 1:
+            yield f"gaps[{margin.name}]", "gaps between thresholds", block.densities[1]
+        rest = zip(block.labels[cuts:], block.densities[cuts:], strict=True)
+        for i, (label, density) in enumerate(rest):
+            group = _GROUPS.get(label.kind, label.kind)
+            if label.kind == "lag":
+                group = "own lags" if margin.terms[i].series == margin.series else "cross lags"
+            yield label.name, group, density
+    for pair, copula in system.copulas.items():
+        block = system.dependence[pair]
+        for label, density, own in zip(
+            block.labels, block.densities, copula.parameters, strict=True
+        ):
+            yield label.name, f"{copula.name} {own.name}", density
+
+
+def of_priors(system: System, pending: bool) -> list[Block]:
+    """``pending`` says that the cross lags' shrinkage has yet to be estimated."""
+    if system.priors is None:
+        return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
+    groups: dict[str, dict[Density, None]] = defaultdict(dict)
+    single = {}
+    for name, group, density in _members(system):
+        if name not in system.priors.terms:
+            groups[group][density] = None
+        else:
+            single[name] = density
+            if group in ("covariates", "trend"):  # These are shown in the user's own units.
+                single[name] = Density("normal", *system.priors.terms[name])
+    rows = {group: some(list(map(_density, own)), 4) for group, own in groups.items()}
+    if pending and "cross lags" in rows:
+        rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"
+    for group in {"covariates", "trend"} & set(rows):
+        rows[group] += " for one standard deviation" + ", or a level" * (group == "covariates")
+    blocks: list[Block] = [Facts(list(rows.items()))] if rows else []
+    if single:
+        table = Table(["term", "prior"], [(k, _density(v)) for k, v in single.items()], "ll")
+        blocks += abridged(table, 20, "the terms of the priors")
+    return [*blocks, Paragraph("Each has its mean and standard deviation, before any bounds.")]
