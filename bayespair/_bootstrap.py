@@ -8,10 +8,11 @@ import pandas as pd
 from bayespair._fit import Fit
 from bayespair._model import Model
 from bayespair._shown import Shown
+from bayespair._study import FAILURES, outcome, tally
 from bayespair._tables import parameter_index, tails
 from bayespair.arrays import Array
 from bayespair.data import Panel
-from bayespair.errors import DataError, ModelError, warn
+from bayespair.errors import warn
 from bayespair.inference.execution import Runner
 from bayespair.inference.findings import examine
 from bayespair.likelihood.specification import whole_number
@@ -61,18 +62,12 @@ def _refit(
     replica = Panel._from_codes(codes, panel.names, panel.states, panel.index)
     try:
         result = Model._build(replica, arguments)._estimate(method, weights)
-    except (DataError, ModelError):
+    except FAILURES:
         return "failed", np.full(len(names), np.nan)
     unbounded = examine(result).unbounded
     found = pd.Series(np.where(unbounded, np.nan, result.reported), result.system.layout.names)
-    faults = {
-        "not converged": not all(mode.converged for mode in result.modes.values()),
-        "lost a state": not set(names) <= set(found.index),
-        "separated": unbounded.any(),
-    }
-    return next((name for name, hit in faults.items() if hit), "ok"), found.reindex(
-        names
-    ).to_numpy()
+    lost = not set(names) <= set(found.index)
+    return outcome(result, unbounded, lost), found.reindex(names).to_numpy()
 
 
 def bootstrap(fit: Fit, replications: int, seed: int, runner: Runner) -> Bootstrap:
@@ -87,9 +82,7 @@ def bootstrap(fit: Fit, replications: int, seed: int, runner: Runner) -> Bootstr
     result = Bootstrap(
         fit, pd.DataFrame(rows, index, parameter_index(system.layout)), pd.Series(outcomes, index)
     )
-    faults = result.outcomes[result.outcomes != "ok"].value_counts()
-    if len(faults):
-        counts = ", ".join(f"{count} {name}" for name, count in faults.items())
+    if counts := tally(outcomes):
         warn(
             f"Of {replications} bootstrap replications: {counts}. Errors leave out the estimates "
             "that were not finite, and so are too small. priors='weak' keeps them finite."
