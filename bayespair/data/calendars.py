@@ -130,7 +130,7 @@ def _convert(times: pd.Index, like: pd.Index) -> pd.Index:
         if isinstance(times, pd.PeriodIndex) and frequency_name(times) == frequency_name(like):
             anchor = like[0].tz_localize(None)
             period = anchor.to_period(times.freq)
-            if getattr(like.freq, "name", "").startswith(("ME", "QE", "YE")):
+            if getattr(like.freq, "rule_code", "").startswith(("ME", "QE", "YE")):
                 times = times.end_time.normalize() + (anchor - anchor.normalize())
             else:
                 times = times.start_time + (anchor - period.start_time)
@@ -258,8 +258,8 @@ def _date_step(times: pd.DatetimeIndex) -> Any:
         return to_offset(pd.Timedelta(sizes[0], times.unit))
     days = int(sizes[0]) // (86_400 * _per_second(times))
     if days % 7 == 0:
-        return offsets.Week(days // 7, weekday=local[0].dayofweek)
-    weekday = np.asarray(local.dayofweek)
+        return offsets.Week(days // 7, weekday=local[0].day_of_week)
+    weekday = np.asarray(local.day_of_week)
     if days == 1 and weekday.max() == 4 and (np.diff(weekday) < 0).any():
         return offsets.BusinessDay()
     return offsets.Day(days)
@@ -353,7 +353,7 @@ def frequency_name(index: pd.Index) -> str:
     elif type(step) is offsets.DateOffset:
         return str(step.freqstr)
     else:
-        count, unit = step.n, re.sub(r"^B?([MQY])[SE]$", r"\1", step.name.split("-")[0])
+        count, unit = step.n, re.sub(r"^B?([MQY])[SE]$", r"\1", step.rule_code.split("-")[0])
     if unit == "B" and count == 1:
         return "business days"
     if unit not in _UNITS:

@@ -146,7 +146,8 @@ def _parse(
     if len(errors):
         log.doubt(f"Spreadsheet errors are read as missing: {listed(sorted(set(texts[errors])))}.")
     if decimal == "," or (
-        decimal is None and (semicolons or matches(trimmed.take(rest), r".*\d,\d.*").any())
+        decimal is None
+        and (semicolons or matches(trimmed.take(rest), r".*\d(?:,\d|\.\d{3}\.\d{3}).*").any())
     ):
         # Points can no longer be taken on trust: they may group thousands.
         easy &= ~pc.match_substring(trimmed, ".").to_numpy(zero_copy_only=False)

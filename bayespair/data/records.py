@@ -33,11 +33,12 @@ def _step(record: Any) -> Any:
 def _describe_zone(zone: Any) -> str | float | None:
     if zone is None:
         return None
-    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
-    if name is None and zone.utcoffset(None) is not None:
+    if zone.utcoffset(None) is not None and not hasattr(zone, "key"):
         return zone.utcoffset(None).total_seconds()
-    # A dateutil zone knows only the file that it came from.
-    return name or "dateutil/" + str(getattr(zone, "_filename", "UTC")).split("zoneinfo/")[-1]
+    if hasattr(zone, "_filename"):
+        # A dateutil zone knows only the file that it came from.
+        return "dateutil/" + zone._filename.split("zoneinfo/")[-1]
+    return str(zone) if hasattr(zone, "key") or hasattr(zone, "zone") else "UTC"
 
 
 def index_to_record(index: pd.Index) -> dict[str, Any]:

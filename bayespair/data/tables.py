@@ -233,7 +233,8 @@ def _best_header(
 def _find_end(grid: Grid, body: np.ndarray, time: int | None) -> int:
     """How many of the filled rows under the header are data."""
     rows = _Rows(grid, body[-_REACH:])
-    usual = float(np.median(rows.counts))
+    with_values = (rows.value | rows.recurs)[:, 1:].any(axis=1)
+    usual = float(np.median(rows.counts[with_values] if with_values.any() else rows.counts))
     timed = np.empty(0) if time is None else np.flatnonzero((rows.date | rows.year)[:, time])
     for row in range(len(rows.cells) - 1, -1, -1):
         if time is not None and len(timed):
@@ -300,6 +301,7 @@ def _headings(grid: Grid, top: int, body: np.ndarray, log: Log) -> np.ndarray:
             "header=."
         )
     short = body[lengths <= np.flatnonzero(names != "")[-1]]
+    short = short[grid.cells[short].any(axis=1)]
     if len(short):
         log.doubt(
             f"Fields are lacking in {counted(len(short), 'row')}, first in row {short[0] + 1}. "

@@ -133,11 +133,20 @@ def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[
         if long or column.nunique() > min(20, 0.8 * len(column)) or is_counter(column, leads):
             return [k]
     first = frame.iloc[:, free[0]]
-    if is_unnamed(first.name):
-        if len(free) > 1 and is_counter(frame.iloc[:, free[1]], long):
-            return [free[1]]
+    if is_unnamed(first.name) and free[0] == 0:
+        # An unnamed column is the time only if no other is.
+        if len(free) > 1 and (named := _counted_time(frame, free[1:], long)):
+            return named
         return [free[0]] if first.is_unique or is_counter(first, repeats=True) else []
-    return [k for k in free[: 1 + long] if is_counter(frame.iloc[:, k], long)][:1]
+    if is_counter(first, long):
+        return [free[0]]
+    # After a column of names, which makes the table long, years may stand anywhere.
+    if not long and _numbers(first) is not None:
+        return []
+    years = [
+        k for k in free[1:20] if _share(matches(sample(frame.iloc[:, k]), f"{YEAR}|{COMPACT}")) == 1
+    ]
+    return [k for k in years + list(free[1 : 1 + long]) if is_counter(frame.iloc[:, k], True)][:1]
 
 
 def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:

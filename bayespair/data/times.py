@@ -176,7 +176,9 @@ def _from_text(
     if kind == "span":
         first, last = (pd.to_datetime(fields[end], errors="coerce") for end in ("first", "last"))
         _refuse(np.asarray(last - first != pd.Timedelta(days=6)), texts, "is not a week")
-        _refuse(np.asarray(last.dayofweek != last[0].dayofweek), texts, "ends on another weekday")
+        _refuse(
+            np.asarray(last.day_of_week != last[0].day_of_week), texts, "ends on another weekday"
+        )
         return last.to_period(f"W-{last[0].day_name()[:3].upper()}")
     return _periods(kind, fields, texts, log)
 
@@ -337,6 +339,6 @@ def _weeks(year: np.ndarray, week: np.ndarray, texts: pa.Array) -> pd.PeriodInde
     fourth = pd.DatetimeIndex(
         (year - 1970).astype("M8[Y]").astype("M8[D]") + np.timedelta64(3, "D")
     )
-    thursday = fourth + (3 - np.asarray(fourth.dayofweek) + 7 * (week - 1)).astype("m8[D]")
+    thursday = fourth + (3 - np.asarray(fourth.day_of_week) + 7 * (week - 1)).astype("m8[D]")
     _refuse(np.asarray(thursday.year != year), texts, "is not an ISO week of that year")
     return thursday.to_period("W-SUN")
