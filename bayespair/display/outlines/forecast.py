@@ -73,10 +73,11 @@ def of_forecast(forecast: "Forecast", whole: bool = False) -> list[Block]:
     steps, shown = list(range(len(times))), count if whole else min(count, _MOST_SERIES)
     if not whole and len(steps) > _MOST_STEPS:
         steps = [*steps[: _MOST_STEPS - 1], steps[-1]]
+    notes: list[Block] = [Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []
     blocks: list[Block] = [
         Heading(f"Forecast of {count} series for {counted(len(times), 'period')}, {span}"),
         Facts(facts),
-        *([Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []),
+        *notes,
         Heading("Probability of each state, from low to high"),
         *_tables(forecast, shown, steps),
     ]

@@ -1,0 +1,371 @@
+"""The commands. Each imports what it needs when it runs, so that help answers at once."""
+
+# The sets of options are frozen, so they are safe as defaults.
+# ruff: noqa: B008
+
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, UnusedCliTokensError
+
+import bayespair as bp
+from bayespair.cli import streams, workers
+from bayespair.cli.options import (
+    ARGUMENTS,
+    FITTING,
+    MAIN,
+    WHOLE,
+    AnyMethod,
+    Estimation,
+    Event,
+    FitMethod,
+    Format,
+    Keeping,
+    Reading,
+    Running,
+    SecondMethod,
+    Several,
+    Specification,
+    Whole,
+    given,
+    refuse,
+)
+from bayespair.cli.wording import renamed
+
+app = App(
+    name="bayespair",
+    help="Fit and forecast several ordinal time series with pairwise copulas.",
+    version=bp.__version__,
+    default_parameter=Parameter(negative=(), json_list=False, json_dict=False),
+    group_arguments=ARGUMENTS,
+    group_parameters=MAIN,
+)
+
+Source = Annotated[
+    str,
+    Parameter(
+        name="DATA",
+        help="A CSV, TSV, xlsx or Parquet file, a saved fit, or - for standard input.",
+    ),
+]
+Count = Annotated[int, WHOLE]
+FitTable = Literal[
+    "summary",
+    "diagnostics",
+    "dependence",
+    "helps-predict",
+    "effects",
+    "criteria",
+    "checks",
+    "bootstrap",
+    "pairs",
+    "rows",
+    "choices",
+    "cov",
+]
+ForecastTable = Literal["probabilities", "mode", "median", "credible-sets", "time-to-change"]
+BacktestTable = Literal["scores", "by-series", "differences", "calibration", "windows"]
+
+
+@app.command(sort_key=0)
+def demo(*, horizon: Count = 6, seed: Count = 1) -> None:
+    """Simulate a panel, fit it and forecast it. Needs no file.
+
+    Parameters
+    ----------
+    horizon
+        The number of periods to forecast.
+    seed
+        Another seed simulates another panel.
+    """
+    from bayespair.cli import printing
+    from bayespair.cli.demo import INTRODUCTION, NEXT_STEPS, rivers
+    from bayespair.display.outlines import outline
+
+    fitted = bp.Model(rivers(seed), copula="gaussian").fit(seed=seed)
+    future = fitted.forecast(horizon, seed=seed)
+    printing.account([*INTRODUCTION, *outline(fitted), *outline(future), *NEXT_STEPS])
+
+
+@app.command(sort_key=1)
+def describe(
+    source: Source,
+    /,
+    *,
+    show: Literal["states", "tau", "gaps", "ranks"] | None = None,
+    format: Format = "table",
+    reading: Reading = Reading(),
+) -> None:
+    """Show what was understood of a file: layout, span, states, gaps and Kendall's tau.
+
+    Parameters
+    ----------
+    show
+        Print one table in full. CSV and JSON have the states by default.
+    format
+        How to print it.
+    """
+    from bayespair.cli import results, sources
+
+    if saved := sources.saved_fit(source):
+        refuse(given(reading), f"{source} is a saved fit")
+    results.of_panel(saved.model.panel if saved else sources.panel(source, reading), show, format)
+
+
+@app.command(sort_key=2)
+def fit(
+    source: Source,
+    /,
+    *,
+    show: FitTable | None = None,
+    format: Format = "table",
+    prob: float | None = None,
+    adjust: Literal["holm", "fdr"] | None = None,
+    of: str | None = None,
+    replications: Whole = None,
+    reading: Reading = Reading(),
+    specification: Specification = Specification(),
+    method: Annotated[FitMethod | None, Parameter(group=FITTING)] = None,
+    draws: Annotated[Whole, Parameter(group=FITTING)] = None,
+    estimation: Estimation = Estimation(),
+    keeping: Keeping = Keeping(),
+    running: Running = Running(),
+) -> None:
+    """Fit a model and print its estimates.
+
+    Parameters
+    ----------
+    show
+        Print one table in full. CSV and JSON have the summary by default.
+    format
+        How to print it.
+    prob
+        The probability in an interval: 0.95 by default, and 0.9 for checks.
+    adjust
+        For helps-predict: how to allow for the many tests.
+    of
+        For effects: only those of this series or covariate.
+    replications
+        For checks and bootstrap: the number of simulated panels.
+    method
+        How to fit. By default, map.
+    draws
+        NUTS: draws of each chain.
+    """
+    from bayespair.cli import fitting, results
+
+    options: dict[str, Any] = {"prob": prob, "adjust": adjust, "of": of}
+    options["replications"], used = replications, results.FIT_OPTIONS.get(show, ())
+    refuse({k: v for k, v in options.items() if k not in used}, "see the tables of --show")
+    how = {"method": method, "draws": draws}
+    request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
+    request.check_outputs()
+    with workers.executor(running) as executor:
+        fitted = fitting.obtain(request, executor, used)
+        with renamed(draws="replications"):
+            results.of_fit(fitted, show, format, executor, **options, **vars(running))
+
+
+@app.command(sort_key=3)
+def forecast(
+    source: Source,
+    /,
+    *,
+    horizon: Count = 12,
+    method: AnyMethod | None = None,
+    parameters: Literal["posterior", "point"] | None = None,
+    ballot: Literal["draw", "mode", "median"] | None = None,
+    draws: Count = 10_000,
+    start: Several = None,
+    hold: Several = None,
+    data: str | None = None,
+    future_covariates: Several = None,
+    show: ForecastTable | None = None,
+    format: Format = "table",
+    prob: float | None = None,
+    event: Event = Event(),
+    reading: Reading = Reading(),
+    specification: Specification = Specification(),
+    second: SecondMethod = SecondMethod(),
+    estimation: Estimation = Estimation(),
+    keeping: Keeping = Keeping(),
+    running: Running = Running(),
+) -> None:
+    """Print the probability of each state in each future period.
+
+    Parameters
+    ----------
+    horizon
+        The number of periods to forecast.
+    method
+        How to forecast (joint by default), or how to fit. To set both, add --fit-method.
+    parameters
+        For joint: draw them for each path from the posterior (the default), or use the point
+        estimate.
+    ballot
+        For vote: what each pair votes for.
+    draws
+        The number of simulated paths.
+    start
+        What if the last observation had been SERIES=STATE?
+    hold
+        What if a series is held at SERIES=STATE, or on SERIES=STATE,STATE,... with one for each
+        step? An empty state leaves that step free.
+    data
+        A file of newer data to continue, without a refit.
+    future_covariates
+        A file of the covariates' future values, or SERIES=FILE.
+    show
+        Print one table. CSV and JSON have the probabilities by default.
+    format
+        How to print it.
+    prob
+        For credible-sets: the probability to hold, 0.9 by default.
+    """
+    from bayespair.cli import fitting, forecasting, results
+
+    kind, how = fitting.two_methods(method, second)
+    show_or_event = forecasting.table_to_show(show, event, prob)
+    options = forecasting.arguments(kind, parameters, ballot, start, hold)
+    request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
+    fitted, newer = forecasting.inputs(request, data, future_covariates)
+    with renamed(covariates="future_covariates"):
+        future = fitted.forecast(horizon, draws=draws, seed=running.seed, **options, **newer)
+    fitting.explain(fitted)
+    results.of_forecast(future, show_or_event, format, event, prob)
+
+
+@app.command(sort_key=4)
+def backtest(
+    source: Source,
+    /,
+    *,
+    start: str = "0.7",
+    refits: Count = 5,
+    horizon: Count = 1,
+    method: AnyMethod | None = None,
+    draws: Whole = None,
+    show: BacktestTable | None = None,
+    format: Format = "table",
+    prob: float | None = None,
+    reading: Reading = Reading(),
+    specification: Specification = Specification(),
+    second: SecondMethod = SecondMethod(),
+    estimation: Estimation = Estimation(),
+    running: Running = Running(),
+) -> None:
+    """Score past forecasts beside the last state, climatology and a Markov chain.
+
+    With no model option, each refit chooses its own model, as --auto does.
+
+    Parameters
+    ----------
+    start
+        The share of rows in the first training window, or their number.
+    refits
+        The number of expanding windows.
+    horizon
+        Steps 1 to this are scored.
+    method
+        How to forecast (joint by default), or how to fit. To set both, add --fit-method.
+    draws
+        Simulated paths from each origin.
+    show
+        Print one table in full. CSV and JSON have the scores by default.
+    format
+        How to print it.
+    prob
+        The probability in the intervals of the differences, 0.95 by default.
+    """
+    from bayespair.cli import backtesting, fitting, results
+
+    if show != "differences" and (show or format != "table"):
+        refuse({"prob": prob}, "only the differences have intervals")
+    kind, how = fitting.two_methods(method, second)
+    request = fitting.Request(source, reading, specification, estimation, how, Keeping(), running)
+    first = backtesting.first_window(start)
+    typed = {"draws": draws, "seed": running.seed, "progress": running.progress}
+    options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
+    with workers.executor(running) as executor:
+        panel, build = backtesting.plan(request)
+        scored = bp.backtest(
+            panel, build, first, refits, horizon, method=kind, executor=executor, **options
+        )
+    results.of_backtest(scored, show, format, prob)
+
+
+@app.command(sort_key=5)
+def report(
+    source: Source,
+    /,
+    *,
+    output: Annotated[str, Parameter(alias="-o")] = "report.html",
+    horizon: Whole = None,
+    title: str | None = None,
+    backtest: Annotated[bool | None, Parameter(negative="--no-backtest")] = None,
+    reading: Reading = Reading(),
+    specification: Specification = Specification(),
+    method: Annotated[FitMethod | None, Parameter(group=FITTING)] = None,
+    draws: Annotated[Whole, Parameter(group=FITTING)] = None,
+    estimation: Estimation = Estimation(),
+    keeping: Keeping = Keeping(),
+    running: Running = Running(),
+) -> None:
+    """Write one self-contained HTML page of findings, forecasts and plots.
+
+    Parameters
+    ----------
+    output
+        The file to write.
+    horizon
+        The number of periods to forecast.
+    title
+        The page's title.
+    backtest
+        Whether to score past forecasts against the baselines, which takes longer.
+    method
+        How to fit. By default, map.
+    draws
+        NUTS: draws of each chain.
+    """
+    from bayespair.cli import fitting
+
+    how = {"method": method, "draws": draws}
+    request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
+    request.check_outputs(output=output)
+    typed = {"horizon": horizon, "title": title, "backtest": backtest, "seed": running.seed}
+    with workers.executor(running) as executor:
+        fitted = fitting.obtain(request, executor, ("seed",))
+    fitted.report(output, **{k: v for k, v in typed.items() if v is not None})
+    streams.note(f"Wrote the report to {output}.")
+
+
+def _with_negatives_attached(arguments: Sequence[str]) -> list[str]:
+    """``--cuts -1,0`` as ``--cuts=-1,0``, in which the list cannot be taken for an option."""
+    joined: list[str] = []
+    for token in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]", token):
+            joined[-1] += f"={token}"
+        else:
+            joined.append(token)
+    return joined
+
+
+def _explained(error: CycloptsError) -> str:
+    if isinstance(error, UnusedCliTokensError):
+        extra = " ".join(error.unused_tokens or [])
+        return f"Did not expect {extra!r}. Give one file, and join a list with commas."
+    if isinstance(error, MissingArgumentError) and "DATA" in str(error):
+        return "DATA is missing. Name a file or a saved fit before the options."
+    return " ".join(str(error).split())
+
+
+def dispatch(arguments: Sequence[str]) -> None:
+    try:
+        command, bound, _ = app.parse_args(
+            _with_negatives_attached(arguments), exit_on_error=False, print_error=False
+        )
+    except CycloptsError as error:
+        raise streams.UsageError(_explained(error)) from None
+    command(*bound.args, **bound.kwargs)

@@ -1,0 +1,43 @@
+"""A whole analysis with no file and no network."""
+
+import pandas as pd
+
+import bayespair as bp
+from bayespair.data import Panel
+from bayespair.display.blocks import Block, Heading, Paragraph
+
+_LEVELS = ("low", "normal", "high", "flood")
+_OWN, _UPSTREAM, _CORRELATION = -2.2, -0.8, 0.5
+_START, _MONTHS = pd.Period("1995-01", "M"), 360
+
+
+def rivers(seed: int) -> Panel:
+    """Monthly levels at three gauges, each raised by the one upstream."""
+    names = ["Upper", "Middle", "Lower"]
+    terms = {name: {f"{name}.L1": _OWN} for name in names}
+    for upstream, name in zip(names, names[1:], strict=False):
+        terms[name][f"{upstream}.L1"] = _UPSTREAM
+    # Centred on the middle of the scale, so that every level occurs.
+    thresholds = {k: [cut - 2.5 * sum(v.values()) for cut in (-3, 0, 3)] for k, v in terms.items()}
+    panel = bp.simulate(
+        thresholds, _MONTHS, terms=terms, dependence=_CORRELATION, start=_START, seed=seed
+    )
+    return Panel._from_codes(panel._codes, names, dict.fromkeys(names, _LEVELS), panel.index)
+
+
+INTRODUCTION: list[Block] = [
+    Heading("A demonstration on simulated data"),
+    Paragraph(
+        "These monthly river levels at three gauges are simulated, not measured. In truth each "
+        f"gauge has an own lag of {_OWN}, the gauge just upstream enters with {_UPSTREAM}, other "
+        f"lags are zero, and every pair has a Gaussian copula of {_CORRELATION}. See how near the "
+        "estimates come."
+    ),
+]
+NEXT_STEPS: list[Block] = [
+    Heading("Next"),
+    Paragraph(
+        "On a file of your own, start with 'bayespair describe FILE'. Then try fit, forecast, "
+        "backtest and report, each of which has --help."
+    ),
+]

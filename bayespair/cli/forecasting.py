@@ -1,0 +1,61 @@
+"""From the forecast's options, as typed, to the arguments of ``Fit.forecast``."""
+
+from typing import TYPE_CHECKING, Any
+
+from bayespair.cli import fitting, sources, values, workers
+from bayespair.cli.options import Event, Reading, given, refuse
+from bayespair.cli.results import states_by_series
+
+if TYPE_CHECKING:
+    from bayespair._fit import Fit
+
+
+def table_to_show(show: str | None, event: Event, prob: float | None) -> str | None:
+    if show != "credible-sets":
+        refuse({"prob": prob}, "there is no --show credible-sets")
+    if not (event.at_least or event.at_most or event.equal):
+        refuse(given(event), "there is no --at-least, --at-most or --equal")
+        return show
+    refuse({"show": show}, "the event's probability is what is printed")
+    return "event"
+
+
+def arguments(
+    method: str,
+    parameters: str | None,
+    ballot: str | None,
+    start: list[str] | None,
+    hold: list[str] | None,
+) -> dict[str, Any]:
+    if method != "joint" and parameters == "posterior":
+        refuse({"parameters": parameters}, f"--method {method} uses point estimates")
+    if method != "vote":
+        refuse({"ballot": ballot}, "there is no --method vote")
+    paths = values.named("--hold", hold or [], "SERIES=STATE")
+    options = {
+        "method": method,
+        "parameters": parameters,
+        "ballot": ballot,
+        "start": states_by_series("start", start or []),
+        "hold": {k: [x or None for x in own] if own[1:] else own[0] for k, own in paths.items()},
+    }
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def inputs(
+    request: fitting.Request, data: str | None, future: list[str] | None
+) -> tuple["Fit", dict[str, Any]]:
+    """The fit, and the newer data and covariates that it is to continue."""
+    request.check_outputs(data, *sources.covariate_files(future).values())
+    used = {"seed"}
+    if data is not None:
+        used |= set(vars(Reading())) - set(sources.SCALES)
+    newer: dict[str, Any] = {}
+    if future:
+        used |= {*sources.SPELLING, "covariate_columns", "covariate_time"}
+        newer["covariates"] = sources.covariates(future, request.reading, request.specification)
+    with workers.executor(request.running) as executor:
+        fit = fitting.obtain(request, executor, used)
+    if data is not None:
+        newer["data"] = sources.newer_panel(data, request.reading, fit.model.panel)
+    return fit, newer

@@ -1,0 +1,201 @@
+"""The options that commands share. Each is None unless it was typed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from bayespair.cli.streams import UsageError
+from bayespair.cli.wording import flag
+
+
+def _whole(_: type, tokens: Sequence[Any]) -> int:
+    # Cyclopts would round 2.5 to 2.
+    try:
+        return int(tokens[0].value)
+    except ValueError:
+        raise ValueError("It must be a whole number.") from None
+
+
+WHOLE = Parameter(converter=_whole)
+Whole = Annotated[int | None, WHOLE]
+Several = list[str] | None
+# A switch that may also be given a value.
+Optional = Annotated[list[str] | None, Parameter(consume_multiple=True)]
+Format = Literal["table", "csv", "json"]
+FitMethod = Literal["map", "nuts", "pairwise", "full"]
+AnyMethod = Literal["joint", "vote", "average", "map", "nuts", "pairwise", "full"]
+
+READING, MODEL, FITTING, RUNNING, EVENT = (
+    Group(name, sort_key=i)
+    for i, name in enumerate(["Reading the file", "Model", "Fitting", "Running", "An event"])
+)
+MAIN = Group("Options", sort_key=-1)
+ARGUMENTS = Group("Arguments", sort_key=-2)
+
+
+def given(*sets: object) -> dict[str, Any]:
+    """The options that were typed."""
+    return {k: v for options in sets for k, v in vars(options).items() if v is not None}
+
+
+def refuse(options: dict[str, Any], reason: str) -> None:
+    """Options that would have no effect are an error, never dropped."""
+    if typed := [flag(name) for name, value in options.items() if value is not None]:
+        raise UsageError(f"{', '.join(typed)} would have no effect: {reason}.")
+
+
+@Parameter(name="*", group=READING)
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    cuts: Several = None
+    """Turn measurements into states: 7.88,10.4,13.9, or SERIES=LIST for each."""
+    quantiles: Whole = None
+    """Cut the pooled measurements into this many bins."""
+    states: Several = None
+    """The labels from low to high: low,medium,high, or SERIES=LIST for each."""
+    time: Several = None
+    """The column of times, or several such as a date and an hour."""
+    no_time: bool | None = None
+    """There is no column of times."""
+    series: Several = None
+    """The column of a long file that names the series."""
+    value: str | None = None
+    """The column of a long file that holds the values."""
+    columns: Several = None
+    """The series to keep, in this order."""
+    where: Several = None
+    """Keep the rows with COLUMN=VALUE, or COLUMN=VALUE,VALUE. May be repeated."""
+    freq: str | None = None
+    """Put timestamps on a calendar: h, D, B, W, M, Q, Y, or such as 15min."""
+    dayfirst: Annotated[bool | None, Parameter(negative="--no-dayfirst")] = None
+    """Whether 03/04/2020 is 3 April."""
+    duplicates: Literal["error", "first", "last"] | None = None
+    """What to do with different values for one time."""
+    na_values: Several = None
+    """Further values that mean missing, such as -999."""
+    decimal: str | None = None
+    """The decimal mark: a point or a comma."""
+    sep: str | None = None
+    """The character between fields, or the word tab."""
+    encoding: str | None = None
+    """The encoding of a text file, such as cp1250."""
+    header: Whole = None
+    """The row of headings, counting from 1. With 0 there is none."""
+    sheet: str | None = None
+    """A workbook's sheet, by name or counting from 1."""
+
+
+@Parameter(name="*", group=MODEL)
+@dataclass(frozen=True, kw_only=True)
+class Specification:
+    auto: bool | None = None
+    """Choose the model from the data. Options that are given stay fixed."""
+    order: Several = None
+    """How many lags enter (1 by default), or a list of lags such as 1,4. This and the next six also
+    take SERIES=VALUE."""
+    lags: Several = None
+    """Only these lags enter, even if it is one: 4 is lag 4 alone."""
+    coding: Several = None
+    """linear (the default), dummy or mixed."""
+    link: Several = None
+    """logit (the default), probit or cloglog."""
+    margin: Several = None
+    """ar (the default), or dar, which repeats the last state with an estimated probability."""
+    predictors: Several = None
+    """The series whose lags enter, or own. By default, all."""
+    inertia: Optional = None
+    """Widen the band of the last state. Alone for all series, or with yes, no or the series."""
+    max_order: Whole = None
+    """Choose the order, from 0 to this."""
+    criterion: Literal["bic", "aic"] | None = None
+    """What --max-order chooses by."""
+    copula: Several = None
+    """frank (the default), gaussian, gumbel, clayton, joe, bb1, independence, or a rotation such as
+    gumbel180. auto or a list chooses by BIC. A:B=FAMILY sets one pair."""
+    shared_copula: bool | None = None
+    """One copula parameter for all pairs."""
+    pairs: Several = None
+    """Fit only these pairs: A:B,A:C."""
+    covariates: Several = None
+    """A file of covariates by time, or SERIES=FILE for one series."""
+    covariate_columns: Several = None
+    """The columns to take from the files of covariates."""
+    covariate_time: Several = None
+    """Their column of times."""
+    seasonal: Optional = None
+    """Alone, the calendar's cycles. Or with no, day, week, year or a length in rows. year=3 has
+    three harmonics."""
+    trend: Annotated[bool | None, Parameter(negative="--no-trend")] = None
+    """Add a term that is linear in time."""
+    priors: Several = None
+    """weak (the default), flat or shrink. Or NAME=LOCATION,SCALE, such as cross_lags=0,0.5."""
+    missing: Literal["drop", "carry"] | None = None
+    """Drop a row that lacks a lag (the default), or carry the last observation into it."""
+    max_gap: Whole = None
+    """The most periods over which a lag is carried."""
+
+
+@Parameter(name="*", group=FITTING)
+@dataclass(frozen=True, kw_only=True)
+class Estimation:
+    weights: Literal["hessian", "diagonal", "mean"] | None = None
+    """How the pairs are combined. By default, hessian."""
+    tune: Whole = None
+    """NUTS: tuning steps of each chain."""
+    chains: Whole = None
+    """NUTS: the number of chains."""
+    target_accept: float | None = None
+    """NUTS: the acceptance rate to aim for."""
+
+
+@Parameter(name="*", group=FITTING)
+@dataclass(frozen=True, kw_only=True)
+class SecondMethod:
+    """For the commands whose ``--method`` and ``--draws`` belong to the forecast."""
+
+    fit_method: FitMethod | None = None
+    """How to fit, when --method says how to forecast."""
+    nuts_draws: Whole = None
+    """NUTS: draws of each chain."""
+
+
+@Parameter(name="*", group=FITTING)
+@dataclass(frozen=True, kw_only=True)
+class Keeping:
+    save: str | None = None
+    """Write the fit to this file, which every command takes in place of data."""
+    checkpoint: str | None = None
+    """A folder that keeps finished pairs, so that an interrupted fit resumes."""
+
+
+@Parameter(name="*", group=RUNNING)
+@dataclass(frozen=True, kw_only=True)
+class Running:
+    seed: Whole = None
+    """The same seed gives the same result."""
+    workers: Whole = None
+    """The number of worker processes. By default all cores, if the work repays starting them."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to run on."""
+    progress: Annotated[bool | None, Parameter(negative="--no-progress")] = None
+    """Whether to show progress. By default, only for long work in a terminal."""
+
+
+@Parameter(name="*", group=EVENT)
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    at_least: Several = None
+    """Print the probability that SERIES=STATE or higher is reached. All conditions must hold in the
+    same step."""
+    at_most: Several = None
+    """SERIES=STATE or lower."""
+    equal: Several = None
+    """Exactly SERIES=STATE."""
+    within: Whole = None
+    """In the first so many steps. By default, the whole horizon."""
+    at: Whole = None
+    """At this one step."""
+    when: Literal["any", "all"] | None = None
+    """At any of those steps (the default), or at all."""

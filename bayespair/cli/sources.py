@@ -1,0 +1,138 @@
+"""From the files named on the command line to a panel, a saved fit or covariates."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import bayespair as bp
+from bayespair.cli import streams, values
+from bayespair.cli.options import Reading, Specification, given, refuse
+from bayespair.cli.streams import UsageError
+from bayespair.cli.wording import flag, renamed
+from bayespair.data import Panel, read, read_covariates
+
+if TYPE_CHECKING:
+    from bayespair._fit import Fit
+
+_SAVED = b"\x89HDF"
+SCALES = ("states", "cuts", "quantiles")
+# How a person's files are spelt. Unlike their layout, this holds for files of covariates too.
+SPELLING = ("freq", "dayfirst", "duplicates", "na_values", "decimal", "sep", "encoding")
+
+
+def saved_fit(path: str) -> "Fit | None":
+    """The fit in a file, if it holds one. Looking must not cost data the import of HDF5."""
+    if path == "-":
+        stream: Any = getattr(sys.stdin, "buffer", None)
+        if not (hasattr(stream, "peek") and stream.peek(len(_SAVED)).startswith(_SAVED)):
+            return None
+        with tempfile.TemporaryDirectory() as folder:
+            with (copy := Path(folder, "standard input")).open("wb") as file:
+                shutil.copyfileobj(stream, file)
+            return bp.load(copy)
+    # A pipe can be read only once, and what is wrong with a path is for the reader to say.
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+        return None
+    with open(path, "rb") as source:
+        saved = source.read(len(_SAVED)) == _SAVED or path.endswith(".nc")
+    return bp.load(path) if saved else None
+
+
+def _scale(name: str, typed: list[str], convert: Callable[[list[str]], Any]) -> Any:
+    found = {series: convert(own) for series, own in values.groups(typed).items()}
+    if None in found and len(found) > 1:
+        raise UsageError(
+            f"{flag(name)} takes one list for all series, or SERIES=LIST for each, not both."
+        )
+    return found.get(None, found)
+
+
+def _columns(typed: list[str]) -> str | list[str]:
+    names = values.items(typed)
+    return names[0] if len(names) == 1 else names
+
+
+def _where(typed: list[str]) -> dict[str, Any]:
+    # Publishers' labels hold commas, and a space after each tells them from a list.
+    found = values.named("--where", typed, "COLUMN=VALUE", comma=",(?! )")
+    return {column: own[0] if len(own) == 1 else own for column, own in found.items()}
+
+
+_CONVERSIONS: dict[str, Callable[[Any], Any]] = {
+    "cuts": lambda typed: _scale("cuts", typed, lambda x: [values.real("--cuts", c) for c in x]),
+    "states": lambda typed: _scale("states", typed, values.labels),
+    "time": _columns,
+    "series": _columns,
+    "columns": values.items,
+    "where": _where,
+    "na_values": lambda typed: [values.labels([item])[0] for item in values.items(typed)],
+    "sep": lambda typed: "\t" if typed in ("tab", r"\t") else typed,
+    # No workbook has a thousand sheets, but many have one named for a year.
+    "sheet": lambda typed: int(typed) if typed.isdecimal() and len(typed) < 4 else typed,
+}
+
+
+def _arguments(reading: Reading) -> dict[str, Any]:
+    options = {k: _CONVERSIONS.get(k, lambda x: x)(v) for k, v in given(reading).items()}
+    if options.pop("no_time", False):
+        refuse({"time": reading.time}, "--no-time says that there is none")
+        options["time"] = False
+    return options
+
+
+def panel(path: str, reading: Reading) -> Panel:
+    return read(path, **_arguments(reading))
+
+
+def newer_panel(path: str, reading: Reading, fitted: Panel) -> Panel:
+    """Later data, on the scales of the fit whatever its own values would suggest."""
+    if other := saved_fit(path):
+        return other.model.panel
+    options = {k: v for k, v in _arguments(reading).items() if k not in SCALES}
+    cuts = fitted._contents.cuts
+    states = {name: own for name, own in fitted.states.items() if name not in cuts}
+    options.setdefault("columns", list(fitted.names))
+    return read(path, **options, cuts=dict(cuts) or None, states=states or None)
+
+
+def covariate_files(typed: list[str] | None) -> dict[str | None, str]:
+    """Each file, under its series or None. A path may itself hold an equals sign."""
+    files: dict[str | None, str] = {}
+    for text in typed or []:
+        name, equals, path = text.partition("=")
+        owner, path = (name, path) if equals and not os.path.exists(text) else (None, text)
+        if owner in files:
+            whose = "all series" if owner is None else repr(owner)
+            raise UsageError(f"Two files of covariates are given for {whose}. Join them in one.")
+        files[owner] = path
+    return files
+
+
+def covariates(
+    typed: list[str], reading: Reading, specification: Specification
+) -> dict[str | None, pd.DataFrame]:
+    options = {k: v for k, v in _arguments(reading).items() if k in SPELLING}
+    if specification.covariate_columns:
+        options["columns"] = values.items(specification.covariate_columns)
+    if specification.covariate_time:
+        options["time"] = _columns(specification.covariate_time)
+    elif reading.no_time:
+        options["time"] = False
+    with renamed(columns="covariate_columns", time="covariate_time"):
+        return {k: read_covariates(path, **options) for k, path in covariate_files(typed).items()}
+
+
+def check_outputs(outputs: dict[str, str | None], *inputs: str | None) -> None:
+    """Each output, by its flag, against the inputs and the other outputs."""
+    used = [path for path in inputs if path is not None]
+    if used.count("-") > 1:
+        raise UsageError("Only one file can come from standard input.")
+    for name, path in outputs.items():
+        streams.check_writable(name, path, used)
+        used += [path] if path else []

@@ -1,0 +1,153 @@
+"""From the model's options, as typed, to the arguments of ``Model``."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import bayespair as bp
+from bayespair.cli import sources, values
+from bayespair.cli.options import Reading, Specification, given, refuse
+from bayespair.cli.streams import UsageError
+from bayespair.cli.wording import flag
+from bayespair.data import Panel
+from bayespair.errors import one_of
+
+Names = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Makes a model of any panel, so that a backtest can choose anew in every window."""
+
+    arguments: dict[str, Any]
+    auto: bool = False
+    max_order: int | None = None
+    criterion: str = "bic"
+
+    def __call__(self, panel: Panel) -> "bp.Model":
+        model = (bp.auto if self.auto else bp.Model)(panel, **self.arguments)
+        if self.max_order is None:
+            return model
+        return model.select_order(self.max_order, self.criterion)
+
+
+def _by_series(found: dict[str | None, Any], names: Names) -> Any:
+    """One value for all series, or a dict in which the unnamed value serves the rest."""
+    if list(found) == [None]:
+        return found[None]
+    rest = dict.fromkeys(names, found.pop(None)) if None in found else {}
+    return rest | found
+
+
+def _each(convert: Callable[[list[str]], Any], typed: list[str], names: Names) -> Any:
+    return _by_series({k: convert(own) for k, own in values.groups(typed).items()}, names)
+
+
+def _order(order: list[str], lags: list[str], names: Names) -> Any:
+    def numbers(name: str, typed: list[str]) -> dict[str | None, Any]:
+        found = values.groups(typed)
+        return {k: [values.whole(name, text) for text in own] for k, own in found.items()}
+
+    counts = {k: own[0] if len(own) == 1 else own for k, own in numbers("--order", order).items()}
+    chosen = numbers("--lags", lags)
+    if set(counts) & set(chosen):
+        raise UsageError("Give --order or --lags for a series, not both.")
+    return _by_series(counts | chosen, names)
+
+
+def _inertia(typed: list[str], names: Names) -> Any:
+    found: dict[str | None, Any] = {}
+    for name, own in values.groups(typed or ["yes"]).items():
+        if name is None and not all(map(values.is_switch, own)):
+            found.update(dict.fromkeys(own, True))
+        else:
+            found[name] = values.switch("--inertia", values.single("--inertia", own))
+    return _by_series(found, names)
+
+
+def _predictors(own: list[str]) -> Any:
+    return own[0] if own == ["own"] else own
+
+
+def _copula(typed: list[str], names: Names) -> Any:
+    found = {k: own[0] if len(own) == 1 else own for k, own in values.groups(typed).items()}
+    if list(found) == [None]:
+        return found[None]
+    return {
+        "default" if k in (None, "default") else values.pair("--copula", str(k), names): families
+        for k, families in found.items()
+    }
+
+
+def _seasonal(typed: list[str], _: Names) -> Any:
+    items = values.items(typed or ["yes"])
+    if len(items) == 1 and values.is_switch(items[0]):
+        return values.switch("--seasonal", items[0])
+    cycles = {}
+    for name, equals, harmonics in (item.partition("=") for item in items):
+        count = values.whole("--seasonal", harmonics) if equals else None
+        cycles[values.labels([name])[0]] = count
+    return cycles
+
+
+def _priors(typed: list[str], _: Names) -> Any:
+    if not any("=" in text for text in typed):
+        return values.single("--priors", values.items(typed))
+    groups = [field.name for field in fields(bp.Priors) if field.name != "terms"]
+    settings: dict[str, Any] = {"terms": {}}
+    for text in typed:
+        name, equals, setting = text.rpartition("=")  # A term's own name may hold one.
+        if not equals:
+            raise UsageError(f"--priors {text} cannot be mixed with NAME=LOCATION,SCALE.")
+        numbers = tuple(values.real("--priors", item) for item in values.items([setting]))
+        if "[" in name:
+            settings["terms"][name] = numbers
+            continue
+        one_of("group of priors", group := name.replace("-", "_"), groups)
+        settings[group] = numbers[0] if len(numbers) == 1 else numbers
+    return bp.Priors(**settings)
+
+
+def _pairs(typed: list[str], names: Names) -> Any:
+    return [values.pair("--pairs", item, names) for item in values.items(typed)]
+
+
+_CONVERSIONS: dict[str, Callable[[list[str], Names], Any]] = {
+    **{k: partial(_each, partial(values.single, flag(k))) for k in ("coding", "link", "margin")},
+    "predictors": partial(_each, _predictors),
+    "inertia": _inertia,
+    "copula": _copula,
+    "pairs": _pairs,
+    "seasonal": _seasonal,
+    "priors": _priors,
+}
+_AS_TYPED = ("shared_copula", "trend", "missing", "max_gap")
+
+
+def _refuse_idle(specification: Specification) -> None:
+    typed = given(specification)
+    for needed, present, options in (
+        ("--covariates", "covariates" in typed, ("covariate_columns", "covariate_time")),
+        ("--missing carry", specification.missing == "carry", ("max_gap",)),
+        ("--max-order", "max_order" in typed, ("criterion",)),
+    ):
+        if not present:
+            refuse({name: typed.get(name) for name in options}, f"there is no {needed}")
+    if "max_order" in typed:
+        refuse({k: typed.get(k) for k in ("order", "lags")}, "--max-order chooses the order")
+        if specification.auto:
+            refuse({"max_order": specification.max_order}, "--auto chooses the order")
+
+
+def recipe(specification: Specification, reading: Reading, names: Names) -> Recipe:
+    _refuse_idle(specification)
+    typed = given(specification)
+    arguments = {k: v for k, v in typed.items() if k in _AS_TYPED}
+    arguments |= {k: _CONVERSIONS[k](v, names) for k, v in typed.items() if k in _CONVERSIONS}
+    if specification.order or specification.lags:
+        arguments["order"] = _order(specification.order or [], specification.lags or [], names)
+    if files := specification.covariates:
+        arguments["covariates"] = sources.covariates(files, reading, specification)
+    choice = specification.max_order, specification.criterion or "bic"
+    return Recipe(arguments, bool(specification.auto), *choice)
