@@ -27,7 +27,8 @@ class Sheet(Figure):
 
     def __init__(self, width: float = WIDTH, **options: Any) -> None:
         layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06)
-        super().__init__(**options | {"figsize": (width, 4.0), "layout": layout})
+        options.update(figsize=(width, 4.0), layout=layout)
+        super().__init__(**options)
 
 
 def shortened(value: object, most: int) -> str:
@@ -68,6 +69,8 @@ def name_rows(ax: Axes, labels: Sequence[str]) -> None:
 class Canvas:
     """A new figure, or the user's figure or axes, whose size is then left alone."""
 
+    figure: Any
+
     def __init__(
         self, figure: FigureBase | None = None, ax: Axes | None = None, width: float = WIDTH
     ) -> None:
@@ -79,12 +82,13 @@ class Canvas:
             import matplotlib.pyplot as plt
 
             figure = plt.figure(FigureClass=Sheet, width=width)
-        self.figure: Any = figure if ax is None else ax.figure
+        self.figure = figure if ax is None else ax.figure
         if ax is None and isinstance(figure, Figure) and figure.get_layout_engine() is None:
             figure.set_layout_engine("constrained")
         self._sized = isinstance(self.figure, Sheet)
         self._guest, self._ax = None if self._sized else ax, ax
-        self.width: float = (self._guest or self.figure).bbox.width / self.figure.dpi
+        area: Any = self._guest or self.figure
+        self.width: float = area.bbox.width / self.figure.dpi
         self.name_length = int(np.clip(self.width * 0.3 / LETTER, 14, 32))
 
     def grow(self, inches: float) -> None:
@@ -131,14 +135,14 @@ class Canvas:
             "borderpad": 0.1,
         }
         # Labels are set afterwards, because a legend leaves out those that start with "_".
-        blank = [handle for handle, _ in entries], ["-"] * len(entries)
+        handles, blank = [handle for handle, _ in entries], ["-"] * len(entries)
         if ax := self._guest:
             drop = -36 if ax.xaxis.get_label_position() == "bottom" else -4
             below = offset_copy(ax.transAxes, self.figure, y=drop, units="points")
             anchor: dict[str, Any] = {"bbox_to_anchor": (0, 0), "bbox_transform": below}
-            legend = ax.legend(*blank, loc="upper left", **anchor, **options)
+            legend = ax.legend(handles, blank, loc="upper left", **anchor, **options)
         else:
-            legend = self.figure.legend(*blank, loc="outside lower left", **options)
+            legend = self.figure.legend(handles, blank, loc="outside lower left", **options)
         legend.get_title().set_color(GREY)
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set_text(label)

@@ -77,16 +77,15 @@ def _points(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     ax.plot(x, y, linestyle="none", **style)
     for edge, beyond, arrow in ((low, x < low, "<"), (high, x > high, ">")):
         if beyond.any():
-            outward = style | {"marker": arrow, "clip_on": False}
+            outward: dict[str, Any] = style | {"marker": arrow, "clip_on": False}
             ax.plot(np.full(beyond.sum(), edge), y[beyond], linestyle="none", **outward)
 
 
 def _intervals(ax: Axes, rows: pd.DataFrame, shift: float, style: dict[str, Any]) -> None:
     y, unbounded = np.arange(len(rows)) + shift, np.isinf(rows["se"].to_numpy())
     ends = rows[["lower", "upper"]].clip(*ax.get_xlim()).to_numpy()
-    for which, line in ((~unbounded, "solid"), (unbounded, "dotted")):
-        if which.any():
-            ax.hlines(y[which], *ends[which].T, colors=style["color"], linestyles=line, lw=1.5)  # type: ignore[arg-type]
+    lines: Any = ["dotted" if open_ended else "solid" for open_ended in unbounded]
+    ax.hlines(y, ends[:, 0], ends[:, 1], colors=style["color"], linestyles=lines, linewidth=1.5)
     _points(ax, rows["estimate"].to_numpy(), y, markersize=4.5, **style)
 
 
@@ -189,7 +188,8 @@ def pairs(
     styles = dict(
         zip(names, palette.distinct(len(names)) if named else [plain] * len(names), strict=True)
     )
-    combined, partners = {"color": palette.INK, "marker": "o"}, set()
+    combined: dict[str, Any] = {"color": palette.INK, "marker": "o"}
+    partners = set()
     for name, (ax, rows) in zip(
         groups, _facets(canvas, groups, 0.36 if named else 0.24), strict=True
     ):

@@ -134,7 +134,7 @@ def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     ax.axvline(0, color=palette.GREY, linewidth=0.8)
     ax.hlines(rows, table["tau_lower"], table["tau_upper"], colors=colours.tolist(), linewidth=1.6)
     faces = np.where(clear, colours, "white")
-    ax.scatter(table["tau"], rows, s=30, facecolors=faces, edgecolors=colours, zorder=3)
+    ax.scatter(table["tau"], rows, s=30, facecolors=faces, edgecolors=colours.tolist(), zorder=3)
     tidy(ax, "x")
     most = min(canvas.name_length - 5, 20)
     name_rows(ax, [f"{literal(a, most)} & {literal(b, most)}" for a, b in table.index])

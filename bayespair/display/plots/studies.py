@@ -51,8 +51,8 @@ def _boxes(ax: Axes, rows: pd.DataFrame, sizes: list[Any], colours: dict[Any, st
         stats, line = boxplot_stats(values.to_numpy()), {"color": colours[name], "linewidth": 1}
         ax.bxp(
             stats,
-            [place],
-            0.78 * width,
+            positions=[place],
+            widths=0.78 * width,
             patch_artist=True,
             manage_ticks=False,
             showcaps=False,

@@ -64,8 +64,8 @@ class _Times(Locator):
             letters = max(len(line) for row in rows for line in f"{self.label(row)}\n ".split("\n"))
             return int(np.clip(inches / (letters * LETTER + 0.28), 2, 10))
 
-        for rows, self.form in self._choices:
-            rows = rows[(rows >= low) & (rows <= high)]
+        for starts, form in self._choices:
+            self.form, rows = form, starts[(starts >= low) & (starts <= high)]
             if len(rows) and len(rows) <= room(rows[:1].tolist()):
                 return rows.tolist()
         self.form = ""
