@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Sequence[str]) -> int:
-    from bayespair.cli.commands import dispatch
+    from bayespair.cli.parsing import dispatch
 
     streams.tolerate_any_text()
     try:

@@ -3,16 +3,15 @@
 # The sets of options are frozen, so they are safe as defaults.
 # ruff: noqa: B008
 
-import re
-from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from cyclopts import App, CycloptsError, MissingArgumentError, Parameter, UnusedCliTokensError
+from cyclopts import App, Parameter
 
 import bayespair as bp
 from bayespair.cli import streams, workers
 from bayespair.cli.options import (
     ARGUMENTS,
+    COUNT,
     FITTING,
     MAIN,
     WHOLE,
@@ -22,6 +21,7 @@ from bayespair.cli.options import (
     FitMethod,
     Format,
     Keeping,
+    Probability,
     Reading,
     Running,
     SecondMethod,
@@ -49,7 +49,7 @@ Source = Annotated[
         help="A CSV, TSV, xlsx or Parquet file, a saved fit, or - for standard input.",
     ),
 ]
-Count = Annotated[int, WHOLE]
+Count = Annotated[int, COUNT]
 FitTable = Literal[
     "summary",
     "diagnostics",
@@ -69,7 +69,7 @@ BacktestTable = Literal["scores", "by-series", "differences", "calibration", "wi
 
 
 @app.command(sort_key=0)
-def demo(*, horizon: Count = 6, seed: Count = 1) -> None:
+def demo(*, horizon: Count = 6, seed: Annotated[int, WHOLE] = 0) -> None:
     """Simulate a panel, fit it and forecast it. Needs no file.
 
     Parameters
@@ -120,7 +120,7 @@ def fit(
     *,
     show: FitTable | None = None,
     format: Format = "table",
-    prob: float | None = None,
+    prob: Probability = None,
     adjust: Literal["holm", "fdr"] | None = None,
     of: str | None = None,
     replications: Whole = None,
@@ -183,7 +183,7 @@ def forecast(
     future_covariates: Several = None,
     show: ForecastTable | None = None,
     format: Format = "table",
-    prob: float | None = None,
+    prob: Probability = None,
     event: Event = Event(),
     reading: Reading = Reading(),
     specification: Specification = Specification(),
@@ -223,13 +223,15 @@ def forecast(
     prob
         For credible-sets: the probability to hold, 0.9 by default.
     """
-    from bayespair.cli import fitting, forecasting, results
+    from bayespair.cli import fitting, forecasting, results, sources
 
     kind, how = fitting.two_methods(method, second)
     show_or_event = forecasting.table_to_show(show, event, prob)
     options = forecasting.arguments(kind, parameters, ballot, start, hold)
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
-    fitted, newer = forecasting.inputs(request, data, future_covariates)
+    request.check_outputs(data, *sources.covariate_files(future_covariates).values())
+    with workers.executor(running) as executor:
+        fitted, newer = forecasting.inputs(request, executor, data, future_covariates, ("seed",))
     with renamed(covariates="future_covariates"):
         future = fitted.forecast(horizon, draws=draws, seed=running.seed, **options, **newer)
     fitting.explain(fitted)
@@ -248,7 +250,7 @@ def backtest(
     draws: Whole = None,
     show: BacktestTable | None = None,
     format: Format = "table",
-    prob: float | None = None,
+    prob: Probability = None,
     reading: Reading = Reading(),
     specification: Specification = Specification(),
     second: SecondMethod = SecondMethod(),
@@ -301,7 +303,8 @@ def report(
     /,
     *,
     output: Annotated[str, Parameter(alias="-o")] = "report.html",
-    horizon: Whole = None,
+    horizon: Annotated[int | None, COUNT] = None,
+    future_covariates: Several = None,
     title: str | None = None,
     backtest: Annotated[bool | None, Parameter(negative="--no-backtest")] = None,
     reading: Reading = Reading(),
@@ -311,6 +314,7 @@ def report(
     estimation: Estimation = Estimation(),
     keeping: Keeping = Keeping(),
     running: Running = Running(),
+    call: Annotated[str, Parameter(parse=False)],
 ) -> None:
     """Write one self-contained HTML page of findings, forecasts and plots.
 
@@ -320,6 +324,8 @@ def report(
         The file to write.
     horizon
         The number of periods to forecast.
+    future_covariates
+        A file of the covariates' future values, or SERIES=FILE.
     title
         The page's title.
     backtest
@@ -329,43 +335,18 @@ def report(
     draws
         NUTS: draws of each chain.
     """
-    from bayespair.cli import fitting
+    from bayespair.cli import fitting, forecasting, sources
 
     how = {"method": method, "draws": draws}
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
-    request.check_outputs(output=output)
+    request.check_outputs(*sources.covariate_files(future_covariates).values(), output=output)
     typed = {"horizon": horizon, "title": title, "backtest": backtest, "seed": running.seed}
+    options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
     with workers.executor(running) as executor:
-        fitted = fitting.obtain(request, executor, ("seed",))
-    fitted.report(output, **{k: v for k, v in typed.items() if v is not None})
+        used = ("seed",) if backtest is False else tuple(vars(running))
+        fitted, newer = forecasting.inputs(request, executor, None, future_covariates, used)
+        with renamed(covariates="future_covariates"):
+            fitted.report(
+                output, **options, **newer, executor=executor, progress=running.progress, call=call
+            )
     streams.note(f"Wrote the report to {output}.")
-
-
-def _with_negatives_attached(arguments: Sequence[str]) -> list[str]:
-    """``--cuts -1,0`` as ``--cuts=-1,0``, in which the list cannot be taken for an option."""
-    joined: list[str] = []
-    for token in arguments:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]", token):
-            joined[-1] += f"={token}"
-        else:
-            joined.append(token)
-    return joined
-
-
-def _explained(error: CycloptsError) -> str:
-    if isinstance(error, UnusedCliTokensError):
-        extra = " ".join(error.unused_tokens or [])
-        return f"Did not expect {extra!r}. Give one file, and join a list with commas."
-    if isinstance(error, MissingArgumentError) and "DATA" in str(error):
-        return "DATA is missing. Name a file or a saved fit before the options."
-    return " ".join(str(error).split())
-
-
-def dispatch(arguments: Sequence[str]) -> None:
-    try:
-        command, bound, _ = app.parse_args(
-            _with_negatives_attached(arguments), exit_on_error=False, print_error=False
-        )
-    except CycloptsError as error:
-        raise streams.UsageError(_explained(error)) from None
-    command(*bound.args, **bound.kwargs)

@@ -73,7 +73,7 @@ def two_methods(method: str | None, second: SecondMethod) -> tuple[str, dict[str
 def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) -> "Fit":
     """``still_used`` are the options that the command has a use for even with a saved fit."""
     if fit := sources.saved_fit(request.source):
-        request.refuse_for_saved({"save", *still_used})
+        request.refuse_for_saved({"save", "progress", *still_used})
         for message in fit.warnings:
             streams.warning(message)
     else:
@@ -88,8 +88,6 @@ def _fit(request: Request, executor: Any) -> "Fit":
     settings, running = request.settings, request.running
     panel = sources.panel(request.source, request.reading)
     model = recipe(request.specification, request.reading, panel.names)(panel)
-    if settings.get("method") == "nuts" and running.progress is not False:
-        streams.note("Sampling each pair by NUTS. A first run spends a while compiling.")
     with renamed(draws="nuts_draws" if "nuts_draws" in request.method else "draws"):
         return model.fit(
             **settings,

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bayespair.cli import fitting, sources, values, workers
+from bayespair.cli import fitting, sources, values
 from bayespair.cli.options import Event, Reading, given, refuse
 from bayespair.cli.results import states_by_series
 
@@ -43,19 +43,21 @@ def arguments(
 
 
 def inputs(
-    request: fitting.Request, data: str | None, future: list[str] | None
+    request: fitting.Request,
+    executor: Any,
+    data: str | None,
+    future: list[str] | None,
+    still_used: tuple[str, ...],
 ) -> tuple["Fit", dict[str, Any]]:
     """The fit, and the newer data and covariates that it is to continue."""
-    request.check_outputs(data, *sources.covariate_files(future).values())
-    used = {"seed"}
+    used = set(still_used)
     if data is not None:
         used |= set(vars(Reading())) - set(sources.SCALES)
     newer: dict[str, Any] = {}
     if future:
         used |= {*sources.SPELLING, "covariate_columns", "covariate_time"}
         newer["covariates"] = sources.covariates(future, request.reading, request.specification)
-    with workers.executor(request.running) as executor:
-        fit = fitting.obtain(request, executor, used)
+    fit = fitting.obtain(request, executor, used)
     if data is not None:
         newer["data"] = sources.newer_panel(data, request.reading, fit.model.panel)
     return fit, newer

@@ -18,7 +18,20 @@ def _whole(_: type, tokens: Sequence[Any]) -> int:
         raise ValueError("It must be a whole number.") from None
 
 
+def _positive(_: type, value: int | None) -> None:
+    if value is not None and value < 1:
+        raise ValueError("It must be 1 or more.")
+
+
+def _probability(_: type, value: float | None) -> None:
+    if value is not None and not 0 < value < 1:
+        raise ValueError("It must lie between 0 and 1, such as 0.95.")
+
+
 WHOLE = Parameter(converter=_whole)
+# The library checks these too, but only once the fit is done, which may take long.
+COUNT = Parameter(converter=_whole, validator=_positive)
+Probability = Annotated[float | None, Parameter(validator=_probability)]
 Whole = Annotated[int | None, WHOLE]
 Several = list[str] | None
 # A switch that may also be given a value.
@@ -175,7 +188,7 @@ class Keeping:
 class Running:
     seed: Whole = None
     """The same seed gives the same result."""
-    workers: Whole = None
+    workers: Annotated[int | None, COUNT] = None
     """The number of worker processes. By default all cores, if the work repays starting them."""
     scheduler: str | None = None
     """The address of a Dask scheduler to run on."""

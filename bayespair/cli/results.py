@@ -148,7 +148,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
         "dependence": lambda: fit.dependence(**prob).reset_index(),
         "helps-predict": lambda: fit.helps_predict(**only("adjust")),
         "effects": lambda: fit.effects(**only("prob", "seed", "of")),
-        "criteria": lambda: fit.criteria().to_frame().T,
+        "criteria": lambda: fit.criteria().to_frame().T.astype({"rows": int}),
         "checks": lambda: fit.check(*only("replications").values(), **only("prob", "seed")),
         "bootstrap": lambda: fit.bootstrap(
             executor=executor, **only("replications", "seed", "progress")

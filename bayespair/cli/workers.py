@@ -34,8 +34,6 @@ def _connect(address: str) -> Any:
 def executor(running: Running) -> Iterator[Any]:
     """What to pass as ``executor``. A connection is closed when the work ends."""
     if running.scheduler is None:
-        if running.workers is not None and running.workers < 1:
-            raise UsageError(f"--workers must be 1 or more, not {running.workers}.")
         yield running.workers
         return
     if running.workers is not None:

@@ -52,8 +52,6 @@ def of_backtest(backtest: "Backtest", prob: float = 0.95) -> list[Block]:
         ("Refits", f"{len(windows)}, on the first {windows['rows'].iloc[0]:,} rows and growing"),
         ("Origins", origins),
     ]
-    if chosen := windows["chosen"].iloc[-1]:
-        facts.append(("Last refit", chosen))
     score_rows = (
         (str(x.horizon), x.forecaster, *(number(getattr(x, s), 4) for s in _SCORES), str(x.n))
         for x in scores[scores["horizon"].isin(shown)].itertuples()
@@ -90,4 +88,6 @@ def of_backtest(backtest: "Backtest", prob: float = 0.95) -> list[Block]:
     if last > 1:
         note = "For every horizon and score, see backtest.scores and backtest.differences()."
         blocks.append(Paragraph(note))
+    if chosen := windows["chosen"].iloc[-1]:
+        blocks += [Heading("What the last refit chose"), Paragraph(chosen)]
     return blocks

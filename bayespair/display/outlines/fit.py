@@ -49,13 +49,14 @@ def _health(result: Result) -> list[tuple[str, str]]:
 
 def of_fit(fit: "Fit", prob: float = 0.95) -> list[Block]:
     result, summary = fit._result, fit.summary(prob)
-    system = result.system
+    system, usual = result.system, model.priors_name(fit.model) in ("weak", "flat")
     warnings: list[Block] = [Heading("Warnings"), Bullets(fit.warnings, alarming=True)]
     return [
         Heading(f"Fit of {len(system.names)} series, with {counted(len(summary), 'parameter')}"),
         Facts([("Method", _method(result)), *model.facts(fit.model), *_health(result)]),
         *(warnings if fit.warnings else []),
         *model.of_equations(system),
+        *([] if usual else model.of_model_priors(fit.model)),
         *model.of_rows(fit.model),
         *model.of_choices(fit.model),
         *of_margins(summary, prob, "fit.summary()"),

@@ -21,6 +21,7 @@ from bayespair.display.blocks import (
 from bayespair.display.outlines.panel import extent
 from bayespair.display.outlines.priors import of_priors
 from bayespair.likelihood.margin import Margin
+from bayespair.likelihood.priors import Priors
 from bayespair.likelihood.system import System
 
 if TYPE_CHECKING:
@@ -104,12 +105,17 @@ def _copulas(model: "Model") -> str:
     return words + ", with one shared parameter" * system.shared
 
 
-def facts(model: "Model") -> list[tuple[str, str]]:
+def priors_name(model: "Model") -> str | None:
     priors = model._arguments["priors"]
+    # A saved fit keeps its priors as numbers, even where they are the defaults.
+    return priors if isinstance(priors, str) else "weak" if priors == Priors() else None
+
+
+def facts(model: "Model") -> list[tuple[str, str]]:
     return [
         ("Data", extent(model.panel)),
         ("Copula", _copulas(model)),
-        ("Priors", priors if isinstance(priors, str) else repr(priors)),
+        ("Priors", priors_name(model) or "as listed below"),
     ]
 
 
@@ -162,15 +168,21 @@ def of_choices(model: "Model") -> list[Block]:
     return blocks
 
 
+def of_model_priors(model: "Model") -> list[Block]:
+    settled = "_system" in vars(model)
+    shrinking = not settled and model._arguments["priors"] == "shrink"
+    choosing = not settled and any(own[1:] for own in model._candidates.values())
+    return [Heading("Priors"), *of_priors(_system(model), shrinking, choosing)]
+
+
 def of_model(model: "Model") -> list[Block]:
-    system, settled = _system(model), "_system" in vars(model)
+    system = _system(model)
     return [
         Heading(f"Model of {len(system.names)} series"),
         Facts([("Series", some(system.names, 12)), *facts(model)]),
         *of_equations(system),
         Paragraph(SIGN),
-        Heading("Priors"),
-        *of_priors(system, pending=model._arguments["priors"] == "shrink" and not settled),
+        *of_model_priors(model),
         *of_rows(model),
         *of_choices(model),
     ]

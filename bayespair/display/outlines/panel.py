@@ -37,16 +37,16 @@ def state_counts(panel: Panel) -> pd.DataFrame:
 
 
 def _states(panel: Panel) -> Table:
-    counts, scales = state_counts(panel), set(panel.states.values())
-    if len(scales) > 1:
+    """A column for each state if one series' scale holds all the others, and else a row."""
+    counts, widest = state_counts(panel), max(panel.states.values(), key=len)
+    if any(own != tuple(x for x in widest if x in own) for own in panel.states.values()):
         rows = ((name, str(x), str(n), str(gone)) for name, _, x, n, gone in counts.to_numpy())
         return Table(["series", "state", "count", "missing"], grouped(rows), "llrr")
-    (scale,) = scales
-    wide = [
-        (name, *map(str, own["count"]), str(own["missing"].iloc[0]))
-        for name, own in counts.groupby("series", sort=False)
-    ]
-    return Table(["series", *map(str, scale), "missing"], wide, "l" + "r" * (len(scale) + 1))
+    wide = []
+    for name, own in counts.groupby("series", sort=False):
+        found = dict(zip(own["state"], map(str, own["count"]), strict=True))
+        wide.append((name, *(found.get(x, "") for x in widest), str(own["missing"].iloc[0])))
+    return Table(["series", *map(str, widest), "missing"], wide, "l" + "r" * (len(widest) + 1))
 
 
 def _tau(panel: Panel, lag: int) -> Table:

@@ -39,26 +39,28 @@ def _members(system: System) -> Iterator[tuple[str, str, Density]]:
             yield label.name, f"{copula.name} {own.name}", density
 
 
-def of_priors(system: System, pending: bool) -> list[Block]:
-    """``pending`` says that the cross lags' shrinkage has yet to be estimated."""
+def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
+    """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
     if system.priors is None:
         return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
     groups: dict[str, dict[Density, None]] = defaultdict(dict)
-    single = {}
+    overridden = defaultdict(list)
     for name, group, density in _members(system):
         if name not in system.priors.terms:
             groups[group][density] = None
+        elif group in ("covariates", "trend"):  # These were given in the user's own units.
+            overridden[Density("normal", *system.priors.terms[name])].append(name)
         else:
-            single[name] = density
-            if group in ("covariates", "trend"):  # These are shown in the user's own units.
-                single[name] = Density("normal", *system.priors.terms[name])
+            overridden[density].append(name)
     rows = {group: some(list(map(_density, own)), 4) for group, own in groups.items()}
-    if pending and "cross lags" in rows:
+    if shrinking and "cross lags" in rows:
         rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"
+    if choosing and system.priors.copula is None:
+        rows["other copulas"] = "Normal about independence, within each family's range"
     for group in {"covariates", "trend"} & set(rows):
         rows[group] += " for one standard deviation" + ", or a level" * (group == "covariates")
     blocks: list[Block] = [Facts(list(rows.items()))] if rows else []
-    if single:
-        table = Table(["term", "prior"], [(k, _density(v)) for k, v in single.items()], "ll")
-        blocks += abridged(table, 20, "the terms of the priors")
+    if overridden:
+        single = [(_density(density), some(names, 3)) for density, names in overridden.items()]
+        blocks += abridged(Table(["prior", "terms"], single, "ll"), 20, "the priors' own terms")
     return [*blocks, Paragraph("Each has its mean and standard deviation, before any bounds.")]
