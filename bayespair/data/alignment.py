@@ -48,7 +48,7 @@ class Alignment:
             like = times
         calendar, rows = place(times, len(found.values), spelling.freq, like)
         self.index = calendar.rename(found.times.name)
-        self._row = rows[(used.cumsum() - 1)[found.when]]
+        self._row = rows[used.cumsum() - 1][found.when]
         if is_label(times) and log.source is not None:
             log.doubt(
                 f"Times such as {quoted(times[0])} are not dates or numbers, so the rows are kept "

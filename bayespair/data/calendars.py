@@ -187,11 +187,9 @@ def _counted(times: pd.Index, width: int, stated: bool, like: pd.Index | None) -
     step = int(np.gcd.reduce(counts - counts[0])) or 1
     if isinstance(times, pd.PeriodIndex):
         step = times.freq.n
-    elif (
-        like is not None
-        and isinstance(like, pd.RangeIndex)
-        and (len(times) == 1 or step % like.step == 0)
-    ):
+    elif isinstance(times, pd.TimedeltaIndex) and isinstance(like, pd.TimedeltaIndex) and like.freq:
+        step = pd.Timedelta(like.freq) // pd.Timedelta(1, times.unit) or step
+    elif isinstance(like, pd.RangeIndex) and (len(times) == 1 or step % like.step == 0):
         step = like.step
     first, last = int(counts[0]), int(counts[-1])
     _check_size(times, (last - first) // step + 1, width, stated)

@@ -93,7 +93,7 @@ def interpret(
     """Interpret all columns together, since any of them may settle the decimal mark."""
     if decimal is not None:
         one_of("decimal mark", decimal, ".,", DataError)
-    parts = [factorize(column) for column in columns]
+    parts = [_distinct(column) for column in columns]
     values = [np.asarray(distinct) for _, distinct in parts]
     values = [
         found if found.dtype.kind in "biufO" else np.asarray(distinct.astype(object))
@@ -119,6 +119,15 @@ def interpret(
         cells.append(Cells(codes, found, numbers, missing))
         start = stop
     return cells
+
+
+def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    # Measurements hardly repeat, and need no parsing: looking for repeats would only cost time.
+    if column.dtype == np.float64 and column.iloc[:1000].nunique() > 200:
+        values = column.to_numpy()
+        seen = ~np.isnan(values)
+        return np.where(seen, seen.cumsum() - 1, -1), pd.Index(values[seen])
+    return factorize(column)
 
 
 def _typed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

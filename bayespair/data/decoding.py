@@ -45,10 +45,9 @@ def load(source: Any) -> tuple[str, bytes | str]:
             data = _bounded(source)
         else:
             with Path(os.path.expanduser(source)).open("rb") as file:
-                limits.within(
-                    os.fstat(file.fileno()).st_size, limits.FILE_BYTES, f"bytes in {name}", _SMALLER
-                )
-                data = _bounded(file)
+                size = os.fstat(file.fileno()).st_size
+                limits.within(size, limits.FILE_BYTES, f"bytes in {name}", _SMALLER)
+                data = _bounded(file, size)
         if isinstance(data, bytes) and data.startswith(b"\x1f\x8b"):
             data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
     except DataError:
@@ -63,9 +62,9 @@ def load(source: Any) -> tuple[str, bytes | str]:
     return name, data
 
 
-def _bounded(file: Any) -> bytes | str:
+def _bounded(file: Any, expected: int = 0) -> bytes | str:
     pieces, size = [], 0
-    while piece := file.read(1 << 24):
+    while piece := file.read(max(expected - size, 1 << 20)):
         pieces.append(piece)
         size += len(piece)
         limits.within(size, limits.FILE_BYTES, "bytes", _SMALLER)

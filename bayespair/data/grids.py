@@ -31,14 +31,15 @@ class Grid:
     cells: np.ndarray
     texts: pa.Array
     lengths: np.ndarray  # the fields in each row, as written
+    labels: frozenset[str] = frozenset()  # the declared states, which tell data from remarks
 
     def text(self, cells: np.ndarray) -> np.ndarray:
         """The texts of some cells, given as positions in `texts`."""
         return self.texts.take(cells.ravel()).to_numpy(zero_copy_only=False).reshape(cells.shape)
 
 
-def from_text(text: str, sep: str | None) -> tuple[Grid, str]:
-    """Split text into cells, and say at which separator."""
+def prepare(text: str, sep: str | None) -> tuple[str, str]:
+    """The text with one kind of line end, and its separator."""
     text = text.removeprefix("\ufeff")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -47,12 +48,17 @@ def from_text(text: str, sep: str | None) -> tuple[Grid, str]:
     sep = _sniff(text) if sep is None else "\t" if sep in ("\\t", "tab") else sep
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n\r':
         raise DataError(f"sep must be one character, such as ',' or ';', not {sep!r}.")
+    return text, sep
+
+
+def split(text: str, sep: str) -> Grid:
+    """Prepared text as cells."""
     if sep == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
     limits.within(text.count(sep) + text.count("\n"), limits.TABLE_CELLS, "cells", _SMALLER)
-    grid = None if sep == " " else _split(text, sep)
+    grid = None if sep == " " else _split_plainly(text, sep)
     try:
-        return grid or from_rows(_records(text, sep, strict=True)), sep
+        return grid or from_rows(_records(text, sep, strict=True))
     except csv.Error as error:
         raise DataError(f"The file is not valid CSV: {error}.") from None
 
@@ -98,7 +104,7 @@ def _sniff(text: str) -> str:
     return " " if spaces > 2 * scores[best] + 1 and not cut else best if scores[best] else ","
 
 
-def _split(text: str, sep: str) -> Grid | None:
+def _split_plainly(text: str, sep: str) -> Grid | None:
     """Split at every separator, which is several times faster than parsing quotes.
 
     That is right unless a quoted field holds a separator or a line break. The split then leaves a
@@ -139,26 +145,21 @@ def from_rows(rows: Iterable[list[str]]) -> Grid:
     return _grid(coded.indices.to_numpy(), coded.dictionary, np.array(lengths, np.int64))
 
 
+def tidy(texts: pa.Array) -> pa.Array:
+    """Cells without padding, and with each accent stored in one way."""
+    texts = pc.utf8_trim(texts, _PADDING)
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = arrow([normalize("NFC", text) for text in texts.to_pylist()])
+    if pc.any(pc.starts_with(texts, "'")).as_py():
+        # The apostrophe that keeps a spreadsheet from running a name is no part of the name.
+        texts = pc.replace_substring_regex(texts, r"^'([' ]*[-=+@])", r"\1")
+    return texts
+
+
 def _grid(flat: np.ndarray, texts: pa.Array, lengths: np.ndarray) -> Grid:
     width = int(lengths.max(initial=0))
     limits.within(len(lengths) * width, limits.TABLE_CELLS, "cells", _SMALLER)
-    tidy = pc.utf8_trim(texts, _PADDING)
-    if not pc.all(pc.string_is_ascii(tidy)).as_py():
-        tidy = arrow(
-            [text if text.isascii() else normalize("NFC", text) for text in tidy.to_pylist()]
-        )
-    if pc.any(pc.starts_with(tidy, "'")).as_py():
-        # The apostrophe that keeps a spreadsheet from running a name is no part of the name.
-        tidy = pc.replace_substring_regex(tidy, r"^'([' ]*[-=+@])", r"\1")
-    if tidy.equals(texts):
-        filled = pc.not_equal(tidy, "").to_numpy(zero_copy_only=False)
-        places, texts = (
-            filled.cumsum() * filled,
-            pa.concat_arrays([arrow([""]), tidy.filter(filled)]),
-        )
-    else:
-        coded = pa.concat_arrays([arrow([""]), tidy]).dictionary_encode()
-        places, texts = coded.indices.to_numpy()[1:], coded.dictionary
+    coded = pa.concat_arrays([arrow([""]), tidy(texts)]).dictionary_encode()
     cells = np.zeros((len(lengths), width), np.int32)
-    cells[np.arange(width) < lengths[:, None]] = places.astype(np.int32)[flat]
-    return Grid(cells, texts, lengths)
+    cells[np.arange(width) < lengths[:, None]] = coded.indices.to_numpy()[1:][flat]
+    return Grid(cells, coded.dictionary, lengths)

@@ -11,6 +11,7 @@ from bayespair.data import limits
 from bayespair.data.cells import FLAGS, MISSING, NUMBER, factorize, matches
 from bayespair.data.description import Log
 from bayespair.data.labels import find, fold, listed, quoted, several
+from bayespair.data.scales import is_ordered
 from bayespair.data.timecolumns import holds_dates, sample
 from bayespair.errors import DataError, one_of
 
@@ -71,10 +72,8 @@ def guess_series(
             for k, (codes, found) in varying.items()
         }
         most = max(pairs.values())
-        # Of a code and a name for the same thing, take the name. Of a key and labels, the key.
         best = min(
-            (k for k in pairs if pairs[k] == most),
-            key=lambda k: (len(varying[k][1]), -sum(len(str(name)) for name in varying[k][1])),
+            (k for k in pairs if pairs[k] == most), key=lambda k: _demerit(names[k], varying[k][1])
         )
         if most >= 0.9 * len(frame) and most > when.max() + 1 and (required or len(free) > 1):
             return [best]
@@ -88,6 +87,12 @@ def guess_series(
         "No one column names the series. Name it with series=, and pick one value of each other "
         "key with where={column: value}." + (f" These columns vary: {seen}." if seen else "")
     )
+
+
+def _demerit(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
+    """Of a key and labels, prefer the key. Of a code and a name for one thing, the name."""
+    coded = all(len(str(value)) <= 3 for value in values[:50])
+    return len(values), "name" not in fold(heading), coded
 
 
 def guess_value(frame: pd.DataFrame, free: Sequence[int]) -> int:
@@ -134,7 +139,7 @@ def series_of(
     )
     rows = {name: own for name, own in zip(names, groups, strict=True) if name and len(own)}
     column = keys.iloc[:, 0]
-    if keys.shape[1] == 1 and isinstance(column.dtype, pd.CategoricalDtype):
+    if keys.shape[1] == 1 and is_ordered(column):
         place = {str(name).strip(): k for k, name in enumerate(column.cat.categories)}
         return dict(sorted(rows.items(), key=lambda item: place[item[0]]))
     # The order of shuffled rows says nothing, and must not change the result.
@@ -148,7 +153,10 @@ def _joined(keys: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
     for k in range(keys.shape[1]):
         own, distinct = factorize(keys.iloc[:, k])
         parts = ["", *(str(name).strip() for name in distinct)]
-        codes, pairs = pd.factorize(codes * len(parts) + own + 1)
+        if k:
+            codes, pairs = pd.factorize(codes * len(parts) + own + 1)
+        else:
+            codes, pairs = own + 1, range(len(parts))
         names = [
             f"{names[pair // len(parts)]} {parts[pair % len(parts)]}".strip() for pair in pairs
         ]

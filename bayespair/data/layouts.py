@@ -60,6 +60,8 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
     stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
     if len(stamps):
         return _from_transposed(frame, np.asarray(stamps), choice, log)
+    if choice.columns is None and choice.value is None and frame.shape[1] > 2 * limits.SERIES:
+        limits.within(frame.shape[1], limits.SERIES, "series", "Pick some with columns=.")
     frame, filters = keep_rows(frame, choice.where)
     names = list(frame.columns)
     series = [find("column", name, names) for name in several(choice.series)]
@@ -99,6 +101,12 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         others = frame.iloc[:, [k for k in free if k not in value]]
         return _from_long(keys, column, others, when, times, choice, log)
     free = _named(frame, [k for k in free if k not in filters], choice, log)
+    calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
+    if calendar and choice.columns is None:
+        log.doubt(
+            f"{listed(calendar)} is read as a series. If it is part of the time, add it to "
+            "time=[...] or leave it out with columns=[...]."
+        )
     return _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
 
 
@@ -137,6 +145,10 @@ def _from_long(
     log.note(f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}.")
     groups = series_of(keys, column, when, times, log)
     rows = {name: groups[name] for name in _pick(list(groups), choice.columns, "series")}
+    usual = np.median([len(own) for own in rows.values()] or 0)
+    rare = [name for name, own in rows.items() if len(own) <= min(3, 0.2 * usual)]
+    if rare:
+        log.doubt(f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it.")
     column = column.reset_index(drop=True)
     values = {name: column.iloc[own] for name, own in rows.items()}
     return Observations(values, rows, when, times, others, list(groups))

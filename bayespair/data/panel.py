@@ -169,7 +169,7 @@ class Panel:
         >>> import pandas as pd
         >>> panel = Panel(pd.DataFrame({"a": [1, 2, 3, 1, 2], "b": [2, 1, 2, 3, 1]}))
         >>> float(panel.kendall(lag=1).loc["b", "a"])
-        0.0
+        1.0
         """
         if not isinstance(lag, Integral) or lag < 0:
             raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")

@@ -11,10 +11,11 @@ import pandas as pd
 
 from bayespair.data import workbooks
 from bayespair.data.alignment import Alignment, Spelling
+from bayespair.data.bulk import regular_table
 from bayespair.data.calendars import time_label
 from bayespair.data.decoding import decode, load, refuse_foreign
 from bayespair.data.description import Log
-from bayespair.data.grids import SEPARATORS, Grid, from_text
+from bayespair.data.grids import SEPARATORS, Grid, prepare, split
 from bayespair.data.labels import counted, listed, quoted
 from bayespair.data.layouts import Choice, Observations, arrange
 from bayespair.data.panel import Panel, build
@@ -80,7 +81,7 @@ def read(
     2020Q1     2.0    1.0
     2020Q2     3.0    NaN
     """
-    file = _File(path, sep, encoding, header, sheet)
+    file = _File(path, sep, encoding, header, sheet, decimal, states)
     with file:
         found = file.arrange(Choice(time, series, value, columns, where))
         spelling = Spelling(freq, dayfirst, duplicates, na_values, decimal, file.semicolons)
@@ -125,7 +126,7 @@ def read_covariates(
     2020-01  63.6    dry
     2020-02  55.7    wet
     """
-    file = _File(path, sep, encoding, header, sheet)
+    file = _File(path, sep, encoding, header, sheet, decimal)
     with file:
         found = file.arrange(Choice(time, series, value, columns, where), fewest=1)
         if not found.values:
@@ -159,9 +160,19 @@ def _covariate(name: str, aligned: Alignment) -> np.ndarray:
 class _File:
     """A loaded file. As a context, it adds the file's name to any error."""
 
-    def __init__(self, source: Source, sep: Any, encoding: Any, header: Any, sheet: Any) -> None:
+    def __init__(
+        self,
+        source: Source,
+        sep: Any,
+        encoding: Any,
+        header: Any,
+        sheet: Any,
+        decimal: Any,
+        states: Any = None,
+    ) -> None:
         name, self._data = load(source)
         self._sep, self._encoding, self._header, self._sheet = sep, encoding, header, sheet
+        self._decimal, self._states = decimal, states
         self.log = Log(source=name)
         self.semicolons = self._guessed = False
 
@@ -215,12 +226,15 @@ class _File:
         if self._sheet is not None:
             raise DataError("sheet is given, but the file is not a workbook. Leave it out.")
         refuse_foreign(data)
-        grid, sep = from_text(data, self._sep)
+        text, sep = prepare(data, self._sep)
         log.format, self.semicolons = (
             f"text separated by {SEPARATORS.get(sep, quoted(sep))}",
             sep == ";",
         )
-        return arrange(find_table(grid, self._header, log), choice, log, from_file=True)
+        table = regular_table(text, sep, self._header, self._states, self._decimal, log)
+        if table is None:
+            table = find_table(split(text, sep), self._header, self._states, log)
+        return arrange(table, choice, log, from_file=True)
 
     def _best_sheet(self, grids: dict[str, Grid], choice: Choice, fewest: int) -> Observations:
         """The one sheet that holds series over time, or else the fullest."""
@@ -232,7 +246,10 @@ class _File:
         for name, grid in grids.items():
             log = deepcopy(self.log)
             try:
-                tables[name] = arrange(find_table(grid, self._header, log), choice, log, True), log
+                tables[name] = (
+                    arrange(find_table(grid, self._header, self._states, log), choice, log, True),
+                    log,
+                )
             except DataError as error:
                 errors[name] = error
         full = [

@@ -123,7 +123,10 @@ def quantile_cuts(measurements: np.ndarray, bins: int) -> tuple[float, ...]:
 
 def bin_codes(measurements: np.ndarray, cuts: Sequence[float]) -> np.ndarray:
     """0-based bins that include their upper ends, and -1 for missing."""
-    return np.where(np.isnan(measurements), -1, np.searchsorted(cuts, measurements, side="left"))
+    codes = -np.isnan(measurements).astype(np.int16)
+    for cut in cuts:
+        codes += measurements > cut
+    return codes
 
 
 def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) -> np.ndarray:
@@ -186,15 +189,14 @@ def _places(
 def code_states(name: str, values: np.ndarray, cells: Cells) -> tuple[Label, ...]:
     """The scale of a series that declares none: the integer codes that it takes."""
     seen = values[~np.isnan(values)]
-    codes = np.unique(seen)
+    codes = np.sort(pd.unique(seen))
     fractions = codes[codes != np.round(codes)]
     if len(fractions) or len(codes) > _MOST_CODES or len(codes) == len(seen) >= 10:
+        examples = ", ".join(f"{x:.10g}" for x in (fractions if len(fractions) else codes)[:3])
         raise DataError(
             f"Series {quoted(name)} looks like measurements or an id, not states: it has "
-            f"{len(codes):,} different values, such as "
-            f"{listed((fractions if len(fractions) else codes)[:3])}. "
-            "Pass cuts=[...] or quantiles=4 to bin it, states=[...] if these are its states, or "
-            "columns=[...] to leave it out."
+            f"{len(codes):,} different values, such as {examples}. Pass cuts=[...] or quantiles=4 "
+            "to bin it, states=[...] if these are its states, or columns=[...] to leave it out."
         )
     if len(codes) == 1:
         raise DataError(

@@ -1,11 +1,16 @@
 """Finding the table in a grid, under its titles and above its footnotes."""
 
 import re
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from itertools import islice
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespair.data import limits
 from bayespair.data.cells import MISSING, NUMBER, matches
 from bayespair.data.description import Log
 from bayespair.data.grids import Grid
@@ -15,7 +20,7 @@ from bayespair.data.times import COMPACT, YEAR, spelled_as_time
 from bayespair.errors import DataError
 
 # Titles and footnotes are looked for in this many filled rows at either end.
-_REACH = 300
+REACH = 300
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average|summe|gesamt")
 _REMARK = re.compile(
     r"#|\*|(data )?(source|note|footnote|fuente|quelle|last update)[sd]?\b.{0,20}:|©"
@@ -34,6 +39,9 @@ class _Rows:
         self.filled = self.cells > 0
         self.counts = np.count_nonzero(self.filled, axis=1)
         self.value = matches(texts, f"{NUMBER}|{MISSING}")[inverse] & self.filled
+        if grid.labels:
+            declared = np.array([fold(text) in grid.labels for text in texts.to_pylist()])
+            self.value |= declared[inverse] & self.filled
         self.number = matches(texts, NUMBER)[inverse]
         self.date = spelled_as_time(texts)[inverse]
         self.year = matches(texts, f"{YEAR}|{COMPACT}")[inverse]
@@ -43,17 +51,18 @@ class _Rows:
         return self.text[row, self.filled[row]]
 
 
-def find_table(grid: Grid, header: int | None, log: Log) -> pd.DataFrame:
+def find_table(grid: Grid, header: int | None, states: Any, log: Log) -> pd.DataFrame:
     """The table as text, with its headings as columns and its row numbers as index."""
+    grid = replace(grid, labels=_labels(states))
     used = np.flatnonzero(grid.cells.any(axis=1))
     if not len(used):
         raise DataError("The file is empty.")
-    head = _Rows(grid, used[:_REACH])
+    head = _Rows(grid, used[:REACH])
     if header is None:
         top, start, time = _find_header(head)
     elif isinstance(header, Integral) and (header == 0 or header - 1 in used):
         top = int(np.searchsorted(used, header - 1)) if header else -1
-        start, time = top + 1, _time_column(_Rows(grid, used[top + 1 :][:_REACH]))[0]
+        start, time = top + 1, _time_column(_Rows(grid, used[top + 1 :][:REACH]))[0]
     else:
         raise DataError(
             f"header must be the number of a filled row, from 1, or 0 for none, not {header!r}."
@@ -81,6 +90,13 @@ def find_table(grid: Grid, header: int | None, log: Log) -> pd.DataFrame:
     texts = grid.texts.to_numpy(zero_copy_only=False)
     columns = texts[np.ascontiguousarray(cells[:, kept].T)].T
     return pd.DataFrame(columns, body + 1, list(names[kept]), object, copy=False)
+
+
+def _labels(states: Any) -> frozenset[str]:
+    scales = states.values() if isinstance(states, Mapping) else [states]
+    # An iterator is left whole for the scale, which also refuses whatever is no list of labels.
+    lists = [scale for scale in scales if isinstance(scale, Collection)]
+    return frozenset(fold(label) for scale in lists for label in islice(scale, limits.STATES))
 
 
 def _note_skipped(grid: Grid, rows: np.ndarray, place: str, log: Log) -> None:
@@ -139,6 +155,8 @@ def _row_of_times(rows: _Rows, start: int | None) -> int | None:
     if not len(found) or not len(across_the_top(list(rows.text[found[0]]))):
         return None
     top = int(found[0])
+    if start is not None and top < start and (rows.date | rows.year)[top].sum() == 2:
+        return None  # A title that gives the span.
     if start is not None and top >= start and not rows.date[top].sum() > 0.6 * widest > 2:
         return None
     if rows.date[top].any():
@@ -225,14 +243,15 @@ def _best_header(
         top = max(candidates, key=lambda r: (rows.counts[r] >= width - 1, not blanks_below(r), -r))
     # A row with values is never skipped, even if its time is mistyped or absent.
     for row in range(top + 1, start):
-        if holds_values(row) or (time is not None and rows.date[row, time]):
+        mostly_values = rows.value[row].sum() >= 0.5 * rows.counts[row]
+        if holds_values(row) or mostly_values or (time is not None and rows.date[row, time]):
             return top, row, time
     return top, start, time
 
 
 def _find_end(grid: Grid, body: np.ndarray, time: int | None) -> int:
     """How many of the filled rows under the header are data."""
-    rows = _Rows(grid, body[-_REACH:])
+    rows = _Rows(grid, body[-REACH:])
     with_values = (rows.value | rows.recurs)[:, 1:].any(axis=1)
     usual = float(np.median(rows.counts[with_values] if with_values.any() else rows.counts))
     timed = np.empty(0) if time is None else np.flatnonzero((rows.date | rows.year)[:, time])
@@ -265,6 +284,10 @@ def _is_note(rows: _Rows, row: int, usual: float) -> bool:
     first, *rest = rows.texts(row)
     if _REMARK.match(fold(first)) and not rows.counts[row] >= usual > 2:
         return True
+    if _TOTAL.fullmatch(fold(first)) and rows.number[:row, np.argmax(rows.filled[row])].all():
+        return True
+    if rows.value[row, rows.filled[row]].all():
+        return False
     has_values = (rows.value[row] | rows.recurs[row])[rows.filled[row]][1:].any()
     if len(rest) == 1 and " " in rest[0] and not has_values:
         return True  # A legend pairs a mark with its meaning: ':', 'not available'.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayespair.data.cells import factorize, matches
+from bayespair.data.cells import MISSING, NUMBER, factorize, matches
 from bayespair.data.description import Log
 from bayespair.data.labels import fold, listed, quoted
 from bayespair.data.times import COMPACT, MONTH_NAME, YEAR, spelled_as_time
@@ -86,6 +86,8 @@ def is_counter(column: pd.Series, repeats: bool = False) -> bool:
     usual = np.isclose(steps, steps.min(), rtol=0.05).mean()
     if matches(texts, COMPACT).all():
         return True
+    if matches(texts, f"{YEAR}[1-4]").all() and len(distinct) > 4:
+        return True
     if matches(texts, rf"{YEAR}(?:\.\d+)?").all():
         return bool(usual >= 0.7 and (once or repeats or len(numbers) % len(distinct) == 0))
     if (distinct != distinct.round()).any() or not (once or repeats):
@@ -100,8 +102,14 @@ def is_counter(column: pd.Series, repeats: bool = False) -> bool:
 def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bool) -> list[int]:
     """The positions of the time among the `free` columns. `counters` lets integers be the time."""
     names = list(frame.columns)
+    # Among very many series, the time is at an edge or has a telling name.
+    edges = {*free[:30], *free[-5:]}
+    free = [k for k in free if k in edges or is_time_name(names[k])][:100]
     parts = {_part(names[k]): k for k in reversed(free)}
     dated = [k for k in free if holds_dates(frame.iloc[:, k])]
+    if not dated and (counters or long):
+        named = [k for k in free if re.fullmatch(_DATE, fold(names[k]))]
+        dated = [k for k in named if _share(matches(sample(frame.iloc[:, k]), COMPACT)) > 0.5]
     if len(dated) > 1:
         sizes = {k: frame.iloc[:, k].nunique() for k in dated}
         dated.sort(key=lambda k: (sizes[k] < 2, not is_time_name(names[k]), -sizes[k]))
@@ -124,15 +132,18 @@ def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bo
 
 def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[int]:
     """A column of integers that is the time by its name, or by its place and its steps."""
+    first = frame.iloc[:, free[0]]
+    # A first column of names makes the table long, and its time may then stand anywhere.
+    after_names = _share(matches(sample(first), f"{NUMBER}|{MISSING}")) < 0.5
     for k in free:
         name, column = frame.columns[k], frame.iloc[:, k]
         if not is_time_name(name) or _share(matches(sample(column), r"-?[\d.]+")) <= 0.5:
             continue
         # A series of a few codes may well be called "T" or "index".
-        leads = k == free[0] and name not in ("T", "Index")
-        if long or column.nunique() > min(20, 0.8 * len(column)) or is_counter(column, leads):
+        leads = (k == free[0] or after_names) and name not in ("T", "Index")
+        varied = leads and column.nunique() > min(20, 0.8 * len(column))
+        if long or varied or is_counter(column, leads):
             return [k]
-    first = frame.iloc[:, free[0]]
     if is_unnamed(first.name) and free[0] == 0:
         # An unnamed column is the time only if no other is.
         if len(free) > 1 and (named := _counted_time(frame, free[1:], long)):
@@ -140,8 +151,7 @@ def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[
         return [free[0]] if first.is_unique or is_counter(first, repeats=True) else []
     if is_counter(first, long):
         return [free[0]]
-    # After a column of names, which makes the table long, years may stand anywhere.
-    if not long and _numbers(first) is not None:
+    if not long and not after_names:
         return []
     years = [
         k for k in free[1:20] if _share(matches(sample(frame.iloc[:, k]), f"{YEAR}|{COMPACT}")) == 1

@@ -85,7 +85,8 @@ def parse_times(
         bare = pd.Index(np.asarray(values))
         parsed = parse_times(bare, log, regularity, dayfirst, wall_clock)
         return values if values.ordered and is_label(parsed) else parsed
-    if isinstance(values, pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex) or not len(values):
+    ready = pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex
+    if isinstance(values, ready) or not len(values):
         return values
     if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
         return _from_numbers(values, log)

@@ -190,3 +190,9 @@ def test_a_tidy_file_needs_no_heavy_imports():
     code = "import sys, bayespair as bp; bp.read('-').kendall(); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], input=WIDE, capture_output=True, check=True)
     assert not {b"scipy", b"python_calamine", b"charset_normalizer"} & set(done.stdout.split())
+
+
+def test_far_too_many_columns():
+    rows = [[f"s{k}" for k in range(20_000)], ["1"] * 20_000, ["2"] * 20_000]
+    with pytest.raises(DataError, match="Too many series"):
+        read(io.StringIO("\n".join(map(",".join, rows))))

@@ -262,3 +262,40 @@ def test_one_series_in_two_spellings():
     rows = rows_of(sample("codes"), "long")
     rows[5][0] = rows[5][0].upper()
     assert read_bytes(as_text(rows)) == Panel(sample("codes"))
+
+
+def test_a_misspelt_series_is_reported():
+    rows = rows_of(sample("codes"), "long")
+    rows[2][0] = "Espana"
+    with pytest.warns(DataWarning, match="'Espana' has hardly any rows"):
+        read_bytes(as_text(rows), states=[-1, 0, 1])
+
+
+@pytest.mark.parametrize("times", [False, True])
+def test_rare_labels_at_either_end_are_not_remarks(times):
+    rows = [["worst", "bad"], *[["low", "mid"], ["mid", "low"]] * 6, ["", "very high"]]
+    rows = [["a", "b"], *rows]
+    rows = [[k or "t", *row] for k, row in enumerate(rows)] if times else rows
+    panel = read_bytes(as_text(rows), states=["low", "mid", "bad", "very high", "worst"])
+    assert panel._codes[[0, -1]].tolist() == [[4, 2], [-1, 3]]
+
+
+@pytest.mark.parametrize("index", [*INDEXES, pd.RangeIndex(1, 25)])
+def test_a_span_above_and_a_total_below(index):
+    frame = sample("codes", index)
+    rows = rows_of(frame, "wide")
+    rows = [["Period", rows[1][0], rows[-1][0]], [], *rows, ["Total", 7, 8, 9]]
+    assert read_bytes(as_text(rows)) == Panel(frame)
+
+
+def test_a_part_of_the_date_is_not_silently_a_series():
+    frame = sample("measurements", INDEXES[1]).assign(month=INDEXES[1].month)
+    with pytest.warns(DataWarning, match="'month' is read as a series"):
+        read_bytes(frame.to_csv(), cuts=[5])
+
+
+def test_a_long_file_with_counted_time():
+    frame = sample("codes", pd.RangeIndex(1, 25))
+    assert read_bytes(as_text([["place", "t", "level"], *rows_of(frame, "long")[1:]])) == Panel(
+        frame
+    )
