@@ -3,17 +3,28 @@
 import hashlib
 import json
 import os
+import uuid
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from bayespair.errors import ModelError
+from bayespair import __version__
+from bayespair.errors import ModelError, warn
 from bayespair.inference.pair import Mode
 from bayespair.inference.sample import Sample
 from bayespair.likelihood.system import System, Unit
 
 _MANIFEST = "bayespair-checkpoint.json"
+_CAUSES = {
+    "version": "another version of bayespair",
+    "data": "other data",
+    "model": "another model",
+    "settings": "another method, seed or sampler setting",
+}
 
 
 def _digest(*parts: object) -> str:
@@ -24,15 +35,27 @@ def _digest(*parts: object) -> str:
 
 
 def _identity(system: System, settings: object) -> dict[str, str]:
-    data = system.regressors
-    densities = [block.densities for block in system.layout.blocks]
+    data, layout = system.regressors, system.layout
+    margins = data.options, data.used, data.max_gap, data.exogenous
+    densities = [block.densities for block in layout.blocks]
     return {
-        "data": _digest(system.panel._codes.astype(int), system.panel.states),
-        "model": _digest(
-            data.options, data.used, data.max_gap, data.exogenous, system.copulas, densities
-        ),
+        "version": __version__,
+        "data": _digest(system.panel._codes.astype(np.int64), system.panel.states),
+        "model": _digest(*margins, system.copulas, layout.names, densities),
         "settings": _digest(settings),
     }
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[BinaryIO]:
+    """Write a file that appears under its name only once it is complete."""
+    part = path.with_name(f"{path.stem}.{uuid.uuid4().hex}.part")
+    try:
+        with part.open("wb") as file:
+            yield file
+        part.replace(path)
+    finally:
+        part.unlink(missing_ok=True)
 
 
 class Checkpoint:
@@ -41,45 +64,70 @@ class Checkpoint:
     def __init__(
         self, folder: str | os.PathLike[str], system: System, settings: object, seed: int
     ) -> None:
-        self.folder, self.seed = Path(folder), seed
-        identity, manifest = _identity(system, settings), self.folder / _MANIFEST
+        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+            raise ModelError(f"checkpoint must be the path of a folder, not {folder!r}.")
+        self.folder, identity = Path(os.path.expanduser(folder)), _identity(system, settings)
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            if not manifest.exists():
-                if any(file.suffix != ".part" for file in self.folder.iterdir()):
-                    raise ModelError(f"{folder} holds other files. Give checkpoint= a new folder.")
-                manifest.with_suffix(".part").write_text(json.dumps(identity | {"seed": seed}))
-                manifest.with_suffix(".part").replace(manifest)
-            stored = json.loads(manifest.read_text())
-        except (OSError, json.JSONDecodeError) as error:
+            stored = self._manifest(identity | {"seed": seed})
+        except OSError as error:
             raise ModelError(f"{folder} cannot serve as a checkpoint folder: {error}") from None
-        causes = {
-            "data": "other data",
-            "model": "another model",
-            "settings": "another method or seed",
-        }
-        for key, cause in causes.items():
+        for key, cause in _CAUSES.items():
             if stored.get(key) != identity[key]:
                 raise ModelError(
                     f"The checkpoint in {folder} is from {cause}. Delete it, or use a new folder."
                 )
-        self.seed = stored["seed"]
+        self.seed: int = stored["seed"]
+        self._run, self._warned = _digest(identity, self.seed), False
+
+    def _manifest(self, own: dict[str, Any]) -> dict[str, Any]:
+        """What the folder says of its fit. An empty folder becomes this fit's."""
+        path = self.folder / _MANIFEST
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if not path.exists():
+            if any(file.suffix != ".part" for file in self.folder.iterdir()):
+                raise ModelError(f"{self.folder} holds other files. Give checkpoint= a new folder.")
+            with _whole(path) as file:
+                file.write(json.dumps(own).encode())
+        try:
+            stored = json.loads(path.read_bytes())
+        except ValueError:
+            stored = None
+        if not isinstance(stored, dict) or not isinstance(stored.get("seed"), int):
+            raise ModelError(
+                f"The checkpoint in {self.folder} is damaged. Delete it, or use a new folder."
+            )
+        return stored
 
     def _path(self, unit: Unit) -> Path:
         return self.folder / f"{'-'.join(map(str, unit))}.npz"
 
+    def _stamp(self, unit: Unit) -> str:
+        """What marks a file as this unit's in this fit, whatever it is called."""
+        return _digest(self._run, [int(k) for k in unit])
+
     def keep(self, unit: Unit, mode: Mode, sample: Sample | None) -> None:
-        part = self._path(unit).with_suffix(".part")
-        with part.open("wb") as file:
-            np.savez(file, **mode._asdict(), **(sample._asdict() if sample else {}))
-        part.replace(self._path(unit))
+        """Store a finished unit. A full disk is no reason to lose the fit as well."""
+        values = mode._asdict() | (sample._asdict() if sample else {})
+        try:
+            with _whole(self._path(unit)) as file:
+                np.savez(file, stamp=self._stamp(unit), **values)
+        except OSError as error:
+            if not self._warned:
+                self._warned = True
+                warn(
+                    f"Finished pairs cannot be kept in {self.folder}: {error}. The fit goes on, "
+                    "but would have to redo them if it were interrupted.",
+                    RuntimeWarning,
+                )
 
     def find(self, unit: Unit) -> tuple[Mode, Sample | None] | None:
-        """A finished unit, or None if it is absent or was cut off, and must be fitted again."""
+        """A finished unit, or None if its file is absent, cut off or another's."""
         try:
-            with self._path(unit).open("rb") as file, np.load(file) as stored:
-                values = {name: x if x.ndim else x.item() for name, x in stored.items()}
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+            with self._path(unit).open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+                values: Any = {name: x if x.ndim else x.item() for name, x in stored.items()}
+        except (OSError, ValueError, EOFError, AttributeError, zipfile.BadZipFile):
+            return None
+        if str(values.get("stamp")) != self._stamp(unit):
             return None
         mode = Mode(*(values[name] for name in Mode._fields))
         return mode, Sample(*(values[n] for n in Sample._fields)) if "draws" in values else None

@@ -1,0 +1,162 @@
+import errno
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayespair as bp
+from bayespair.inference import checkpoint, two_stage
+from tests.panels import persistent, quietly, weather
+
+MANIFEST = "bayespair-checkpoint.json"
+NUTS = {"method": "nuts", "draws": 40, "tune": 60, "chains": 1, "executor": 1}
+
+
+def same(first, second):
+    for table in (bp.Fit.summary, bp.Fit.diagnostics, lambda fit: fit.cov):
+        pd.testing.assert_frame_equal(table(first), table(second), check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return bp.Model(persistent("abcd", 200, 3))
+
+
+@pytest.fixture
+def fitted(monkeypatch):
+    """The units that are fitted in this process."""
+    units, fit_unit = [], two_stage._fit_unit
+    monkeypatch.setattr(two_stage, "_fit_unit", lambda w, u: units.append(u) or fit_unit(w, u))
+    return units
+
+
+def test_a_killed_fit_resumes_and_equals_an_unbroken_one(model, fitted, tmp_path, request):
+    program = """
+import os, signal, sys
+import bayespair as bp
+from bayespair.inference import two_stage
+from tests.panels import persistent
+fit_unit = two_stage._fit_unit
+def fatal(work, unit):
+    if unit == (1, 3):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return fit_unit(work, unit)
+two_stage._fit_unit = fatal
+bp.Model(persistent("abcd", 200, 3)).fit(executor=1, checkpoint=sys.argv[1])
+"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=request.config.rootpath)
+    assert done.returncode == -signal.SIGKILL
+    resumed = model.fit(executor=1, checkpoint=tmp_path)
+    assert fitted == [(1, 3), (2, 3)]
+    same(resumed, model.fit())
+
+
+def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(fitted, tmp_path):
+    model = bp.Model(persistent("abc", 60, 2), predictors="own")
+    first = quietly(model.fit, checkpoint=tmp_path, **NUTS)
+    (tmp_path / "0-2.npz").unlink()
+    fitted.clear()
+    second = quietly(model.fit, checkpoint=tmp_path, **NUTS)
+    assert fitted == [(0, 2)]
+    same(first, second)
+    np.testing.assert_array_equal(first._result.draws, second._result.draws)
+    for change in ({"seed": 1}, {"draws": 50}):
+        with pytest.raises(bp.ModelError, match="another method, seed or sampler setting"):
+            model.fit(checkpoint=tmp_path, **NUTS | change)
+
+
+def test_other_weights_reuse_the_pairs(model, fitted, tmp_path):
+    model.fit(executor=1, checkpoint=tmp_path)
+    fitted.clear()
+    again = model.fit(weights="mean", checkpoint=tmp_path)
+    assert fitted == []
+    same(again, model.fit(weights="mean"))
+
+
+def test_damaged_and_misplaced_pairs_are_fitted_again(model, fitted, tmp_path):
+    own, other = tmp_path / "own", tmp_path / "other"
+    whole = model.fit(executor=1, checkpoint=own)
+    bp.Model(model.panel, link="probit").fit(executor=1, checkpoint=other)
+    (own / "0-1.npz").write_bytes((own / "0-1.npz").read_bytes()[:-40])
+    (own / "0-2.npz").write_bytes(b"")
+    shutil.copy(other / "0-3.npz", own)
+    shutil.copy(own / "2-3.npz", own / "1-2.npz")
+    np.savez(own / "1-3.npz", x=np.zeros(3))
+    fitted.clear()
+    same(model.fit(executor=1, checkpoint=own), whole)
+    assert fitted == [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3)]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"link": "probit"},
+        {"order": 2},
+        {"coding": "dummy"},
+        {"copula": "gaussian"},
+        {"shared_copula": True},
+        {"priors": "flat"},
+        {"pairs": [("a", "b")]},
+        {"trend": True},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_another_model_is_refused(model, change, tmp_path):
+    model.fit(checkpoint=tmp_path)
+    with pytest.raises(bp.ModelError, match="from another model"):
+        bp.Model(model.panel, **change).fit(checkpoint=tmp_path)
+
+
+def test_other_covariate_values_are_refused(model, tmp_path):
+    first, second = (
+        bp.Model(model.panel, covariates=weather(model.panel.index, seed)[["heat"]])
+        for seed in (0, 1)
+    )
+    first.fit(checkpoint=tmp_path)
+    with pytest.raises(bp.ModelError, match="from another model"):
+        second.fit(checkpoint=tmp_path)
+
+
+def test_other_data_another_method_and_another_version_are_refused(model, tmp_path, monkeypatch):
+    model.fit(checkpoint=tmp_path)
+    ranks = model.panel.ranks.copy()
+    ranks.iloc[50, 2] = ranks.iloc[50, 2] % 3 + 1
+    with pytest.raises(bp.ModelError, match="from other data"):
+        bp.Model(ranks).fit(checkpoint=tmp_path)
+    with pytest.raises(bp.ModelError, match="from another method"):
+        model.fit("nuts", checkpoint=tmp_path)
+    monkeypatch.setattr(checkpoint, "__version__", "99")
+    with pytest.raises(bp.ModelError, match="from another version"):
+        model.fit(checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"", b"[1]", b"{}", b"\xff\xfe\x00"])
+def test_a_damaged_manifest_is_refused(model, content, tmp_path):
+    (tmp_path / MANIFEST).write_bytes(content)
+    with pytest.raises(bp.ModelError, match="is damaged"):
+        model.fit(checkpoint=tmp_path)
+
+
+def test_what_is_not_a_free_folder_is_refused_and_left_alone(model, tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    cases = {tmp_path: "holds other files", tmp_path / "thesis.tex": "cannot serve", True: "path"}
+    for given, message in cases.items():
+        with pytest.raises(bp.ModelError, match=message):
+            model.fit(checkpoint=given)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_full_disk_costs_the_checkpoint_but_not_the_fit(model, tmp_path, monkeypatch):
+    def full(file, **_):
+        file.write(b"PK")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", full)
+    with pytest.warns(RuntimeWarning, match="cannot be kept.*No space") as caught:
+        same(model.fit(checkpoint=tmp_path), model.fit())
+    assert len(caught) == 1
+    assert [file.name for file in tmp_path.iterdir()] == [MANIFEST]
