@@ -163,7 +163,7 @@ def study(
     --------
     >>> import bayespair as bp
     >>> panels = bp.datasets.gaussian_design(300, replications=3, seed=1)
-    >>> table = study(
+    >>> table = bp.study(
     ...     panels,
     ...     lambda panel: bp.Model(panel, copula="gaussian").fit(),
     ...     truth=bp.datasets.truth("gaussian"),

@@ -3,7 +3,14 @@
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from typing import Any
 
@@ -67,12 +74,7 @@ class Dispatch:
         except Exception as error:
             if importing_main():  # Carrying on would run the whole script again in each worker.
                 raise
-            cause = str(error).strip().partition("\n")[0] or type(error).__name__
-            raise Unavailable(
-                f"the workers did not start ({cause.rstrip('.')}). A pool that spawns them needs "
-                "the script's code under `if __name__ == '__main__':`, which a number of workers, "
-                "such as executor=2, does not"
-            ) from error
+            raise Unavailable(self._why_not(error)) from error
         del self._running[greeting]
         self._copies = 0 if delivered else self._pool.slots()
         with _explained():
@@ -97,6 +99,16 @@ class Dispatch:
     def close(self) -> None:
         self._pool.close(self._running)
         worker.forget(self._run)
+
+    def _why_not(self, error: Exception) -> str:
+        cause = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+        spawned = isinstance(self._pool.executor, ProcessPoolExecutor)
+        advice = (
+            ". A pool that spawns them needs the script's code under `if __name__ == '__main__':`, "
+            "which a number of workers, such as executor=2, does not"
+        )
+        unguarded = spawned and isinstance(error, BrokenExecutor)
+        return f"the workers did not start ({cause})" + advice * unguarded
 
     def _wait(self) -> set[Future[Any]]:
         done, _ = wait(self._running, _POLL_SECONDS, FIRST_COMPLETED)

@@ -11,6 +11,7 @@ from bayespair.inference.execution.dispatch import Dispatch
 # The time that workers must save, if they have to be started and if they are warm.
 COLD_SECONDS, WARM_SECONDS = 3.0, 0.5
 _LEAST_JOB_SECONDS = 5e-4  # Sending a shorter job and its result costs about as much as doing it.
+_LATEST: dict[str, float] = {}
 
 
 class Offer(NamedTuple):
@@ -19,17 +20,20 @@ class Offer(NamedTuple):
 
 
 class Pace:
-    """How long jobs have been taking."""
+    """How long jobs have been taking. Until one has ended, the last of its kind stands in."""
 
-    def __init__(self) -> None:
-        self.recent: deque[float] = deque(maxlen=9)
-        self._cores = 0
+    def __init__(self, kind: str) -> None:
+        self._kind, self._cores = kind, 0
+        self._recent: deque[float] = deque(maxlen=9)
+
+    def record(self, seconds: float) -> None:
+        self._recent.append(seconds)
+        _LATEST[self._kind] = seconds
 
     def offer(self, left: int) -> Offer | None:
         """Workers for the ``left`` jobs after the next, if those so far suggest that they pay."""
-        if not self.recent or not left:
-            return None
-        typical, warm = median_low(self.recent), pools.warm_workers()
+        typical = median_low(self._recent) if self._recent else _LATEST.get(self._kind, 0.0)
+        warm = pools.warm_workers()
         start = WARM_SECONDS if warm else COLD_SECONDS
         if typical < _LEAST_JOB_SECONDS or typical * left < start:
             return None

@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from time import monotonic
 from typing import Any
 
@@ -39,15 +40,18 @@ class Bar:
     def __enter__(self) -> "Bar":
         seen = self._wanted is None and (_in_terminal() or _in_notebook())
         if self._total and (self._wanted or seen):
+            if self._delay < PATIENCE_SECONDS / 2:
+                # A pool may be about to fork, and would inherit the lock of an unfinished import.
+                import_module("rich.progress")
             self._thread = threading.Thread(target=self._show, daemon=True)
             self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._ended.set()
-        if self._thread not in (None, threading.current_thread()) and not sys.is_finalizing():
-            assert self._thread is not None
-            self._thread.join()
+        thread = self._thread
+        if thread and thread is not threading.current_thread() and not sys.is_finalizing():
+            thread.join()
 
     def _show(self) -> None:
         if not self._wanted and self._ended.wait(self._delay):

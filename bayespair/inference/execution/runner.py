@@ -70,7 +70,8 @@ class Runner:
             with ONE_THREAD:
                 yield None
                 with bar:
-                    yield from _Run(task, shared, jobs, bar).on(1 if nested else self.executor)
+                    run = _Run(task, shared, jobs, bar, Pace(label))
+                    yield from run.on(1 if nested else self.executor)
 
         started = results()
         next(started)
@@ -80,9 +81,9 @@ class Runner:
 class _Run:
     """One pass over the jobs, which can change its place midway."""
 
-    def __init__(self, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar) -> None:
+    def __init__(self, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar, pace: Pace) -> None:
         self._task, self._shared, self._jobs, self._bar = task, shared, jobs, bar
-        self._due = 0
+        self._pace, self._due = pace, 0
 
     def on(self, executor: Any) -> Iterator[Any]:
         try:
@@ -114,7 +115,9 @@ class _Run:
         return Dispatch(pool, self._task, self._shared, self._jobs)
 
     def _here(self) -> Any:
+        start = monotonic()
         result = run_job(self._task, self._shared, self._jobs[self._due])
+        self._pace.record(monotonic() - start)
         self._due += 1
         self._bar.advance(1)
         return result
@@ -124,23 +127,16 @@ class _Run:
             self._due += 1
             yield result
 
-    def _timed(self, pace: Pace) -> Any:
-        start = monotonic()
-        result = self._here()
-        pace.recent.append(monotonic() - start)
-        return result
-
     def _automatic(self) -> Iterator[Any]:
-        pace = Pace()
         while self._due < len(self._jobs):
-            offer = pace.offer(len(self._jobs) - self._due - 1)
+            offer = self._pace.offer(len(self._jobs) - self._due - 1)
             if offer is None:
-                yield self._timed(pace)
+                yield self._here()
                 continue
             # Pickled now, since the job in hand may fill the caches of what is shared.
             with closing(self._dispatch(Processes(offer.workers))) as dispatch:
                 with Handover(dispatch, self._due + 1, offer.seconds) as handover:
-                    result = self._timed(pace)
+                    result = self._here()
                 yield result
                 if handover.happened():
                     yield from self._from(dispatch)
