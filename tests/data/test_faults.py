@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayespair import DataError, DataWarning, Panel, read
+from bayespair import DataError, DataWarning, Model, Panel, read
 from bayespair.data import write_csv
 
 CODES = np.array([[0, 1, 2, 3, 1, 0, 2, 2, 3, 1, 0, 1], [1, 1, 0, 2, 3, 3, 0, 1, 2, 0, 1, 2]]).T
@@ -215,3 +215,10 @@ def test_awkward_names_stay_text(make):
 def test_terminal_codes_in_names_are_spelled_out():
     panel = Panel(frame().set_axis(["\x1b[2Ja", "b"], axis=1))
     assert "\x1b" not in repr(panel) + write_csv(panel.frame)
+
+
+def test_two_series_that_never_overlap(make):
+    data = frame().astype(float)
+    data.iloc[6:, 0] = data.iloc[:6, 1] = np.nan
+    with pytest.raises(DataError, match=r"'a' and 'b'.*predictors="):
+        Model(make(data, states=[1, 2, 3, 4]))

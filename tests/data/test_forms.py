@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayespair import DataError, DataWarning, Panel, read
+from bayespair import DataError, DataWarning, Model, Panel, read
 
 NAMES = ["España", "Côte d'Ivoire", "New York, NY"]
 LEVELS = ["None", "Mild", "Très fort"]
@@ -299,3 +299,12 @@ def test_a_long_file_with_counted_time():
     assert read_bytes(as_text([["place", "t", "level"], *rows_of(frame, "long")[1:]])) == Panel(
         frame
     )
+
+
+@pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
+def test_wide_and_long_files_give_the_same_fit():
+    frame, options = sample(), KINDS["measurements"]
+    expected = Model(Panel(frame, **options)).fit().summary()
+    wide, long = rows_of(frame[::-1], "wide", ":"), rows_of(frame, "long")
+    for data in (as_text(wide, ";").encode("utf-16"), as_workbook(Data=CHANGES["title"](long))):
+        pd.testing.assert_frame_equal(Model(read_bytes(data, **options)).fit().summary(), expected)
