@@ -1,6 +1,7 @@
 """The sections of the page. Each has its blocks, and what it adds to the findings and warnings."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -30,9 +31,12 @@ from bayespair.display.page import sentences
 from bayespair.display.page.pictures import Picture, picture
 from bayespair.display.page.sentences import RULES, Finding, percent
 from bayespair.display.plots.canvas import WIDTH
+from bayespair.display.plots.links import verdicts
+from bayespair.display.plots.selection import SIGNED_KINDS
 
 _MOST_IN_PAIRS_PLOT = 10
 _MOST_PAIRS_LISTED = 500
+_MOST_ESTIMATES = 48
 
 
 class Details(NamedTuple):
@@ -117,7 +121,7 @@ def skill(backtest: Backtest | str, procedure: str = "", doubt: str = "") -> Sec
             "The error is the ranked probability score, which grows the further the chances lay "
             "from the state that came. The same cases were forecast by three simple rules:"
         ),
-        Bullets([f"“{name}”: {rule}" for name, rule in RULES.items()]),
+        Bullets([f"“{name}” {rule}." for name, rule in RULES.items()]),
         picture(plot.skill, backtest, "The error of the model and of the simple rules."),
         Heading("Can the chances be taken at face value?"),
         Paragraph(
@@ -142,7 +146,7 @@ def estimates(fit: Fit) -> Section:
         Heading("Who predicts whom"),
         Paragraph(f"{influence.headline} {influence.detail}"),
     ]
-    if len(fit.helps_predict()):
+    if verdicts(fit)["verdict"].ne("no evidence").any():
         width = min(WIDTH, 2.4 + 1.1 * len(fit.model.panel.names))
         words = "For each series, whether a higher value foretells a rise or a fall in the others."
         blocks.append(picture(plot.influence, fit, words, width))
@@ -153,15 +157,24 @@ def estimates(fit: Fit) -> Section:
     if (fit.summary()["kind"] == "copula").any():
         words = "How closely each pair of series moves together in the same period."
         blocks.append(picture(plot.dependence, fit, words))
-    blocks += [
-        Heading("The size of each effect"),
-        Paragraph(
+    if not fit.summary()["kind"].isin(SIGNED_KINDS).any():
+        reading = "This model has no lag or covariate, so these are its other parameters."
+    else:
+        reading = (
             "Each box is one series, and each row something that it depends on: “.L1” marks a "
             "series one period earlier. A mark left of zero means that more of it raises the "
             "series, and a mark right of zero that it lowers it. Where a line crosses zero, the "
             "direction is uncertain."
+        )
+    most = max(3, _MOST_ESTIMATES // len(fit.model.panel.names))
+    blocks += [
+        Heading("The size of each effect"),
+        Paragraph(reading),
+        picture(
+            partial(plot.estimates, most=most),
+            fit,
+            "The estimated terms of each series, with intervals.",
         ),
-        picture(plot.estimates, fit, "The estimated terms of each series, with intervals."),
         Details("The model and its estimates as numbers", of_fit(fit)[1:]),
     ]
     return Section("estimates", "What the model learned", blocks, [influence, dependence])
@@ -189,7 +202,7 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
         blocks += [
             Heading("Do the pieces agree?"),
             Paragraph("Each pair's own estimate should lie close to the combined one under it."),
-            picture(plot.pairs, fit, words),
+            picture(partial(plot.pairs, most=3), fit, words),
         ]
     blocks.append(Heading("Does the model behave like the data?"))
     if isinstance(checks, str):

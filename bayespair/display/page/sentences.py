@@ -12,13 +12,13 @@ from bayespair._forecast import Forecast
 from bayespair.arrays import Array
 from bayespair.data.labels import counted
 from bayespair.display.blocks import time_labels
-from bayespair.display.plots.links import verdicts
+from bayespair.display.plots.links import least_tau, taus, verdicts
 from bayespair.display.plots.predictive import WORDS, misses
 
 RULES = {
-    "last state": "repeating the last state",
-    "climatology": "using how often each state has occurred",
-    "markov chain": "using each series' own past moves",
+    "last state": "repeats the last state",
+    "climatology": "goes by how often each state has occurred",
+    "markov chain": "goes by each series' own past moves",
 }
 _FEATURES = {
     "frequency": "how often each state occurs",
@@ -95,12 +95,13 @@ def on_skill(backtest: Backtest) -> Finding:
         headline = f"the model did {'clearly ' * bool(best.lower > 0)}worse than a simple rule"
     start, end = time_labels(backtest._panel.index[[backtest.windows["rows"].iloc[0], -1]])
     detail = (
-        f"It was tested on {start} to {end}. Against the best simple rule, {best.rule}, its error "
-        f"was {best.words()}."
+        f"It was tested on {start} to {end}. Against the best simple rule, which {best.rule}, "
+        f"its error was {best.words()}."
     )
     if last > first:
         later = matches[last][0]
-        detail += f" At {last} periods ahead, against {later.rule}, it was {later.words()}."
+        rule = "the same rule" if later.rule == best.rule else f"the rule that {later.rule}"
+        detail += f" At {last} periods ahead, against {rule}, it was {later.words()}."
     lost = [step for step, own in matches.items() if own[0].ours > own[0].theirs]
     warning = ""
     if lost:
@@ -133,13 +134,13 @@ def on_forecast(forecast: Forecast) -> Finding:
     detail += _series(chances or [percent(0.0)])
     if len(times) > 1:
         down, _, up = moves(forecast, -1)
-        detail += f". In {times[-1]}, the likeliest to be " + ", and to be ".join(
+        detail += f". For {times[-1]}, the likeliest to be " + ", and to be ".join(
             f"{way} is {names[p.argmax()]} ({percent(p.max())})"
             for p, way in ((up, "higher than now"), (down, "lower"))
             if p.any() or way != "lower"
         )
     own = "their" if 1 < staying < len(names) else "its"
-    headline = f"In {times[0]}, {many} more likely than not to keep {own} last observed state."
+    headline = f"For {times[0]}, {many} more likely than not to keep {own} last observed state."
     return Finding(headline, detail + ".")
 
 
@@ -173,13 +174,16 @@ def on_influence(fit: Fit) -> Finding:
 
 
 def on_dependence(fit: Fit) -> Finding:
-    table = fit.dependence() if len(fit.pairs) else pd.DataFrame({"family": []})
+    table = taus(fit) if len(fit.pairs) else pd.DataFrame({"family": []})
     table = table[table["family"] != "independence"]
     if table.empty:
         detail = "Given the past, this model treats the series as independent."
         return Finding("Whether the series move together was not estimated.", detail)
-    sound = table[fit.diagnostics()["note"].reindex(table.index).eq("").to_numpy()]
-    clear = sound[(sound["tau_lower"] > 0) | (sound["tau_upper"] < 0)]
+    sound = table[table["note"] == ""]
+    if sound.empty:
+        detail = "The fit of every pair gave a warning."
+        return Finding("Whether the series move together cannot be told.", detail)
+    clear = sound[least_tau(sound) != 0]
     doubtful = len(table) - len(sound)
     caveat = f" Not counted, because of a warning: {counted(doubtful, 'pair')}." * bool(doubtful)
     if clear.empty:
@@ -188,7 +192,7 @@ def on_dependence(fit: Fit) -> Finding:
             f"The data leaves room for no tie at all in {counted(len(sound), 'pair')}.{caveat}",
         )
     strict = fit.dependence(1 - 0.05 / len(table)).loc[clear.index]  # Allows for so many pairs.
-    firm = clear[(strict["tau_lower"] > 0) | (strict["tau_upper"] < 0)]
+    firm = clear[least_tau(strict) != 0]
     top: Any = max((firm if len(firm) else clear).itertuples(), key=lambda pair: abs(pair.tau))
     verb = "move" if len(firm) else "may move"
     way = "together" if top.tau > 0 else "in opposite directions"
@@ -220,4 +224,4 @@ def on_checks(table: pd.DataFrame) -> Finding:
     if not poor:
         return Finding("Data simulated from the model mostly resembles the real data.", detail)
     headline = f"Data simulated from the model does not match {_series(poor)}."
-    return Finding(headline, detail, f"{headline} Forecasts far ahead suffer most from that.")
+    return Finding(headline, detail, f"{headline} Its forecasts may share that fault.")

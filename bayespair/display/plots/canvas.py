@@ -23,7 +23,7 @@ WIDTH = 8.0
 
 
 class Sheet(Figure):
-    """A figure that holds one plot, and takes the height that the plot needs."""
+    """A figure that holds one plot, and takes the size that the plot needs, up to a width."""
 
     def __init__(self, width: float = WIDTH, **options: Any) -> None:
         layout = ConstrainedLayoutEngine(w_pad=0.07, h_pad=0.06)
@@ -81,11 +81,13 @@ class Canvas:
         if figure is None and ax is None:
             import matplotlib.pyplot as plt
 
-            figure = plt.figure(FigureClass=Sheet, width=width)
+            figure = plt.figure(FigureClass=Sheet)
         self.figure = figure if ax is None else ax.figure
         if ax is None and isinstance(figure, Figure) and figure.get_layout_engine() is None:
             figure.set_layout_engine("constrained")
         self._sized = isinstance(self.figure, Sheet)
+        if self._sized:
+            self.figure.set_figwidth(min(width, self.figure.get_figwidth()))
         self._guest, self._ax = None if self._sized else ax, ax
         area: Any = self._guest or self.figure
         self.width: float = area.bbox.width / self.figure.dpi

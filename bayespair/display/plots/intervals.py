@@ -36,7 +36,7 @@ def _groups(table: pd.DataFrame, most: int | None) -> tuple[dict[str, pd.DataFra
         terms = rows["series"] + " & " + rows["term"] if is_copula else rows["term"]
         kept[title + " " * is_copula] = rows.assign(label=terms).iloc[np.sort(clearest)]
     cut = sum(map(len, kept.values())) < len(table)
-    return kept, f" Only the {most} clearest terms of each are shown." * cut
+    return kept, f" Only the clearest terms are shown, {most} for each." * cut
 
 
 def _facets(

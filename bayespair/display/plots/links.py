@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayespair._fit import Fit
+from bayespair.arrays import Array
 from bayespair.display.plots import palette
 from bayespair.display.plots.canvas import (
     FONT,
@@ -28,6 +29,7 @@ from bayespair.errors import ModelError
 from bayespair.likelihood.specification import probability_level
 
 _MOST_ROWS = 36
+_NEGLIGIBLE = 0.01
 _FILLS = {
     "raises": palette.BLUE,
     "may raise": palette.PALE_BLUE,
@@ -53,6 +55,15 @@ def verdicts(fit: Fit, prob: float = 0.95, adjust: str = "holm") -> pd.DataFrame
         for row in table.itertuples()
     ]
     return table.assign(verdict=words)
+
+
+def least_tau(table: pd.DataFrame) -> Array:
+    """The end of each pair's interval that is nearest to independence, or zero if it reaches it.
+
+    An interval can only come close where independence is the bound of the family.
+    """
+    nearest = np.clip(0, table["tau_lower"].to_numpy(), table["tau_upper"].to_numpy())
+    return np.where(abs(nearest) < _NEGLIGIBLE, 0.0, nearest)
 
 
 def _matrix(canvas: Canvas, names: Sequence[str], spare: float = 0.0) -> tuple[Axes, float]:
@@ -128,7 +139,7 @@ def influence(
 def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     table = table.sort_values("tau", ascending=False, kind="stable")
     ax = canvas.single(max(len(table), 2) * 0.21 + 0.65)
-    clear = ((table["tau_lower"] > 0) | (table["tau_upper"] < 0)).to_numpy()
+    clear = least_tau(table) != 0
     colours = np.where(table["tau"] < 0, palette.ORANGE, palette.BLUE)
     rows = np.arange(len(table))
     ax.axvline(0, color=palette.GREY, linewidth=0.8)
@@ -137,16 +148,19 @@ def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     ax.scatter(table["tau"], rows, s=30, facecolors=faces, edgecolors=colours.tolist(), zorder=3)
     tidy(ax, "x")
     most = min(canvas.name_length - 5, 20)
-    name_rows(ax, [f"{literal(a, most)} & {literal(b, most)}" for a, b in table.index])
+    marks = [" *" * bool(note) for note in table["note"]]
+    labels = [f"{literal(a, most)} & {literal(b, most)}" for a, b in table.index]
+    name_rows(ax, [label + mark for label, mark in zip(labels, marks, strict=True)])
     ax.set(xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1])
     ax.set_xticklabels(["\N{MINUS SIGN}1", "", "0", "", "1"])
-    ax.set_xlabel("← opposite   together →", fontsize=FONT)
+    ax.set_xlabel("← opposite · together →", fontsize=FONT)
     dot: dict[str, Any] = {"color": palette.BLUE, "marker": "o", "markersize": 5.5}
     entries = [
-        (Line2D([], [], **dot), "excludes zero"),
+        (Line2D([], [], **dot), "clear of zero"),
         (Line2D([], [], markerfacecolor="white", **dot), "could be zero"),
     ]
-    canvas.legend(entries, f"Kendall's tau given the past, with {100 * prob:g}% intervals.")
+    note = f"Kendall's tau given the past, with {100 * prob:g}% intervals."
+    canvas.legend(entries, note + " * In doubt: see the fit's warnings." * any(marks))
     return ax
 
 
@@ -155,7 +169,7 @@ def _dependence_matrix(
 ) -> Axes:
     ax, cell = _matrix(canvas, names)
     first, second = ([names.index(pair[side]) for pair in table.index] for side in (0, 1))
-    near = np.clip(0, table["tau_lower"], table["tau_upper"]).to_numpy()
+    near = least_tau(table)
     values = np.full((len(names), len(names)), np.nan)
     values[second, first], values[first, second] = table["tau"], near
     reach = max(np.ceil(10 * table["tau"].abs().max()) / 10, 0.1)
@@ -172,8 +186,16 @@ def _dependence_matrix(
         "Below the diagonal: Kendall's tau given the past. Above it: the least dependence that "
         f"its {100 * prob:g}% interval allows."
     )
+    if doubtful := int(table["note"].ne("").sum()):
+        note += f" In doubt, with a warning from the fit: {doubtful} of {len(table)} pairs."
     canvas.legend(entries, note)
     return ax
+
+
+def taus(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
+    """``Fit.dependence``, with the note on any pair whose fit is in doubt."""
+    table = fit.dependence(prob)
+    return table.assign(note=fit.diagnostics()["note"].reindex(table.index).to_numpy())
 
 
 def dependence(fit: Fit, *, series: Any = None, prob: float = 0.95, ax: Axes | None = None) -> Axes:
@@ -190,7 +212,7 @@ def dependence(fit: Fit, *, series: Any = None, prob: float = 0.95, ax: Axes | N
     2
     """
     expect("dependence", fit, Fit, "a Fit")
-    table, names = fit.dependence(prob), fit.model.panel.names
+    table, names = taus(fit, prob), fit.model.panel.names
     wanted = set(chosen_series(names, series))
     table = table.loc[[bool(wanted & set(pair)) for pair in table.index]]
     if table.empty:

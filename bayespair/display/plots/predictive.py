@@ -107,5 +107,5 @@ def checks(table: pd.DataFrame, *, figure: FigureBase | None = None) -> Any:
     ]
     undefined = len(table) - len(defined)
     note = "On the diagonal, simulations match the data. A few miss it by chance."
-    canvas.legend(entries, note + f" {undefined} checks are undefined." * bool(undefined))
+    canvas.legend(entries, note + f" Undefined: {undefined}." * bool(undefined))
     return canvas.figure

@@ -55,7 +55,7 @@ class _Times(Locator):
             return str(self.dates[row].strftime(self.form))
         return literal(time_label(self.index[row]), 20)
 
-    def __call__(self) -> Sequence[float]:
+    def __call__(self) -> Any:
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
         inches = axis.axes.bbox.width / axis.axes.figure.dpi
@@ -67,14 +67,14 @@ class _Times(Locator):
         for starts, form in self._choices:
             self.form, rows = form, starts[(starts >= low) & (starts <= high)]
             if len(rows) and len(rows) <= room(rows[:1].tolist()):
-                return rows.tolist()
+                return rows
         self.form = ""
         first, last = max(int(np.ceil(low)), 0), min(int(high), len(self.index) - 1)
         spacing = MaxNLocator(room([first, last]) - 1, integer=True, steps=[1, 2, 5, 10])
         counted = isinstance(self.index, pd.RangeIndex) and self.index.step == 1
         shift = self.index.start if counted else 0
         ticks = np.asarray(spacing.tick_values(first + shift, last + shift)) - shift
-        return [row for row in ticks.tolist() if first <= row <= last and row == int(row)]
+        return ticks[(ticks >= first) & (ticks <= last) & (ticks % 1 == 0)]
 
 
 class _Labels(Formatter):
