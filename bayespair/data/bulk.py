@@ -23,9 +23,18 @@ LARGE = 1_000_000
 
 
 def regular_table(
-    text: str, sep: str, header: int | None, states: Any, decimal: str | None, log: Log
+    text: str,
+    sep: str,
+    header: int | None,
+    states: Any,
+    decimal: str | None,
+    log: Log,
+    utf8: bytes | None = None,
 ) -> pd.DataFrame | None:
-    """The table that `find_table` would find, with categorical and float columns, or None."""
+    """The table that `find_table` would find, with categorical and float columns, or None.
+
+    `utf8` is the text as bytes, if the caller has them.
+    """
     if len(text) < LARGE or sep == " " or not sep.isascii():
         return None
     *head, _ = text[: LARGE // 2].split("\n", REACH)
@@ -42,7 +51,7 @@ def regular_table(
     whole = len(sample) == len(lines) - first + 1 and width == grid.cells.shape[1]
     if not whole or ends.doubts or first > REACH or not grid.lengths[len(lines) - 1]:
         return None
-    data = pa.py_buffer(text.encode(errors="replace"))
+    data = pa.py_buffer(utf8 or text.encode(errors="replace"))
     body = data[sum(len(line.encode(errors="replace")) + 1 for line in head[: first - 1]) :]
     characters = np.frombuffer(body, np.uint8)
     rows = np.count_nonzero(characters[: len(characters) - _final_newlines(text)] == 10) + 1
@@ -85,7 +94,7 @@ def _parse(body: pa.Buffer, sep: str, measured: list[bool]) -> pa.Table | None:
     try:
         return csv.read_csv(
             pa.BufferReader(body),
-            csv.ReadOptions(column_names=list(types), use_threads=False, block_size=1 << 20),
+            csv.ReadOptions(column_names=list(types), block_size=1 << 20),
             csv.ParseOptions(delimiter=sep),
             csv.ConvertOptions(column_types=types, null_values=["", "NA"], check_utf8=False),
         ).unify_dictionaries()

@@ -120,7 +120,7 @@ def series_of(
 ) -> dict[str, np.ndarray]:
     """The rows of each series that the key columns name."""
     codes, names = _joined(keys)
-    nameless = np.array([not name for name in names])[codes]
+    nameless = codes == (names.index("") if "" in names else -1)
     if nameless.any():
         held = (
             nameless if values is None else nameless & (values.notna() & (values != "")).to_numpy()
@@ -161,7 +161,7 @@ def _joined(keys: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
             f"{names[pair // len(parts)]} {parts[pair % len(parts)]}".strip() for pair in pairs
         ]
     same, distinct = pd.factorize(np.array(names, object))
-    return same[codes], list(distinct)
+    return same.astype(np.int32)[codes], list(distinct)
 
 
 def _merge_spellings(codes: np.ndarray, names: list[str], when: np.ndarray, log: Log) -> np.ndarray:

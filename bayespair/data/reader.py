@@ -222,6 +222,7 @@ class _File:
                     )
                 )
                 return arrange(frame, choice, log, from_file=True)
+            saved = data
             data, log.encoding, self._guessed = decode(data, self._encoding)
         if self._sheet is not None:
             raise DataError("sheet is given, but the file is not a workbook. Leave it out.")
@@ -231,7 +232,8 @@ class _File:
             f"text separated by {SEPARATORS.get(sep, quoted(sep))}",
             sep == ";",
         )
-        table = regular_table(text, sep, self._header, self._states, self._decimal, log)
+        utf8 = saved if log.encoding == "utf-8" and text is data else None
+        table = regular_table(text, sep, self._header, self._states, self._decimal, log, utf8)
         if table is None:
             table = find_table(split(text, sep), self._header, self._states, log)
         return arrange(table, choice, log, from_file=True)

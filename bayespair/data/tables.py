@@ -244,6 +244,8 @@ def _best_header(
     # A row with values is never skipped, even if its time is mistyped or absent.
     for row in range(top + 1, start):
         mostly_values = rows.value[row].sum() >= 0.5 * rows.counts[row]
+        if time is not None and matches(rows.texts(row), MISSING).all():
+            continue  # Dashes in place of units.
         if holds_values(row) or mostly_values or (time is not None and rows.date[row, time]):
             return top, row, time
     return top, start, time

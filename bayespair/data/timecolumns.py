@@ -182,6 +182,8 @@ def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
 def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     codes, distinct = factorize(column)
     if distinct.dtype.kind == "O" and not isinstance(distinct, pd.PeriodIndex):
+        if isinstance(distinct, pd.CategoricalIndex) and not distinct.ordered:
+            distinct = distinct.categories[distinct.codes]
         filled = np.asarray(distinct != "")
         if not filled.all():
             codes = np.append(np.where(filled, filled.cumsum() - 1, -1), -1)[codes]

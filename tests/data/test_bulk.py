@@ -28,7 +28,7 @@ def outcome(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            panel = read(io.StringIO(text), cuts=[7, 12])
+            panel = read(io.BytesIO(text.encode()), cuts=[7, 12])
         except DataError:
             return None
     return panel, panel._description

@@ -226,6 +226,7 @@ def test_a_code_page_is_guessed_aloud(names, encoding):
     "extra",
     [
         lambda rows: [rows[0], ["", "%", "%", "%"], *rows[1:]],
+        lambda rows: [rows[0], ["", "-", "-", "-"], *rows[1:]],
         lambda rows: [["", "Europe", "Africa", "America"], *rows],
         lambda rows: [["# made by a, b, c, d"], *rows[:5], ["# a break"], *rows[5:]],
         lambda rows: [*rows[:9], *rows[:1], *rows[9:]],
