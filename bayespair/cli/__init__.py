@@ -50,8 +50,8 @@ def _run(arguments: Sequence[str]) -> int:
     except MemoryError:
         streams.error("Out of memory. Try fewer series, --pairs or --draws.")
         return _FAILED
-    except BrokenExecutor:
-        streams.error("A worker died, perhaps for lack of memory. Try fewer --workers.")
+    except BrokenExecutor as error:
+        streams.error(str(error) or "A worker died. Try fewer --workers.")
         return _FAILED
     return 0
 

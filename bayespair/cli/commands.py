@@ -157,7 +157,8 @@ def fit(
 
     options: dict[str, Any] = {"prob": prob, "adjust": adjust, "of": of}
     options["replications"], used = replications, results.FIT_OPTIONS.get(show, ())
-    refuse({k: v for k, v in options.items() if k not in used}, "see the tables of --show")
+    idle = {k: v for k, v in options.items() if k not in used}
+    refuse(idle, f"it does not apply to --show {show or 'summary'}")
     how = {"method": method, "draws": draws}
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs()

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Sequence
+from typing import get_args
 
 from cyclopts import CycloptsError, MissingArgumentError, UnusedCliTokensError
 
@@ -17,7 +18,7 @@ def _needs_value(command: str, flag: str) -> bool:
     arguments = app[command].assemble_argument_collection() if command in app else []
     return any(
         flag.replace("_", "-") in argument.names
-        and argument.token_count()[0] > 0
+        and bool not in (argument.hint, *get_args(argument.hint))
         and not argument.parameter.consume_multiple
         for argument in arguments
     )

@@ -28,6 +28,11 @@ _PHRASES = {
     "in a DataFrame indexed by those times": "in a file with those times",
     " To open data, use bp.read.": "",
     " or a bp.Priors": "",
+    "not a dict by pair": "not one for each",
+    "Both cuts and quantiles": "Both --cuts and --quantiles",
+    "Both states and cuts": "Both --states and --cuts",
+    "Both states and quantiles": "Both --states and --quantiles",
+    "auto compares": "--auto compares",
     "Raise draws or": "Draw more, raise",
 }
 _VALUE = r"""'[^']*'|"[^"]*"|\[[^]]*\]|\{[^}]*\}|-?\w+(?:\.\d+)?"""
