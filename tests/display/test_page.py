@@ -2,7 +2,6 @@
 
 import html
 import re
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -101,6 +100,11 @@ def test_a_chance_is_never_called_certain(p):
     assert sentences.percent(p) not in ("0%", "100%")
 
 
+def test_times_read_well_in_a_sentence():
+    assert sentences.periods(pd.RangeIndex(80, 81)) == ["period 80"]
+    assert sentences.periods(pd.date_range("2018", periods=2, freq="h"))[1] == "2018-01-01 01:00"
+
+
 def test_noise_gives_no_firm_finding():
     noise = bp.Model(pd.DataFrame(np.random.default_rng(2).integers(1, 4, (200, 5)))).fit()
     assert sentences.on_influence(noise).headline.startswith("No series clearly")
@@ -175,9 +179,7 @@ def test_the_call_on_the_page_gives_the_same_fit(panel, build):
 def test_a_sampled_fit_and_a_ready_backtest(panel, read):
     model = bp.Model(panel[["a", "c"]])
     ready = bp.backtest(model.panel, bp.Model, refits=1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        sampled = model.fit("nuts", seed=3, draws=100, tune=100, chains=2, executor=1)
+    sampled = model.fit("nuts", seed=3, draws=100, tune=100, chains=2, executor=1)
     page = read(sampled, backtest=ready)
     assert "r_hat" in page["diagnostics"] and "run separately" in page["skill"]
     assert "method='nuts', seed=3, draws=100, chains=2" in page["call"]

@@ -169,7 +169,7 @@ def write_report(
     cautions += [(s.name, w) for s in (forecasts, skill, data, diagnostics) for w in s.warnings]
     page = _render(
         title=f"Forecast report on {len(panel.names)} series" if title is None else str(title),
-        subtitle=f"{some(panel.names, 8)} · {extent(panel)}",
+        subtitle=f"{some(panel.names)} · {extent(panel)}",
         findings=findings,
         warnings=cautions,
         technical=fit.warnings,

@@ -37,7 +37,5 @@ def _address(plot: Callable[..., Any], subject: Any, width: float) -> str:
     return "data:image/svg+xml;base64," + b64encode(stream.getvalue()).decode()
 
 
-def picture(
-    plot: Callable[..., Any], subject: Any, description: str, width: float = WIDTH
-) -> Picture:
-    return Picture(description, _address(plot, subject, width), _address(plot, subject, PHONE))
+def picture(plot: Callable[..., Any], subject: Any, description: str) -> Picture:
+    return Picture(description, _address(plot, subject, WIDTH), _address(plot, subject, PHONE))

@@ -21,7 +21,6 @@ from bayespair.display.blocks import (
     abridged,
     frame_table,
     some,
-    time_labels,
 )
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.display.outlines.fit import of_fit
@@ -29,8 +28,7 @@ from bayespair.display.outlines.forecast import of_forecast
 from bayespair.display.outlines.panel import extent, of_panel
 from bayespair.display.page import sentences
 from bayespair.display.page.pictures import Picture, picture
-from bayespair.display.page.sentences import RULES, Finding, percent
-from bayespair.display.plots.canvas import WIDTH
+from bayespair.display.page.sentences import RULES, Finding, percent, periods
 from bayespair.display.plots.links import verdicts
 from bayespair.display.plots.selection import SIGNED_KINDS
 
@@ -71,7 +69,7 @@ def data(panel: Panel) -> Section:
 
 
 def _likeliest(forecast: Forecast) -> Table:
-    steps, times = sorted({0, len(forecast.index) - 1}), time_labels(forecast.index)
+    steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
     panel, rows = forecast.history, []
     for k, (name, states) in enumerate(panel.states.items()):
         seen = panel._codes[panel._codes[:, k] >= 0, k]
@@ -128,7 +126,7 @@ def skill(backtest: Backtest | str, procedure: str = "", doubt: str = "") -> Sec
             "Of the states given a 70% chance for the next period, about 70% should come. Marks "
             "below the diagonal were given too much chance, and marks above it too little."
         ),
-        picture(plot.calibration, backtest, "Stated chances against what happened.", 4.6),
+        picture(plot.calibration, backtest, "Stated chances against what happened."),
         Details("The scores as numbers", of_backtest(backtest)[1:]),
     ]
     warnings = [doubt] * bool(doubt)
@@ -147,9 +145,8 @@ def estimates(fit: Fit) -> Section:
         Paragraph(f"{influence.headline} {influence.detail}"),
     ]
     if verdicts(fit)["verdict"].ne("no evidence").any():
-        width = min(WIDTH, 2.4 + 1.1 * len(fit.model.panel.names))
         words = "For each series, whether a higher value foretells a rise or a fall in the others."
-        blocks.append(picture(plot.influence, fit, words, width))
+        blocks.append(picture(plot.influence, fit, words))
     blocks += [
         Heading("Who moves with whom"),
         Paragraph(f"{dependence.headline} {dependence.detail}"),
@@ -185,7 +182,7 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
     table = fit.diagnostics()
     good, count = int(table["converged"].sum()), len(fit.model.panel.names)
     words = (
-        "The model is fitted in pieces, two series at a time. "
+        "The model is made of pieces, one for each pair of series or lone series. "
         f"The fitting settled on an answer for {good:,} of {counted(len(table), 'piece')}."
     )
     worst_first = table.sort_values("note", key=lambda notes: notes == "", kind="stable")

@@ -1,5 +1,6 @@
 """What the numbers say, in plain sentences that claim no more than the numbers do."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -39,6 +40,14 @@ class Finding(NamedTuple):
 def percent(p: float) -> str:
     """A simulated chance, which is never quite impossible or certain."""
     return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
+
+
+def periods(index: pd.Index) -> list[str]:
+    """Times as they read in a sentence."""
+    labels = time_labels(index)
+    if index.dtype.kind in "iu":
+        return [f"period {label}" for label in labels]
+    return [re.sub(r"( \d\d:\d\d):00\b", r"\1", label) for label in labels]
 
 
 def _series(items: Sequence[str]) -> str:
@@ -93,7 +102,7 @@ def on_skill(backtest: Backtest) -> Finding:
         headline = "the model did no better than a simple rule"
     else:
         headline = f"the model did {'clearly ' * bool(best.lower > 0)}worse than a simple rule"
-    start, end = time_labels(backtest._panel.index[[backtest.windows["rows"].iloc[0], -1]])
+    start, end = periods(backtest._panel.index[[backtest.windows["rows"].iloc[0], -1]])
     detail = (
         f"It was tested on {start} to {end}. Against the best simple rule, which {best.rule}, "
         f"its error was {best.words()}."
@@ -122,7 +131,7 @@ def moves(forecast: Forecast, step: int) -> Array:
 
 
 def on_forecast(forecast: Forecast) -> Finding:
-    names, times = forecast.history.names, time_labels(forecast.index)
+    names, times = forecast.history.names, periods(forecast.index)
     down, same, up = moves(forecast, 0)
     staying, k = int((same > 0.5).sum()), int(same.argmin())
     many = {0: "no series is", len(names): "every series is"}.get(
@@ -132,13 +141,14 @@ def on_forecast(forecast: Forecast) -> Finding:
     chances = [f"{percent(p)} for a {way} state" for p, way in ways if p]
     detail = f"The likeliest to move is {names[k]}, with a chance of "
     detail += _series(chances or [percent(0.0)])
-    if len(times) > 1:
-        down, _, up = moves(forecast, -1)
-        detail += f". For {times[-1]}, the likeliest to be " + ", and to be ".join(
-            f"{way} is {names[p.argmax()]} ({percent(p.max())})"
-            for p, way in ((up, "higher than now"), (down, "lower"))
-            if p.any() or way != "lower"
-        )
+    down, _, up = moves(forecast, -1)
+    later = [
+        f"to be {way} than now is {names[p.argmax()]} ({percent(p.max())})"
+        for p, way in ((up, "higher"), (down, "lower"))
+        if p.any()
+    ]
+    if len(times) > 1 and later:
+        detail += f". For {times[-1]}, the likeliest {', and '.join(later)}"
     own = "their" if 1 < staying < len(names) else "its"
     headline = f"For {times[0]}, {many} more likely than not to keep {own} last observed state."
     return Finding(headline, detail + ".")

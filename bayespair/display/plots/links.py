@@ -17,7 +17,6 @@ from bayespair.display.plots import palette
 from bayespair.display.plots.canvas import (
     FONT,
     LETTER,
-    WIDTH,
     Canvas,
     expect,
     literal,
@@ -110,7 +109,7 @@ def influence(
     """
     expect("influence", fit, Fit, "a Fit")
     table, names = verdicts(fit, prob, adjust), fit.model.panel.names
-    canvas = Canvas(ax=ax, width=min(WIDTH, 2.4 + 1.1 * len(names)))
+    canvas = Canvas(ax=ax, width=2.4 + 1.1 * len(names))
     ax, cell = _matrix(canvas, names, spare=0.25)
     worded, fills = cell >= 9.5 * LETTER, np.zeros((len(names), len(names), 4))
     for row in table.itertuples():
@@ -147,7 +146,7 @@ def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     faces = np.where(clear, colours, "white")
     ax.scatter(table["tau"], rows, s=30, facecolors=faces, edgecolors=colours.tolist(), zorder=3)
     tidy(ax, "x")
-    most = min(canvas.name_length - 5, 20)
+    most = min(canvas.name_length - 2, 20)
     marks = [" *" * bool(note) for note in table["note"]]
     labels = [f"{literal(a, most)} & {literal(b, most)}" for a, b in table.index]
     name_rows(ax, [label + mark for label, mark in zip(labels, marks, strict=True)])
