@@ -154,9 +154,7 @@ def _mean(values: Array) -> float:
 
 
 def _fitted(plan: _Plan, training: Panel) -> Fit:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # They are listed by window instead.
-        built = plan.build(training)
+    built = plan.build(training)
     if not isinstance(built, Model | Fit):
         raise ModelError(f"build must return a Model or a Fit, not {type(built).__name__}.")
     fit = Fit(built, built._estimate(seed=plan.seed)) if isinstance(built, Model) else built
@@ -266,7 +264,9 @@ def backtest(
     edges = np.linspace(first, len(panel), refits + 1).astype(int).tolist()
     spans = list(zip(edges, edges[1:], strict=False))
     plan = _Plan(panel, build, horizon, method, whole_number("draws", draws, 2), entropy(seed))
-    parts = list(Runner(executor, progress).map(_run_window, plan, spans, "Backtesting"))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # They are listed by window instead.
+        parts = list(Runner(executor, progress).map(_run_window, plan, spans, "Backtesting"))
     if not any((part.outcomes >= 0).any() for part in parts):
         raise DataError(
             "Nothing can be scored: no complete row of the test period has a successor."

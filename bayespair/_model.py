@@ -117,6 +117,7 @@ class Model(Shown):
     _draft: System
     _choices: dict[str, pd.DataFrame]
     _reasons: tuple[str, ...]
+    _lead: float
 
     def __init__(
         self,
@@ -172,7 +173,7 @@ class Model(Shown):
         own = given | _canonical(system)
         own["copula"] = _by_pair(names, candidates, shared)
         vars(self).update(_arguments=own, _candidates=candidates, _draft=system)
-        vars(self).update(_choices={}, _reasons=())
+        self._explained((), {})
 
     @classmethod
     def _build(
@@ -183,9 +184,11 @@ class Model(Shown):
         model._specify(panel, arguments, allowed)
         return model
 
-    def _explained(self, reasons: tuple[str, ...], choices: dict[str, pd.DataFrame]) -> "Model":
-        """Attach why this new model was chosen."""
-        vars(self).update(_reasons=reasons, _choices=dict(choices))
+    def _explained(
+        self, reasons: tuple[str, ...], choices: dict[str, pd.DataFrame], lead: float = 0.0
+    ) -> "Model":
+        """Attach why this new model was chosen, and the lead in BIC of its first copula."""
+        vars(self).update(_reasons=reasons, _choices=dict(choices), _lead=lead)
         return self
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -201,7 +204,7 @@ class Model(Shown):
             priors = shrinkage_priors(data)
             system = System(data, copulas, system.shared, priors)
         if any(len(options) > 1 for options in self._candidates.values()):
-            tried = compare_families(system, self._candidates, runner)
+            tried = compare_families(system, self._candidates, runner, self._lead)
             chosen = {(c.first, c.second): COPULAS[c.family] for c in tried if c.chosen}
             system = System(data, copulas | chosen, system.shared, priors)
             table = pd.DataFrame(tried, columns=Candidate._fields)

@@ -11,6 +11,7 @@ from bayespair.inference.pair import fit_alone
 from bayespair.likelihood.margin import Margin, build_margin
 from bayespair.likelihood.priors import Priors
 from bayespair.likelihood.regressors import Regressors
+from bayespair.likelihood.system import System
 
 # Scales for the cross lags, from almost none to the weak prior's.
 _TIGHTNESS = np.geomspace(0.01, 3.0, 61)
@@ -19,6 +20,10 @@ _TIGHTNESS = np.geomspace(0.01, 3.0, 61)
 def log_evidence(optimum: Optimum) -> float:
     values = np.linalg.eigvalsh(optimum.point.curvature)
     return float(optimum.point.value - np.log((abs(values) + RIDGE) / (2 * np.pi)).sum() / 2)
+
+
+def fixed_evidence(system: System) -> float:
+    return sum(log_evidence(fit_alone(margin)) for margin in system.margins)
 
 
 def cross_lags(margin: Margin) -> Array:

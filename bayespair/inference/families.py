@@ -50,13 +50,18 @@ def _try(
 
 
 def compare_families(
-    system: System, candidates: Mapping[Pair, tuple[Copula, ...]], runner: Runner
+    system: System, candidates: Mapping[Pair, tuple[Copula, ...]], runner: Runner, lead: float
 ) -> list[Candidate]:
-    """Fit every candidate of each pair that has a choice, and mark the best."""
+    """Fit every candidate of each pair that has a choice, and mark the best.
+
+    The first candidate starts with ``lead`` off its BIC.
+    """
     jobs = [(pair, copulas) for pair, copulas in candidates.items() if len(copulas) > 1]
     shared = system, [fit_alone(margin).x for margin in system.margins]
     tables = list(runner.map(_try, shared, jobs, "Choosing copulas"))
     costs = [np.array([c.bic + 1e12 * (not c.converged) for c in table]) for table in tables]
+    for cost in costs:
+        cost[0] -= lead
     if system.shared:
         costs = [np.sum(costs, axis=0)] * len(tables)
     return [

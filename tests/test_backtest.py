@@ -1,0 +1,150 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+import bayespair as bp
+from tests.panels import persistent, quietly, real, weather, with_gaps
+
+PANEL = persistent("abc", 200, own=-1.5, dependence=0.8)
+
+
+def score(result, forecaster, name="rps", horizon=1):
+    return result.scores.set_index(["forecaster", "horizon"]).loc[(forecaster, horizon), name]
+
+
+def test_scores_match_a_loop_over_predict():
+    panel = with_gaps(PANEL, 0.03)
+    result, ranks, cases = bp.backtest(panel, bp.Model, start=0.7, refits=3), panel.ranks, []
+    for first in (140, 160, 180):
+        predicted = (
+            bp.Model(panel[:first]).fit().predict(panel).cumsum("state", skipna=False).values
+        )
+        for t in range(first, first + 20):
+            for k, (last, now) in enumerate(ranks.iloc[t - 1 : t + 1].to_numpy().T):
+                if ranks.iloc[t - 1].notna().all() and now > 0:
+                    cases.append(
+                        (((predicted[t, k] - (now <= np.arange(1, 5))) ** 2).sum(), abs(now - last))
+                    )
+    assert score(result, "model", "n") == len(cases) < 180
+    np.testing.assert_allclose(
+        [score(result, "model"), score(result, "last state")], np.mean(cases, 0)
+    )
+    by_series = result.by_series.query("forecaster == 'model'")
+    assert np.average(by_series["rps"], weights=by_series["n"]) == pytest.approx(
+        score(result, "model")
+    )
+    row = result.differences().query("baseline == 'last state' and score == 'rps'").iloc[0]
+    assert row["difference"] == pytest.approx(score(result, "model") - score(result, "last state"))
+    assert row["lower"] < row["difference"] < row["upper"] < 0
+    assert result.windows[["origins", "skipped"]].sum(axis=1).tolist() == [20] * 3
+    assert result.calibration.query("forecaster == 'model'")["n"].sum() == 4 * len(cases)
+
+
+def test_later_steps_are_the_fits_own_forecasts():
+    known = weather(PANEL.index)
+    build = partial(bp.Model, order=2, covariates=known)
+    result = bp.backtest(PANEL, build, start=190, refits=1, horizon=3, draws=4000)
+    expected = build(PANEL[:190]).fit().forecast(3, data=PANEL[:194], seed=0).probs
+    np.testing.assert_allclose(result.probs.sel(origin=193), expected, atol=0.015)
+    assert result.scores.query("forecaster == 'model'")["n"].tolist() == [30, 27, 24]
+
+
+def test_joint_beats_average_on_the_joint_score():
+    panel, build = persistent("abc", 600, dependence=0.8), partial(bp.Model, copula="gaussian")
+    joint, average = (
+        bp.backtest(panel, build, refits=1, horizon=8, method=m) for m in ("joint", "average")
+    )
+    for horizon in (1, 8):
+        assert (
+            score(joint, "model", "joint", horizon)
+            < score(average, "model", "joint", horizon) - 0.01
+        )
+        assert score(joint, "model", "rps", horizon) == pytest.approx(
+            score(average, "model", "rps", horizon), rel=0.02
+        )
+
+
+def test_later_data_changes_nothing_even_with_quantile_cuts():
+    values = PANEL.ranks + np.random.default_rng(0).random((200, 3))
+    changed = values.copy()
+    changed[170:] += 3
+    results = [
+        quietly(bp.backtest, bp.Panel(x, quantiles=4), refits=2, horizon=2)
+        for x in (values, changed)
+    ]
+    first, second = (result.probs for result in results)
+    assert first.sel(origin=slice(None, 168)).equals(second.sel(origin=slice(None, 168)))
+    assert not first.equals(second)
+
+
+def test_a_build_that_sees_the_future_is_refused():
+    with pytest.raises(bp.ModelError, match="no later data"):
+        bp.backtest(PANEL, lambda training: bp.Model(PANEL))
+    with pytest.raises(bp.ModelError, match="no room for 5 windows"):
+        bp.backtest(PANEL, bp.Model, start=0.99)
+
+
+@pytest.mark.parametrize(
+    ("name", "last", "chain"),
+    [
+        ("unemployment", 0.151, 0.136),
+        ("cdc_flu", 0.192, 0.177),
+        ("oxcgrt_workplace", 0.0046, 0.0132),
+    ],
+)
+def test_auto_holds_its_own_against_the_baselines(shared, name, last, chain):
+    result = quietly(bp.backtest, real(shared, name), lambda p: bp.auto(p, copula="frank"), draws=2)
+    assert score(result, "last state") == pytest.approx(last, rel=0.01)
+    assert score(result, "markov chain") == pytest.approx(chain, rel=0.01)
+    assert score(result, "model") < 1.02 * score(result, "markov chain")
+
+
+@pytest.mark.parametrize(
+    ("terms", "options", "expected"),
+    [
+        ({}, {}, []),
+        ({"repeat": 0.6}, {}, ["DAR margins"]),
+        ({"a.L2": -0.5, "b.L2": 0.5}, {}, ["lag 2"]),
+        ({"year.cos1": 1.0}, {"seasonal": True}, ["a cycle of one year with 2 harmonics"]),
+    ],
+)
+def test_auto_finds_what_is_there(terms, options, expected):
+    model = bp.auto(persistent("abc", 400, terms=terms, start="1980-01", **options))
+    assert model.choices["margins"].query("chosen")["change"].tolist() == expected
+    assert all(f"Added {change}" in repr(model) for change in expected)
+
+
+def test_auto_finds_inertia():
+    # In a logit's tails, inertia and a chance of repeating are nearly the same model.
+    panel = persistent("abc", 400, terms={"inertia": 1.0})
+    for options, expected in (({}, {"inertia", "DAR margins"}), ({"margin": "ar"}, {"inertia"})):
+        (chosen,) = bp.auto(panel, **options).choices["margins"].query("chosen")["change"]
+        assert chosen in expected
+
+
+def test_auto_leaves_frank_only_for_a_clearly_better_family():
+    for periods, expected in ((30, "frank"), (1000, "gumbel")):
+        panel = persistent("ab", periods, copula="gumbel", dependence=1.5)
+        assert quietly(bp.auto(panel).fit).pairs["a", "b"].family == expected
+
+
+def test_auto_keeps_what_it_is_given():
+    panel = persistent("abc", 300, terms={"a.L2": -0.8})
+    model = bp.auto(
+        panel, order=1, priors="weak", copula="gaussian", covariates=weather(panel.index)
+    )
+    assert set(model.fit().summary().query("series == 'a' and kind != 'threshold'")["term"]) == {
+        *("a.L1", "b.L1", "c.L1", "heat", "sky=wet", "sky=snow", "b", "c")
+    }
+    with pytest.raises(bp.ModelError, match="Unknown option 'ordr'"):
+        bp.auto(panel, ordr=2)
+
+
+def test_auto_forecasts_a_series_that_has_not_yet_moved():
+    frame = PANEL.ranks.assign(c=1.0)
+    with pytest.warns(bp.FitWarning, match="c never changes state"):
+        model = bp.auto(bp.Panel(frame, states=[1, 2, 3, 4]))
+    probs = quietly(model.fit).forecast(1, seed=0).probs.sel(series="c", step=1)
+    assert probs[0] > 0.95
+    assert (probs > 0).all()
