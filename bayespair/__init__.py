@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayespair._model import Model
     from bayespair._saving import load
     from bayespair._simulation import simulate
+    from bayespair._study import study
     from bayespair.data import Panel, read
     from bayespair.likelihood.priors import Priors
 
@@ -38,6 +39,7 @@ __all__ = [
     "plot",
     "read",
     "simulate",
+    "study",
 ]
 
 # Names load on first use, so that the command's help does not wait for pandas or SciPy.
@@ -54,6 +56,7 @@ _HOMES = {
     "load": "_saving",
     "read": "data",
     "simulate": "_simulation",
+    "study": "_study",
 }
 _MODULES = ("datasets", "plot")
 

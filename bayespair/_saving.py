@@ -31,15 +31,6 @@ FORMAT, VERSION = "bayespair fit", 1
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def is_netcdf(path: str | os.PathLike[str]) -> bool:
-    """Whether a file starts as a saved fit does, so that ``load`` should have the last word."""
-    try:
-        with open(path, "rb") as file:
-            return file.read(len(_HDF5)) == _HDF5
-    except OSError:
-        return False
-
-
 def _frame_record(frame: pd.DataFrame) -> dict[str, Any]:
     """Covariates as JSON. Their times are kept the way a panel's are."""
     times = Panel._from_codes(np.empty((len(frame), 0)), (), {}, frame.index)._to_record()

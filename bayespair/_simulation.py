@@ -89,7 +89,7 @@ def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Arr
 
 def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
     if start is not None:
-        return pd.period_range(start, periods=periods, name="time")
+        return pd.period_range(pd.Period(start), periods=periods, name="time")
     frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
     if frames[0] is None:
         return pd.RangeIndex(periods, name="time")

@@ -31,7 +31,7 @@ class Column(NamedTuple):
         return self.kind != "season" and not self.levels
 
 
-def _frame(data: Any) -> pd.DataFrame:
+def _frame(panel: Panel, data: Any) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_frame("x" if data.name is None else data.name)
     if not isinstance(data, pd.DataFrame):
@@ -39,11 +39,12 @@ def _frame(data: Any) -> pd.DataFrame:
             "covariates must be a DataFrame indexed by time, or a dict of them by series, "
             f"not {type(data).__name__}."
         )
-    frame = data.rename(columns=str).set_axis(time_index(data.index)).copy()
+    frame = data.rename(columns=str).set_axis(time_index(data.index, like=panel.index)).copy()
     for what, labels in (("time", frame.index), ("column", frame.columns)):
         if labels.has_duplicates:
             raise ModelError(
-                f"The covariates have the {what} {labels[labels.duplicated()][0]} twice."
+                f"The covariates have the {what} {labels[labels.duplicated()][0]} twice. "
+                "They need one row for each period of the panel, and one column for each name."
             )
     return frame
 
@@ -52,25 +53,13 @@ def _frames(panel: Panel, data: Any) -> Frames:
     if data is None:
         return {}
     if not isinstance(data, Mapping):
-        return {None: _frame(data)}
+        return {None: _frame(panel, data)}
     return {
-        None if name is None else panel.names[series_number(panel.names, name)]: _frame(frame)
+        None if name is None else panel.names[series_number(panel.names, name)]: _frame(
+            panel, frame
+        )
         for name, frame in data.items()
     }
-
-
-def _aligned(column: pd.Series, index: pd.Index) -> pd.Series:
-    """A covariate at the given times, whether either side counts in periods or in dates."""
-    if isinstance(index, pd.PeriodIndex) and isinstance(column.index, pd.DatetimeIndex):
-        column = column.set_axis(column.index.tz_localize(None).to_period(index.freq))
-    elif isinstance(index, pd.DatetimeIndex) and isinstance(column.index, pd.PeriodIndex):
-        index = index.tz_localize(None).to_period(column.index.freq)
-    if column.index.has_duplicates:
-        raise ModelError(
-            f"Covariate {column.name!r} has several values in one period of the panel. "
-            "Aggregate it to the panel's frequency."
-        )
-    return column.reindex(index)
 
 
 def _columns(owner: str | None, name: str, values: pd.Series) -> list[Column]:
@@ -127,7 +116,7 @@ class Covariates:
             column
             for owner, frame in frames.items()
             for name in frame
-            for column in _columns(owner, name, _aligned(frame[name], panel.index))
+            for column in _columns(owner, name, frame[name].reindex(panel.index))
         ]
         columns += [Column("season", term) for cycle in cycles for term in cycle.terms]
         columns += [Column("trend", "trend")] * trend
@@ -141,7 +130,7 @@ class Covariates:
             values = np.full(len(index), np.nan)
             for frame in (extra.get(column.owner), extra.get(None), self.frames[column.owner]):
                 if frame is not None and column.source in frame:
-                    known = _aligned(frame[column.source], index).where(np.isnan(values))
+                    known = frame[column.source].reindex(index).where(np.isnan(values))
                     values = np.where(np.isnan(values), _encode(column, known), values)
             parts.append(values)
         parts += [cycle.values(self.panel, index) for cycle in self.cycles]

@@ -47,11 +47,11 @@ class Cycle:
         if self.name == "day":
             phase = day
         elif self.name == "week":
-            phase = (np.asarray(time.dayofweek) + day) / (5 if self.length == 5 else 7)
+            phase = (np.asarray(time.day_of_week) + day) / (5 if self.length == 5 else 7)
         elif self.length <= 12:
             phase = np.asarray(time.month - 1) / 12
         else:
-            return (np.asarray(time.dayofyear) - 1 + day) / np.asarray(365 + time.is_leap_year)
+            return (np.asarray(time.day_of_year) - 1 + day) / np.asarray(365 + time.is_leap_year)
         return np.floor(phase * self.length + 1e-6) / self.length
 
 

@@ -29,12 +29,19 @@ def _cdf(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
 
 
 class Frank(Archimedean):
-    parameters = (Parameter("theta", -100.0, 100.0, independence=0.0, start=0.0, spread=10.0),)
+    parameters = (Parameter("theta", -100.0, 100.0, independence=0.0, start=1.0, spread=10.0),)
     rotates = False
+    has_shortcut = True
 
     def orthant(self, odds: Tensors, signs: Tensors, theta: Tensors) -> Tensor:
         # Reflecting one variable gives the Frank copula of the opposite sign.
         return _cdf(signs[0] * odds[0], signs[1] * odds[1], signs[0] * signs[1] * theta[0])
+
+    def shortcut(self, odds: Tensors, signs: Tensors, theta: Tensors) -> Tensor:
+        a = -signs[0] * signs[1] * theta[0]
+        first, second = (pt.expm1(a * probability(s * x)) for x, s in zip(odds, signs, strict=True))
+        ratio = first * second / pt.expm1(a)
+        return pt.log1p(ratio) / a + pt.switch((abs(a) > 1e-3) & (ratio > -0.99), 0.0, np.nan)
 
     def split(self, x: Tensor, y: Tensor, theta: Tensors) -> tuple[Tensor, Tensor]:
         return _cdf(x, y, theta[0]), _cdf(x, -y, -theta[0])

@@ -1,0 +1,149 @@
+import arviz as az
+import matplotlib
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayespair as bp
+from bayespair.inference import nuts
+from bayespair.inference.comparators import full_joint
+from bayespair.inference.newton import maximise
+from tests.panels import persistent, quietly, unemployment
+
+PANEL = persistent("abc", 150, states=3)
+SHORT = {"draws": 150, "tune": 100, "chains": 2}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return bp.Model(PANEL).fit("nuts", seed=1, draws=600, tune=200)
+
+
+def test_diagnostics_come_from_the_pairs(fit):
+    table = fit.diagnostics()
+    assert table["converged"].all()
+    assert (table["divergences"] == 0).all()
+    for pair, row in table.iterrows():
+        own = fit.pairs[pair].idata
+        names = ["threshold", "lag", "copula"]
+        assert row["r_hat"] == pytest.approx(max(az.rhat(own)[name].max() for name in names))
+        assert row["ess_bulk"] == pytest.approx(min(az.ess(own)[name].min() for name in names))
+
+
+def test_summary_describes_the_draws(fit):
+    table, posterior = fit.summary(0.8).query("kind == 'lag'"), fit.idata.posterior
+    assert posterior["lag"].shape == (4, 600, 9)
+    assert [f"lag[{x}]" for x in posterior["lag_term"].values] == table.index.tolist()
+    flat = posterior["lag"].values.reshape(-1, 9)
+    np.testing.assert_allclose(table["estimate"], flat.mean(axis=0))
+    np.testing.assert_allclose(table["se"], flat.std(axis=0, ddof=1))
+    np.testing.assert_allclose(table[["lower", "upper"]].T, np.quantile(flat, [0.1, 0.9], axis=0))
+    np.testing.assert_allclose(posterior["tau"].mean(("chain", "draw")), fit.dependence()["tau"])
+    np.testing.assert_array_equal(fit.idata.observed_data["ranks"], PANEL.ranks)
+
+
+def test_combining_does_not_narrow_the_posterior(fit):
+    # A product of the pair posteriors would give a ratio of 0.71.
+    own = fit.pairs["a", "b"].summary()["se"]
+    assert 0.93 < (fit.summary()["se"][own.index] / own).median() < 1.05
+
+
+@pytest.mark.parametrize("method", ["nuts", "map"])
+def test_arviz_takes_the_draws(fit, method):
+    matplotlib.use("agg")
+    fit = fit if method == "nuts" else fit.model.fit(seed=0)
+    assert set(fit.summary().index) <= set(az.summary(fit.idata).index)
+    assert ("normal" in fit.idata.posterior.attrs["draws"]) == (method == "map")
+    pair = fit.pairs["a", "b"]
+    for idata in (fit.idata, pair.idata):
+        az.plot_trace(idata, var_names=["copula"])
+        az.plot_forest(idata, var_names=["tau"])
+    assert len(matplotlib.pyplot.get_fignums()) >= 4
+    matplotlib.pyplot.close("all")
+    loo = az.loo(pair.idata)
+    elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+    assert elpd == pytest.approx(pair.loglik - 11, abs=2.5)  # As AIC would have it.
+
+
+def test_the_same_seed_gives_the_same_draws():
+    model = bp.Model(PANEL[:80], pairs=[("a", "b")], margin={"c": "dar"})
+    first, again, other = (quietly(model.fit, "nuts", seed=s, **SHORT) for s in (5, 5, 6))
+    assert first.idata.posterior["lag"].equals(again.idata.posterior["lag"])
+    assert not first.summary().equals(other.summary())
+
+
+@pytest.mark.parametrize("weights", ["hessian", "diagonal", "mean"])
+def test_two_series_give_the_pairs_own_draws(weights):
+    fit = quietly(bp.Model(PANEL[["a", "b"]][:60]).fit, "nuts", weights, seed=1, **SHORT)
+    np.testing.assert_allclose(fit._result.draws, fit._result.samples[0, 1].draws, atol=1e-6)
+
+
+@pytest.mark.parametrize("weights", ["hessian", "diagonal", "mean"])
+def test_draws_are_valid_and_keep_their_skew(weights):
+    panel = bp.Panel(
+        persistent("abc", 60, states=3, dependence=0.1).ranks, states=[1, 2, 2.5, 3, 4]
+    )
+    fit = quietly(bp.Model(panel, copula="gumbel").fit, "nuts", weights, seed=1, **SHORT)
+    posterior = fit.idata.posterior
+    gaps = np.diff(posterior["threshold"].values.reshape(-1, 3, 4))
+    assert (gaps > 0).all()
+    assert (posterior["copula"] > 1).all()
+    assert (stats.skew(gaps[..., -1]) > 0.6).all()  # The gap to a state that never occurs.
+
+
+def test_matches_the_exact_trivariate_posterior():
+    """The exact posterior here is by importance sampling; a benchmark runs NUTS on it."""
+    panel = bp.datasets.gumbel_design(500, seed=1)
+    model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True)
+    ours = quietly(model.fit, "nuts", seed=1, draws=500, tune=150, chains=2).summary()
+    joint = full_joint(model._system)
+    mode = maximise(joint.evaluate, joint.layout.start, joint.layout.prior)
+    proposal = stats.multivariate_t(mode.x, np.linalg.inv(mode.point.curvature), df=60, seed=0)
+    x = proposal.rvs(3000)
+    logs = [
+        joint.pointwise(v).sum() + joint.layout.prior.evaluate(v)[0] for v in x
+    ] - proposal.logpdf(x)
+    weights, draws = np.exp(logs - logs.max()), joint.layout.reported(x)
+    assert weights.sum() ** 2 / (weights**2).sum() > 1000
+    mean = np.average(draws, 0, weights)
+    sd = np.sqrt(np.average((draws - mean) ** 2, 0, weights))
+    distance = abs(ours["estimate"] - mean) / sd
+    assert np.sqrt((distance**2).mean()) < 0.25
+    assert distance.max() < 0.7
+    assert 0.9 < (ours["se"] / sd).median() < 1.2
+
+
+def test_the_hardest_unemployment_pair_samples_cleanly(shared):
+    model = bp.Model(unemployment(shared))
+    system = model._system
+    sample = nuts.sample_joint(
+        system.joint((1, 4)),
+        model._estimate().modes[1, 4].estimate,
+        nuts.Sampling(),
+        np.random.SeedSequence(0),
+    )
+    assert system.title((1, 4)) == "Slovakia-Spain"
+    assert (sample.divergences, sample.r_hat < 1.01, sample.ess_bulk > 400) == (0, True, True)
+
+
+def test_a_poor_pair_is_rerun_and_reported_if_it_stays_poor(monkeypatch):
+    targets = []
+
+    def diverging(joint, centre, root, settings, thin, seed, real=nuts._run):
+        targets.append(settings.target_accept)
+        sample = real(joint, centre, root, settings, thin, seed)
+        sample.diverging[0, : 10 - len(targets)] = True
+        return sample
+
+    monkeypatch.setattr(nuts, "_run", diverging)
+    with pytest.warns(bp.FitWarning, match=r"NUTS falls short.*a-b \(r_hat.*6 divergences"):
+        fit = bp.Model(PANEL[["a", "b"]][:60], 0).fit("nuts", seed=0, executor=1, **SHORT)
+    assert targets == [0.85, 0.95, 0.99, 0.998]
+    row = fit.diagnostics().iloc[0]
+    assert (row["converged"], row["attempts"], row["note"]) == (False, 4, "divergences")
+    assert fit.idata.sample_stats["diverging"].sum() == 6
+
+
+def test_flat_priors_are_refused_with_the_reason():
+    with pytest.raises(bp.ModelError, match="improper"):
+        bp.Model(PANEL, priors="flat").fit("nuts")

@@ -1,0 +1,66 @@
+"""Features in seeded random combination. Each works from end to end, or is refused up front."""
+
+import numpy as np
+import pytest
+
+import bayespair as bp
+from bayespair.likelihood.copulas import COPULAS
+from tests.panels import persistent, quietly, weather, with_gaps
+
+PANEL = persistent("abc", 90, start="2000Q1")
+KNOWN = weather(PANEL.index.append(PANEL._future(2)))
+CHOICES = {
+    "order": [0, 1, 2, [1, 4], {"b": 0}],
+    "coding": ["linear", "dummy", "mixed"],
+    "link": ["logit", "probit", "cloglog"],
+    "margin": ["ar", "dar", {"a": "dar"}],
+    "inertia": [False, False, True],
+    "copula": [*COPULAS, ["frank", "gumbel"]],
+    "shared_copula": [False, False, True],
+    "covariates": [None, KNOWN, {"b": KNOWN["heat"]}],
+    "priors": ["weak", "flat", "shrink", bp.Priors(cross_lags=(0, 0.3))],
+    "pairs": [None, None, [("c", "a")]],
+    "missing": ["drop", "carry"],
+    "predictors": [None, "own", {"a": ["c"]}],
+    "seasonal": [None, True],
+    "trend": [False, True],
+}
+METHODS = ["map", "map", "map", "map", "pairwise", "full", "map", "nuts"]
+REFUSALS = "NUTS needs proper priors", "method='full' needs", "only with positive dependence"
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_a_random_combination(seed, tmp_path):
+    rng = np.random.default_rng(seed)
+    options = {name: values[rng.integers(len(values))] for name, values in CHOICES.items()}
+    model = bp.Model(with_gaps(PANEL, rng.choice([0, 0.06]), seed), **options)
+    method = METHODS[seed % len(METHODS)]
+    settings = {"weights": rng.choice(["hessian", "diagonal", "mean"]).item()}
+    if method != "map":
+        settings = settings | {"draws": 120, "tune": 100, "chains": 1} if method == "nuts" else {}
+    try:
+        fit = quietly(model.fit, method, seed=seed, **settings)
+    except bp.ModelError as error:
+        assert any(reason in str(error) for reason in REFUSALS), error
+        return
+
+    table = fit.summary()
+    assert np.isfinite(table["estimate"]).all()
+    assert (
+        table.query("kind == 'threshold'").groupby("series")["estimate"].diff().dropna() >= 0
+    ).all()
+    if options["priors"] != "flat":
+        assert np.isfinite(table["se"]).all()
+        assert method == "nuts" or fit.diagnostics()["converged"].all()
+
+    fit.save(tmp_path / "fit.nc")
+    loaded = bp.load(tmp_path / "fit.nc")
+    assert loaded.summary().equals(table)
+    for how in ("joint", "vote", "average"):
+        probs = fit.forecast(2, how, draws=100, seed=1).probs
+        np.testing.assert_allclose(probs.sum("state", skipna=False), 1)
+        assert loaded.forecast(2, how, draws=100, seed=1).probs.equals(probs)
+    assert np.isfinite(loaded.predict(draws=20, gaps="simulate")[1:]).all()
+    assert np.isfinite(loaded.dependence().select_dtypes("number")).all().all()
+    assert np.isfinite(loaded.criteria()).all()
+    assert "threshold" in repr(loaded) or "1|2" in repr(loaded)
