@@ -142,5 +142,5 @@ def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
     search.run()
     table = pd.DataFrame(search.tried, columns=["change", "log_evidence_gain", "chosen"])
     model = Model._build(panel, search.arguments | {"priors": search.best.priors})
-    lead = 0.0 if "copula" in options else 2 * _CLEAR
-    return model._explained(tuple(search.reasons()), {"margins": table}, lead)
+    origin = {"auto": list(options), "lead": 0.0 if "copula" in options else 2 * _CLEAR}
+    return model._explained(origin, tuple(search.reasons()), {"margins": table})

@@ -246,5 +246,10 @@ class Fit(Shown):
         save(self, path)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
-        """Write one self-contained HTML page on the fit."""
+        """Write one self-contained HTML page on the fit, for a reader who does not code.
+
+        The options are ``horizon`` (8), ``backtest`` (True, False or a ready ``Backtest``),
+        ``title``, ``seed``, future ``covariates``, ``executor``, ``progress``, and ``call``, the
+        text shown for reproducing the page.
+        """
         display().report(self, path, **options)

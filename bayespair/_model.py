@@ -1,7 +1,6 @@
 """The model that users specify."""
 
 import os
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -37,7 +36,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 METHODS = ("map", "nuts", "pairwise", "full")
-MAX_NUTS_PARAMETERS = 6_000
 
 
 def as_panel(data: Panel | pd.DataFrame) -> Panel:
@@ -117,7 +115,7 @@ class Model(Shown):
     _draft: System
     _choices: dict[str, pd.DataFrame]
     _reasons: tuple[str, ...]
-    _lead: float
+    _origin: dict[str, Any]  # The search that chose it, if any, with that search's arguments.
 
     def __init__(
         self,
@@ -173,7 +171,7 @@ class Model(Shown):
         own = given | _canonical(system)
         own["copula"] = _by_pair(names, candidates, shared)
         vars(self).update(_arguments=own, _candidates=candidates, _draft=system)
-        self._explained((), {})
+        self._explained({}, (), {})
 
     @classmethod
     def _build(
@@ -185,11 +183,22 @@ class Model(Shown):
         return model
 
     def _explained(
-        self, reasons: tuple[str, ...], choices: dict[str, pd.DataFrame], lead: float = 0.0
+        self, origin: dict[str, Any], reasons: tuple[str, ...], choices: dict[str, pd.DataFrame]
     ) -> "Model":
-        """Attach why this new model was chosen, and the lead in BIC of its first copula."""
-        vars(self).update(_reasons=reasons, _choices=dict(choices), _lead=lead)
+        """Attach how and why this new model was chosen."""
+        vars(self).update(_origin=origin, _reasons=reasons, _choices=dict(choices))
         return self
+
+    def _again(self, panel: Panel) -> "Model":
+        """This model for other rows, with every choice that came from the data made anew."""
+        if "auto" in self._origin:
+            from bayespair._auto import auto
+
+            return auto(panel, **{name: self._arguments[name] for name in self._origin["auto"]})
+        if "select_order" in self._origin:
+            plain = Model._build(panel, self._arguments | {"order": 0})
+            return plain.select_order(*self._origin["select_order"])
+        return Model._build(panel, self._arguments)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model cannot be changed. Make another with the options you want.")
@@ -204,7 +213,9 @@ class Model(Shown):
             priors = shrinkage_priors(data)
             system = System(data, copulas, system.shared, priors)
         if any(len(options) > 1 for options in self._candidates.values()):
-            tried = compare_families(system, self._candidates, runner, self._lead)
+            tried = compare_families(
+                system, self._candidates, runner, self._origin.get("lead", 0.0)
+            )
             chosen = {(c.first, c.second): COPULAS[c.family] for c in tried if c.chosen}
             system = System(data, copulas | chosen, system.shared, priors)
             table = pd.DataFrame(tried, columns=Candidate._fields)
@@ -212,8 +223,12 @@ class Model(Shown):
                 table[column] = [system.names[k] for k in table[column]]
             table["bic"] -= table.groupby(["first", "second"])["bic"].transform("min")
             self._choices["copula"] = table.rename(columns={"bic": "delta_bic"})
+        return self._settle(system)._system
+
+    def _settle(self, system: System) -> "Model":
+        """Take the shrinkage and families of a saved fit, in place of estimating them again."""
         vars(self)["_system"] = system
-        return system
+        return self
 
     @cached_property
     def _system(self) -> System:
@@ -293,8 +308,16 @@ class Model(Shown):
         """
         one_of("method", method, METHODS)
         one_of("weights", weights, WEIGHTS)
-        given = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        sampling = self._sampling(method, {k: v for k, v in given.items() if v is not None})
+        given: dict[str, Any] = {
+            "draws": draws,
+            "tune": tune,
+            "chains": chains,
+            "target_accept": target_accept,
+        }
+        given = {name: value for name, value in given.items() if value is not None}
+        if given and method != "nuts":
+            raise ModelError(f"{', '.join(given)} only applies to method='nuts'.")
+        sampling = Sampling(**given).checked(self._draft) if method == "nuts" else None
         if method in ("pairwise", "full") and (weights != "hessian" or checkpoint is not None):
             raise ModelError(f"method={method!r} has one stage, so no weights or checkpoint.")
         runner, number = Runner(executor, progress), entropy(seed)
@@ -322,32 +345,6 @@ class Model(Shown):
             return (fit_pairwise if method == "pairwise" else fit_full)(system, seed)
         return fit_two_stage(system, weights, sampling, seed, runner, checkpoint)
 
-    def _sampling(self, method: str, given: dict[str, Any]) -> Sampling | None:
-        if method != "nuts":
-            if given:
-                raise ModelError(f"{', '.join(given)} only applies to method='nuts'.")
-            return None
-        system, sampling = self._draft, replace(Sampling(), **given)
-        if system.priors is None:
-            raise ModelError(
-                "NUTS needs proper priors. With flat ones, a separated term or a rare state leaves "
-                "the posterior improper, and the chains drift for ever. Use priors='weak'."
-            )
-        sizes = [len(system.positions(unit)) for unit in system.units]
-        total = sampling.draws * sampling.chains
-        if total < 3 * max(sizes):
-            raise ModelError(
-                f"{total} draws cannot measure the covariance of a pair's {max(sizes)} parameters. "
-                f"Ask for at least {3 * max(sizes)} over all chains."
-            )
-        if system.layout.size > MAX_NUTS_PARAMETERS or total * sum(sizes) > 2**30:
-            raise ModelError(
-                f"NUTS would combine {system.layout.size:,} parameters from "
-                f"{total * sum(sizes) / 2**27:,.1f} GB of draws, over the limits of "
-                f"{MAX_NUTS_PARAMETERS:,} and 8 GB. Use fewer draws, pairs=, or method='map'."
-            )
-        return sampling
-
     def select_order(self, max_order: int = 3, criterion: str = "bic") -> "Model":
         """This model with the order, from 0 to ``max_order``, that has the least AIC or BIC.
 
@@ -361,7 +358,8 @@ class Model(Shown):
         table = criteria_table(models).rename_axis("order")
         best = int(table[criterion].idxmin())
         reason = f"Order {best} has the least {criterion.upper()} of orders 0 to {max_order}."
-        return models[best]._explained((reason,), {"order": table})
+        origin = {"select_order": [int(max_order), criterion]}
+        return models[best]._explained(origin, (reason,), {"order": table})
 
     def prior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
         """Whole panels simulated from the priors, as ranks by draw, time and series."""

@@ -3,11 +3,8 @@
 import io
 import json
 import os
-import secrets
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import h5netcdf
@@ -15,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair import __version__
+from bayespair._files import write_whole
 from bayespair._fit import Fit
 from bayespair._model import Model
 from bayespair.arrays import Array
@@ -23,7 +21,7 @@ from bayespair.errors import DataError
 from bayespair.inference.covariance import DenseCovariance
 from bayespair.inference.pair import Mode, contribution
 from bayespair.inference.result import Result
-from bayespair.inference.sample import Sample
+from bayespair.inference.sample import Sample, Sampling
 from bayespair.inference.synthesis import synthesise
 from bayespair.likelihood.priors import Priors
 
@@ -54,18 +52,16 @@ def _frame(record: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(columns, index)
 
 
-def _model_record(model: Model) -> dict[str, Any]:
-    """The model's arguments as JSON, whose keys can only be text."""
-    record = model._settled()
-    priors, copula = record["priors"], record["copula"]
-    return record | {
+def _model_record(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A model's arguments as JSON, whose keys can only be text."""
+    priors, copula = arguments["priors"], arguments["copula"]
+    by_pair = isinstance(copula, dict)
+    return arguments | {
         "priors": priors if isinstance(priors, str) else asdict(priors),
-        "copula": [[*k, v[0]] for k, v in copula.items()]
-        if isinstance(copula, dict)
-        else {"all": copula},
-        "seasonal": list(record["seasonal"].items()),
-        "covariates": [[owner, _frame_record(f)] for owner, f in record["covariates"].items()],
-        "max_gap": int(record["max_gap"]),
+        "copula": [[*pair, own] for pair, own in copula.items()] if by_pair else {"all": copula},
+        "seasonal": list(arguments["seasonal"].items()),
+        "covariates": [[owner, _frame_record(f)] for owner, f in arguments["covariates"].items()],
+        "max_gap": int(arguments["max_gap"]),
     }
 
 
@@ -109,9 +105,13 @@ def _arrays(fit: Fit) -> dict[str, tuple[tuple[str, ...], Array]]:
 
 def _write(fit: Fit, stream: Any) -> None:
     result, model = fit._result, fit.model
+    settled = _model_record(model._settled())
     description = {
         "panel": model.panel._to_record(),
-        "model": _model_record(model),
+        "model": _model_record(model._arguments),
+        "settled": {key: settled[key] for key in ("priors", "copula")},
+        "origin": model._origin,
+        "sampling": result.sampling and asdict(result.sampling),
         "reasons": model._reasons,
         "choices": {name: table.to_dict("tight") for name, table in model._choices.items()},
         "method": result.method,
@@ -133,21 +133,9 @@ def _write(fit: Fit, stream: Any) -> None:
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write beside the target and then rename, so that a failure leaves an earlier file whole."""
-    target, content = Path(path).resolve(), io.BytesIO()
+    content = io.BytesIO()
     _write(fit, content)  # In memory first: HDF5 does not recover well from a full disk.
-    part = target.with_name(f".{target.name}.{secrets.token_hex(4)}.part")
-    try:
-        with part.open("xb") as file:
-            file.write(content.getbuffer())
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(part, target)
-    except OSError as error:
-        raise OSError(error.errno, f"Cannot save to {path}: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            part.unlink()
+    write_whole(path, content.getbuffer())
 
 
 def _records(
@@ -167,9 +155,11 @@ def _records(
 
 def _rebuild(arrays: Mapping[str, Array]) -> Fit:
     about = json.loads(arrays["description"].tobytes())
-    model = _model(Panel._from_record(about["panel"], arrays["codes"]), about["model"])
+    panel = Panel._from_record(about["panel"], arrays["codes"])
+    system = _model(panel, about["model"] | about["settled"])._system
+    model = _model(panel, about["model"])._settle(system)
     choices = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}
-    system = model._explained(tuple(about["reasons"]), choices)._system
+    model._explained(about["origin"], tuple(about["reasons"]), choices)
     if system.layout.names != about["parameters"]:
         raise ValueError("its parameters do not match its model")
 
@@ -191,10 +181,9 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fit:
         covariance = synthesise(parts, system.layout, system.common, about["weights"]).covariance
     made = about["method"], about["weights"], about["seed"]
     recombined = arrays["recombined"].astype(bool)
-    return Fit(
-        model,
-        Result(system, *made, arrays["working"], covariance, recombined, modes, samples, draws),
-    )
+    sampling = about["sampling"] and Sampling(**about["sampling"])
+    combined = arrays["working"], covariance, recombined
+    return Fit(model, Result(system, *made, *combined, modes, samples, draws, sampling))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

@@ -127,6 +127,7 @@ DENSITIES = {
     Density("normal", 1.0, 3.0, 1.0, 30.0): stats.truncnorm(0, 29 / 3, 1, 3),
     Density("gamma", 8.0, 32**0.5, lower=0.0): stats.gamma(2, scale=4),
     Density("beta", 0.5, 0.05**0.5, 0.0, 1.0): stats.beta(2, 2),
+    Density("beta", 0.0, 0.5, -1.0, 1.0): stats.semicircular(),
 }
 
 
@@ -139,12 +140,12 @@ def test_densities_and_their_draws_match_scipy(density):
     )
 
 
-@given(u=st.lists(st.floats(-15, 15), min_size=4, max_size=4), step=st.floats(-1e6, 1e6))
+@given(u=st.lists(st.floats(-15, 15), min_size=5, max_size=5), step=st.floats(-1e6, 1e6))
 def test_every_unbounded_value_is_valid(u, step):
     prior = Prior.of(DENSITIES)
     x = prior.constrain(np.array(u))
     np.testing.assert_allclose(prior.unconstrain(x), u, atol=1e-6)
-    moved = prior.bend(x, np.full(4, step))
+    moved = prior.bend(x, np.full(5, step))
     assert ((moved >= prior.lower) & (moved <= prior.upper)).all()
     assert (np.sign(moved - x) * np.sign(step) >= 0).all()
 

@@ -29,11 +29,10 @@ def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
     streams.note(
         "Refitting the saved model"
         + (", by MAP in place of NUTS" if fit.method == "nuts" else "")
-        + ". Whatever was chosen for it, such as copulas or shrinkage, stays as it was chosen from "
-        "all the data, which flatters these scores."
+        + ". Whatever was chosen from the data is chosen anew in each window."
     )
     settings = {"weights": fit.weights, "method": "map" if fit.method == "nuts" else fit.method}
-    return partial(bp.Model._build, arguments=fit.model._arguments), settings
+    return fit.model._again, settings
 
 
 def plan(request: Request) -> tuple[Panel, Build]:

@@ -79,7 +79,7 @@ def _search(
     for _ in range(40):
         trial = np.clip(x + length * step, prior.lower, prior.upper)
         length /= 2
-        if ((trial <= 0) & (prior.rise > 0)).any():
+        if prior.excludes(trial).any():
             continue
         new = evaluate(trial)
         if new.value - point.value >= 1e-4 * max(float(point.gradient @ (trial - x)), 0.0) - noise:

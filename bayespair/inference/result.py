@@ -9,7 +9,7 @@ import numpy as np
 from bayespair.arrays import Array
 from bayespair.inference.covariance import Covariance
 from bayespair.inference.pair import Contribution, Mode, contribution
-from bayespair.inference.sample import Sample
+from bayespair.inference.sample import Sample, Sampling
 from bayespair.likelihood.system import System, Unit
 
 
@@ -27,6 +27,7 @@ class Result:
     modes: dict[Unit, Mode]
     samples: dict[Unit, Sample] = field(default_factory=dict)
     draws: Array | None = None
+    sampling: Sampling | None = None
 
     @cached_property
     def reported(self) -> Array:
@@ -50,11 +51,11 @@ class Result:
         """The factor on each parameter's normal draws.
 
         A copula that the data barely identifies has a curvature that says nothing of where its
-        likelihood ends, so its spread is held to half the default prior's.
+        likelihood ends, so its spread is held to the default prior's.
         """
         factor = np.ones(len(self.estimate))
         for pair, copula in self.system.copulas.items():
-            most = np.array([parameter.spread / 2 for parameter in copula.parameters])
+            most = np.array([parameter.spread for parameter in copula.parameters])
             error = self.system.theta(pair, self.errors)
             self.system.theta(pair, factor)[:] = most / np.maximum(error, most)
         return factor

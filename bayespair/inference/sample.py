@@ -6,8 +6,10 @@ from typing import NamedTuple
 from bayespair.arrays import Array
 from bayespair.errors import ModelError
 from bayespair.likelihood.specification import whole_number
+from bayespair.likelihood.system import System
 
 R_HAT, ESS = 1.01, 400
+MAX_PARAMETERS = 6_000
 
 
 @dataclass(frozen=True)
@@ -18,11 +20,32 @@ class Sampling:
     target_accept: float = 0.85
 
     def __post_init__(self) -> None:
-        whole_number("draws", self.draws, 10)
-        whole_number("tune", self.tune, 10)
-        whole_number("chains", self.chains, 1)
+        for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
             raise ModelError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+    def checked(self, system: System) -> "Sampling":
+        """Refuse a model that these settings cannot sample."""
+        if system.priors is None:
+            raise ModelError(
+                "NUTS needs proper priors. With flat ones, a separated term or a rare state leaves "
+                "the posterior improper, and the chains drift for ever. Use priors='weak'."
+            )
+        sizes = [len(system.positions(unit)) for unit in system.units]
+        total = self.draws * self.chains
+        if total < 3 * max(sizes):
+            raise ModelError(
+                f"{total} draws cannot measure the covariance of a pair's {max(sizes)} parameters. "
+                f"Ask for at least {3 * max(sizes)} over all chains."
+            )
+        if system.layout.size > MAX_PARAMETERS or total * sum(sizes) > 2**30:
+            raise ModelError(
+                f"NUTS would combine {system.layout.size:,} parameters from "
+                f"{total * sum(sizes) / 2**27:,.1f} GB of draws, over the limits of "
+                f"{MAX_PARAMETERS:,} and 8 GB. Use fewer draws, pairs=, or method='map'."
+            )
+        return self
 
 
 class Sample(NamedTuple):

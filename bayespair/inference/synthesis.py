@@ -105,7 +105,7 @@ def _made_valid(
     """
     prior = layout.prior
     inside = np.clip(estimate, prior.lower, prior.upper)
-    invalid = (abs(estimate - inside) > 1e-9) | ((prior.rise > 0) & (inside <= 0))
+    invalid = (abs(estimate - inside) > 1e-9) | prior.excludes(inside)
     recombined = np.zeros(layout.size, dtype=bool)
     if not invalid.any():
         return inside, recombined

@@ -86,4 +86,4 @@ def fit_two_stage(
         flat = draws.reshape(-1, layout.size)
         nowhere = np.zeros(layout.size, dtype=bool)
         combined = Synthesis(flat.mean(axis=0), DenseCovariance(np.cov(flat.T)), nowhere)
-    return Result(system, "nuts", weights, seed, *combined, modes, samples, draws)
+    return Result(system, "nuts", weights, seed, *combined, modes, samples, draws, sampling)

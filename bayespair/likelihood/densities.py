@@ -26,6 +26,8 @@ class Density(NamedTuple):
         mean, variance = self.location, self.scale**2
         if self.form == "gamma":
             return mean**2 / variance, mean / variance
+        width = self.upper - self.lower
+        mean, variance = (mean - self.lower) / width, variance / width**2
         total = mean * (1 - mean) / variance - 1
         return mean * total, (1 - mean) * total
 
@@ -41,13 +43,14 @@ class Density(NamedTuple):
         a, b = self.shapes
         if self.form == "gamma":
             return *bounds, 0, 0, a - 1, 0, b, a * math.log(b) - math.lgamma(a)
-        return *bounds, 0, 0, a - 1, b - 1, 0, -float(special.betaln(a, b))
+        constant = -float(special.betaln(a, b)) - (a + b - 1) * math.log(self.upper - self.lower)
+        return *bounds, 0, 0, a - 1, b - 1, 0, constant
 
     def draw(self, size: int | tuple[int, ...] | None, rng: np.random.Generator) -> Array:
         if self.form == "gamma":
             return np.asarray(rng.gamma(self.shapes[0], 1 / self.shapes[1], size))
         if self.form == "beta":
-            return np.asarray(rng.beta(*self.shapes, size))
+            return self.lower + (self.upper - self.lower) * np.asarray(rng.beta(*self.shapes, size))
         low, high = special.ndtr((np.array([self.lower, self.upper]) - self.location) / self.scale)
         return self.location + self.scale * special.ndtri(rng.uniform(low, high, size))
 
@@ -56,7 +59,7 @@ class Density(NamedTuple):
 class Prior:
     """Each parameter's log-density, within its bounds, is
 
-    constant - precision (x - centre)^2 / 2 + rise log(x) + fall log(1 - x) - rate x.
+    constant - precision (x - centre)^2 / 2 + rise log(x - lower) + fall log(upper - x) - rate x.
     """
 
     lower: Array
@@ -82,7 +85,8 @@ class Prior:
 
     def evaluate(self, x: Array) -> tuple[float, Array, Array]:
         """The log-density, its gradient, and the diagonal of its negative Hessian."""
-        low, high = np.where(self.rise > 0, x, 1.0), np.where(self.fall > 0, 1 - x, 1.0)
+        low = np.where(self.rise > 0, x - self.lower, 1.0)
+        high = np.where(self.fall > 0, self.upper - x, 1.0)
         pull = self.precision * (x - self.centre)
         with np.errstate(all="ignore"):
             value = self.rise * np.log(low) + self.fall * np.log(high) - self.rate * x
@@ -91,6 +95,10 @@ class Prior:
                 self.rise / low - self.fall / high - self.rate - pull,
                 self.precision + self.rise / low**2 + self.fall / high**2,
             )
+
+    def excludes(self, x: Array) -> Array:
+        """Which values lie on a bound at which their prior vanishes."""
+        return ((self.rise > 0) & (x <= self.lower)) | ((self.fall > 0) & (x >= self.upper))
 
     def _sides(self) -> tuple[Array, Array, Array]:
         both = np.isfinite(self.upper)

@@ -140,11 +140,11 @@ def _posterior(
         total += constant - precision * (x[i] - mean) ** 2 / 2 - rate * x[i]
         gradient[i] = -precision * (x[i] - mean) - rate
         if rise > 0:
-            total += rise * math.log(x[i])
-            gradient[i] += rise / x[i]
+            total += rise * math.log(x[i] - lower)
+            gradient[i] += rise / (x[i] - lower)
         if fall > 0:
-            total += fall * math.log1p(-x[i])
-            gradient[i] -= fall / (1 - x[i])
+            total += fall * math.log(upper - x[i])
+            gradient[i] -= fall / (upper - x[i])
     total += _likelihood(x, design, rows, shape, kernels, gradient)
     return total, (gradient * slope + bend) @ root
 

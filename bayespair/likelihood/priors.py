@@ -158,7 +158,9 @@ class PriorChooser:
         if self.flat:
             return Density("flat", 0.0, math.inf, *bounds)
         setting = self.priors.terms.get(name) or (self.priors.copula if first else None)
-        location, scale = setting or (parameter.independence, parameter.spread)
+        if setting is None:
+            return Density(parameter.form, parameter.independence, parameter.spread, *bounds)
+        location, scale = setting
         if not parameter.lower - 3 * scale < location < parameter.upper + 3 * scale:
             raise ModelError(
                 f"The prior for {name} lies at {location:g}, outside that copula's range of "

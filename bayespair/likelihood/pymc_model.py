@@ -47,13 +47,16 @@ def _margin_parameters(model: pm.Model, margin: Margin, role: str) -> Tensor:
 
 
 def _copula_parameters(joint: Joint) -> Tensor:
-    """Cut-off normals that start near independence. PyMC's own would start mid-range."""
+    """Priors that start near independence. PyMC's own cut-off normal would start mid-range."""
     block = joint.layout.blocks[-1]
     prior = block.prior
 
     def logp(value: Tensor, start: Tensor) -> Tensor:
         inside = (value >= prior.lower) & (value <= prior.upper)
         density = prior.constant - prior.precision * (value - prior.centre) ** 2 / 2
+        if prior.rise.any():
+            density += prior.rise * pt.log(value - prior.lower)
+            density += prior.fall * pt.log(prior.upper - value)
         return pt.switch(inside, density, -np.inf)
 
     def random(start: Array, rng: np.random.Generator, size: Any = None) -> Array:

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayespair as bp
+from bayespair import _auto
 from bayespair._backtest import _Window
 from bayespair.display.page import pictures, recipe, sentences
-from bayespair.display.page.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
 
@@ -138,23 +138,24 @@ def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_pa
     bp.auto(panel[["a", "b"]], link="probit").fit().save(tmp_path / "fit.nc")
     seen = []
 
-    def watched(data, **options):
+    def watched(data, real=bp.auto, **options):
         seen.append((len(data), options["link"]))
-        return bp.auto(data, **options)
+        return real(data, **options)
 
-    monkeypatch.setattr(recipe, "auto", watched)
+    monkeypatch.setattr(_auto, "auto", watched)
     page = read(bp.load(tmp_path / "fit.nc"))
-    assert seen == [(rows, "probit") for rows in (160, 112, 121, 131, 140, 150)]
+    assert seen == [(rows, "probit") for rows in (112, 121, 131, 140, 150)]
     assert "made anew" in page["skill"] and "flatter" not in page["warnings"] + page["skill"]
 
 
-def test_a_search_that_cannot_be_repeated_counts_as_hindsight(panel):
-    assert Recipe(bp.auto(panel[["a", "b"]], order=3, copula="frank").fit()).hindsight
+def test_the_order_is_selected_anew(panel):
+    again = recipe.refit(bp.Model(panel).select_order(2), "hessian", panel[:100])
+    assert again.model.choices["order"]["rows"].tolist() == [98] * 3
 
 
 def test_a_loaded_fit_chooses_its_copulas_anew(panel, tmp_path):
     bp.Model(panel, copula=["frank", "gaussian"]).fit().save(tmp_path / "fit.nc")
-    refit = Recipe(bp.load(tmp_path / "fit.nc")).builder()(panel[:100])
+    refit = recipe.refit(bp.load(tmp_path / "fit.nc").model, "hessian", panel[:100])
     assert set(refit.model.choices["copula"]["family"]) == {"frank", "gaussian"}
 
 
@@ -172,7 +173,7 @@ def test_a_loaded_fit_chooses_its_copulas_anew(panel, tmp_path):
 )
 def test_the_call_on_the_page_gives_the_same_fit(panel, build):
     fit, scope = build(panel).fit(weights="diagonal"), {"panel": panel}
-    exec(Recipe(fit).code({}).rpartition("fit.report")[0], scope)
+    exec(recipe.code(fit, {}).rpartition("fit.report")[0], scope)
     pd.testing.assert_frame_equal(scope["fit"].summary(), fit.summary())
 
 

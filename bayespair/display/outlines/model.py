@@ -21,7 +21,6 @@ from bayespair.display.blocks import (
 from bayespair.display.outlines.panel import extent
 from bayespair.display.outlines.priors import of_priors
 from bayespair.likelihood.margin import Margin
-from bayespair.likelihood.priors import Priors
 from bayespair.likelihood.system import System
 
 if TYPE_CHECKING:
@@ -107,8 +106,7 @@ def _copulas(model: "Model") -> str:
 
 def priors_name(model: "Model") -> str | None:
     priors = model._arguments["priors"]
-    # A saved fit keeps its priors as numbers, even where they are the defaults.
-    return priors if isinstance(priors, str) else "weak" if priors == Priors() else None
+    return priors if isinstance(priors, str) else None
 
 
 def facts(model: "Model") -> list[tuple[str, str]]:

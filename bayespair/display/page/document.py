@@ -3,6 +3,7 @@
 import errno
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,17 @@ import jinja2
 from bayespair import __version__
 from bayespair._backtest import Backtest
 from bayespair._backtest import backtest as run_backtest
+from bayespair._files import write_whole
 from bayespair._fit import Fit
 from bayespair._forecast import Forecast
 from bayespair.data.labels import printable
 from bayespair.display.blocks import some
 from bayespair.display.outlines.panel import extent
 from bayespair.display.page import sections
-from bayespair.display.page.recipe import Recipe
+from bayespair.display.page.recipe import code, refit
 from bayespair.errors import DataError, FitWarning, ModelError
 from bayespair.inference.seeds import Seed, entropy
+from bayespair.likelihood.priors import Priors
 from bayespair.likelihood.specification import whole_number
 
 _TRAINING, _LEAST_TESTED, _MOST_STEPS = 0.7, 10, 12
@@ -36,7 +39,7 @@ def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | 
     return fit.forecast(horizon, draws=draws, seed=seed, covariates=covariates)
 
 
-def _skill(fit: Fit, recipe: Recipe, horizon: int, **running: Any) -> sections.Section:
+def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     panel = fit.model.panel
     tested = len(panel) - int(_TRAINING * len(panel))
     if tested < _LEAST_TESTED:
@@ -44,31 +47,28 @@ def _skill(fit: Fit, recipe: Recipe, horizon: int, **running: Any) -> sections.S
             f"The data is too short: a test holds back the last {1 - _TRAINING:.0%} of it, which "
             f"would be {tested} periods, and needs at least {_LEAST_TESTED}."
         )
+    build = partial(refit, fit.model, fit.weights)
     steps = min(horizon, tested // 3, _MOST_STEPS)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # The page lists them by window.
-            result = run_backtest(panel, recipe.builder(), _TRAINING, horizon=steps, **running)
+            result = run_backtest(panel, build, _TRAINING, horizon=steps, **running)
     except (DataError, ModelError) as error:
         return sections.skill(f"The test failed on the earlier part of the data. {error}")
 
-    if recipe.search is None:
+    if not fit.model._origin:
         words = ["Each fit had the form of the model on this page."]
     else:
         words = ["The automatic choice of model was made anew each time, from earlier data alone."]
     if fit.method != "map":
         words.append(f"For speed, these fits used MAP, where this page's used {fit.method!r}.")
-    if recipe.fixed_priors and not recipe.hindsight:
+    if isinstance(fit.model._arguments["priors"], Priors) and "auto" not in fit.model._origin:
         words.append("If its priors were estimated from all the data, the test flatters it.")
     if steps < horizon:
         words.append(f"Forecasts beyond {steps} periods ahead were not tested.")
     if fit.model._arguments["covariates"]:
         words.append("The test knew the covariates' true values, which a real forecast may not.")
-    doubt = (
-        "The form of this model was chosen on all the data, the test period included, so the test "
-        "may flatter it."
-    )
-    return sections.skill(result, " ".join(words), doubt * recipe.hindsight)
+    return sections.skill(result, " ".join(words))
 
 
 def _checks(fit: Fit, seed: int) -> Any:
@@ -134,7 +134,7 @@ def write_report(
     call
         The command that reproduces the page. By default, Python made from the model's arguments.
     """
-    target, panel, recipe = Path(path), fit.model.panel, Recipe(fit)
+    target, panel = Path(path), fit.model.panel
     horizon, seed = whole_number("horizon", horizon), entropy(seed)
     if not isinstance(backtest, bool | Backtest):
         raise ModelError(f"backtest must be True, False or a Backtest, not {backtest!r}.")
@@ -149,7 +149,7 @@ def write_report(
         )
         skill = sections.skill(backtest, words)
     elif backtest:
-        skill = _skill(fit, recipe, horizon, seed=seed, executor=executor, progress=progress)
+        skill = _skill(fit, horizon, seed=seed, executor=executor, progress=progress)
     else:
         skill = sections.skill("The test was switched off for this page.")
     data, estimates = sections.data(panel), sections.estimates(fit)
@@ -163,7 +163,7 @@ def write_report(
             "covariates": "" if covariates is None else "future_covariates",
             "title": "" if title is None else repr(title),
         }
-        call = recipe.code({name: text for name, text in arguments.items() if text})
+        call = code(fit, {name: text for name, text in arguments.items() if text})
     findings = [(s.name, found) for s in (forecasts, skill, estimates) for found in s.findings]
     cautions = [(name, found.warning) for name, found in findings if found.warning]
     cautions += [(s.name, w) for s in (forecasts, skill, data, diagnostics) for w in s.warnings]
@@ -176,4 +176,4 @@ def write_report(
         sections=[data, forecasts, skill, estimates, diagnostics],
         call=call.splitlines(),
     )
-    target.write_text(page, encoding="utf-8")
+    write_whole(target, page.encode())

@@ -101,7 +101,7 @@ def forecasts(forecast: Forecast | str) -> Section:
     return Section("forecasts", "Forecasts", blocks, [sentences.on_forecast(forecast)])
 
 
-def skill(backtest: Backtest | str, procedure: str = "", doubt: str = "") -> Section:
+def skill(backtest: Backtest | str, procedure: str = "") -> Section:
     """``backtest`` is the reason if there is none."""
     title = "How good are the forecasts?"
     if isinstance(backtest, str):
@@ -113,7 +113,7 @@ def skill(backtest: Backtest | str, procedure: str = "", doubt: str = "") -> Sec
         Paragraph(
             "In the test, a model is fitted to earlier data and forecasts periods that it has not "
             f"seen. It was fitted {counted(len(windows), 'time')}, and forecast from "
-            f"{counted(int(windows['origins'].sum()), 'starting point')}. {procedure} {doubt}"
+            f"{counted(int(windows['origins'].sum()), 'starting point')}. {procedure}"
         ),
         Paragraph(
             "The error is the ranked probability score, which grows the further the chances lay "
@@ -129,7 +129,7 @@ def skill(backtest: Backtest | str, procedure: str = "", doubt: str = "") -> Sec
         picture(plot.calibration, backtest, "Stated chances against what happened."),
         Details("The scores as numbers", of_backtest(backtest)[1:]),
     ]
-    warnings = [doubt] * bool(doubt)
+    warnings = []
     if warned := int(windows["warnings"].ne("").sum()):
         warnings.append(
             f"{warned} of the {counted(len(windows), 'fit')} in the test gave warnings. They are "

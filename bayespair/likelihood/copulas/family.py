@@ -18,6 +18,7 @@ class Parameter(NamedTuple):
     independence: float
     start: float
     spread: float  # The default prior's scale about independence.
+    form: str = "normal"  # Or "beta", which vanishes at both bounds.
 
 
 class Family:

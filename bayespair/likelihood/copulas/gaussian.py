@@ -16,7 +16,9 @@ def _reflect(odds: Tensors, signs: Tensors, theta: Tensors) -> list[Tensor]:
 
 
 class Gaussian(Family):
-    parameters = (Parameter("rho", -0.999, 0.999, independence=0.0, start=0.0, spread=1.0),)
+    parameters = (
+        Parameter("rho", -0.999, 0.999, independence=0.0, start=0.0, spread=0.5, form="beta"),
+    )
     normal = True
     has_shortcut = True
 
