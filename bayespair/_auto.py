@@ -86,7 +86,7 @@ class _Search:
                 break
         for cycle, length in ({} if "order" in self.fixed else cycles).items():
             lags = self.arguments["order"]
-            if length.is_integer() and length not in lags:
+            if length.is_integer() and length > len(lags) + 1:
                 self.step((f"lag {length:.0f}, one {cycle} back", {"order": [*lags, int(length)]}))
 
     def reasons(self) -> Iterator[str]:

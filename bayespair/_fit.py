@@ -12,7 +12,7 @@ from bayespair._forecast import Forecast
 from bayespair._pairs import PairFit, Pairs
 from bayespair._shown import Shown, display
 from bayespair.data import Panel
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, warn
 from bayespair.inference.criteria import criteria
 from bayespair.inference.execution import Runner
 from bayespair.inference.findings import examine
@@ -120,11 +120,12 @@ class Fit(Shown):
         """The composite log-likelihood, the sandwich's count of parameters, AIC and BIC."""
         return pd.Series(criteria(self._result)._asdict())
 
-    def wald(self, hypothesis: Any, value: Any = 0.0) -> pd.Series:
+    def wald(self, hypothesis: Any, value: Any = None) -> pd.Series:
         """Test that linear combinations of parameters equal ``value``.
 
         ``hypothesis`` is a parameter's name, a dict of names to weights, a list of these to be
-        tested jointly, or a matrix with a column for each row of ``summary``.
+        tested jointly, a mask of the rows of ``summary``, or a matrix with a column for each row.
+        By default, ``value`` is what they come to with terms at zero and copulas at independence.
         """
         return _hypotheses.wald(self._result, self._findings.untestable, hypothesis, value)
 
@@ -134,7 +135,10 @@ class Fit(Shown):
         ``direction`` says what a higher predictor does to the series. ``p_adjusted`` allows for
         the whole table, by ``"holm"`` or, for the false discovery rate, ``"fdr"``.
         """
-        return _hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
+        table = _hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
+        if caution := _hypotheses.caution(self._result.system):
+            warn(caution)
+        return table
 
     def effects(
         self, series: str | None = None, of: str | None = None, prob: float = 0.95, seed: Seed = 0
@@ -189,7 +193,7 @@ class Fit(Shown):
             ``"median"``.
         """
         request = horizon, method, parameters, draws, generator(seed), data, covariates
-        return _forecasting.forecast(self._result, *request, start or {}, hold or {}, ballot)
+        return _forecasting.forecast(self._result, *request, start, hold, ballot)
 
     def predict(
         self,

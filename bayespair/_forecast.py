@@ -28,6 +28,15 @@ def state_code(panel: Panel, name: str, label: Any) -> int:
     raise ModelError(f"{label!r} is not a state of {name!r}, whose states are {listed}.")
 
 
+def by_series(what: str, given: Any) -> Mapping[str, Any]:
+    """States by series, from a dict, a row of a frame, or a frame's columns."""
+    if isinstance(given, pd.Series | pd.DataFrame):
+        return dict(given.items())
+    if not isinstance(given, Mapping | None):
+        raise ModelError(f"{what} must be a dict from series to states, not {given!r}.")
+    return given or {}
+
+
 def state_coords(panel: Panel) -> dict[str, Any]:
     """The coordinates ``series`` and ``state``, and the labels by both."""
     width = max(map(len, panel.states.values()))
@@ -170,8 +179,8 @@ class Forecast(Shown):
         Parameters
         ----------
         event
-            Any further condition: a function of ``paths`` that returns truth values by draw, or
-            by draw and step.
+            Any further condition: a function of ``paths``, cut to the chosen steps, that returns
+            truth values by draw, or by draw and step.
         at_least, at_most, equal
             States by series, as the user's labels. All must hold in the same step.
         within, at
@@ -181,27 +190,29 @@ class Forecast(Shown):
         """
         one_of("when", when, ("any", "all"))
         horizon, panel = len(self.index), self.history
-        if not (event or at_least or at_most or equal):
-            raise ModelError("Name an event, such as at_least={'Spain': 3}.")
+        given = {"at_least": at_least, "at_most": at_most, "equal": equal}
+        conditions = [by_series(name, states) for name, states in given.items()]
+        if not (any(conditions) if event is None else callable(event)):
+            raise ModelError("Name an event, such as at_least={'Spain': 3}, or give a function.")
         if within is not None and at is not None:
             raise ModelError("Give within= or at=, not both.")
         last = horizon if within is None else whole_number("within", within, 1, horizon)
         steps = slice(last) if at is None else slice(whole_number("at", at, 1, horizon) - 1, at)
-        holds = np.ones(self._codes.shape[:2], dtype=bool)
-        for compare, states in (
-            (np.greater_equal, at_least),
-            (np.less_equal, at_most),
-            (np.equal, equal),
+        codes = self._codes[:, steps]
+        holds = np.ones(codes.shape[:2], dtype=bool)
+        for compare, states in zip(
+            (np.greater_equal, np.less_equal, np.equal), conditions, strict=True
         ):
-            for name, label in (states or {}).items():
-                codes = self._codes[..., series_number(panel.names, name)]
-                holds &= compare(codes, state_code(panel, name, label))
+            for name, label in states.items():
+                holds &= compare(
+                    codes[..., series_number(panel.names, name)], state_code(panel, name, label)
+                )
         if event is not None:
-            truth = np.asarray(event(self.paths))
+            truth = np.asarray(event(self.paths[:, steps]))
             if truth.dtype != bool or truth.shape not in (holds.shape, holds.shape[:1]):
                 raise ModelError(
                     "event must return truth values by draw, or by draw and step, not "
                     f"{truth.dtype} of shape {truth.shape}."
                 )
             holds &= truth.reshape(len(holds), -1)
-        return float(getattr(holds[:, steps], when)(axis=1).mean())
+        return float(getattr(holds, when)(axis=1).mean())

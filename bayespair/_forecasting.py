@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayespair._forecast import Forecast, state_code, state_coords
+from bayespair._forecast import Forecast, by_series, state_code, state_coords
 from bayespair.arrays import Array
 from bayespair.data import Panel
-from bayespair.errors import DataError, ModelError, one_of
+from bayespair.errors import DataError, ModelError, one_of, warn
 from bayespair.inference.result import Result
 from bayespair.likelihood.specification import series_number, whole_number
 from bayespair.prediction import paths, steps
@@ -36,6 +36,10 @@ def _held(panel: Panel, hold: Mapping[str, Any], horizon: int) -> Array:
     """Each step's imposed code, or -1. A single state holds throughout; None leaves a step free."""
     fixed = np.full((horizon, len(panel.names)), -1)
     for name, path in hold.items():
+        if isinstance(path, Mapping):
+            raise ModelError(
+                f"hold needs one state for {name!r}, or a list with one for each step."
+            )
         several = isinstance(path, Iterable) and not isinstance(path, str)
         labels = list(path) if several else [path] * horizon
         if len(labels) != horizon:
@@ -58,8 +62,8 @@ def forecast(
     rng: np.random.Generator,
     data: Any,
     covariates: Any,
-    start: Mapping[str, Any],
-    hold: Mapping[str, Any],
+    start: Any,
+    hold: Any,
     ballot: str,
 ) -> Forecast:
     system = result.system
@@ -68,9 +72,7 @@ def forecast(
     one_of("ballot", ballot, steps.BALLOTS)
     if ballot != "draw" and method != "vote":
         raise ModelError("ballot only applies to method='vote'.")
-    for name, given in (("start", start), ("hold", hold)):
-        if not isinstance(given, Mapping):
-            raise ModelError(f"{name} must be a dict from series to states.")
+    start, hold = by_series("start", start), by_series("hold", hold)
     paths.check_size(system, whole_number("draws", draws), whole_number("horizon", horizon))
     panel = system.panel if data is None else _conformed(result, data)
 
@@ -90,8 +92,8 @@ def forecast(
         )
 
     # Paths start at the last complete row, and pass through what was observed after it.
-    known = system.regressors.covariates
-    future = known.require(panel._future(horizon), covariates)
+    known = system.regressors.covariates.given(covariates, panel._future(horizon))
+    future = known.require(panel._future(horizon))
     exogenous = np.vstack([known.values(panel.index)[end:], future])[None]
     fixed, bridge = np.vstack([codes[end:], _held(panel, hold, horizon)]), len(codes) - end
     stepper, skip = steps.stepper(result, method, parameters, ballot), max(bridge - 1, 0)
@@ -120,7 +122,12 @@ def predict(
     one_of("gaps", gaps, ("skip", "simulate"))
     system, draws = result.system, whole_number("draws", draws, 1, 100_000)
     panel = system.panel if data is None else _conformed(result, data)
-    codes, exogenous = panel._codes, system.regressors.covariates.values(panel.index, covariates)
+    known = system.regressors.covariates.given(covariates, panel.index)
+    codes, exogenous = panel._codes, known.values(panel.index)
+    new = ~panel.index.isin(system.panel.index)
+    if absent := known.lacking(panel.index[new], exogenous[new]):
+        instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"
+        warn(f"The fit lacks {absent}. {instead}, unless you pass covariates=.")
     values = result.estimate[None] if parameters == "point" else result.draw(draws, rng)
     out = one_step(system, values, codes, exogenous)
 

@@ -1,19 +1,34 @@
 """Joint Wald tests."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayespair._tables import null_values
 from bayespair.arrays import Array
 from bayespair.errors import ModelError, one_of
+from bayespair.inference.findings import listed
 from bayespair.inference.result import Result
+from bayespair.likelihood.system import System
+
+_CHANGES = 10  # Changes of state for each slope, below which Wald tests reject too often.
 
 
 def _contrasts(names: list[str], hypothesis: Any) -> Array:
     """A hypothesis in any of its forms as a matrix with one column for each parameter."""
+    if not isinstance(hypothesis, Iterable):
+        raise ModelError(
+            f"A hypothesis names parameters, such as {names[0]!r}, not {hypothesis!r}."
+        )
+    if (
+        isinstance(hypothesis, pd.Series | np.ndarray)
+        and hypothesis.dtype == bool
+        and hypothesis.shape == (len(names),)
+    ):
+        hypothesis = [name for name, chosen in zip(names, hypothesis, strict=True) if chosen]
     if isinstance(hypothesis, pd.DataFrame):
         hypothesis = hypothesis.fillna(0).to_dict("records")
     if isinstance(hypothesis, pd.Series):
@@ -51,12 +66,13 @@ def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.S
     matrix = _contrasts(layout.names, hypothesis)
     if np.linalg.matrix_rank(matrix) < len(matrix):
         raise ModelError("Some restrictions of this hypothesis follow from the others. Drop them.")
-    if np.ndim(value) and np.shape(value) != (len(matrix),):
+    value = np.asarray(matrix @ null_values(result.system)[0] if value is None else value)
+    if value.dtype.kind not in "iuf" or value.shape not in ((), (len(matrix),)):
         raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
     if (bad := untestable & matrix.any(axis=0)).any():
         raise ModelError(f"{layout.names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
     covariance = result.covariance.of(matrix @ layout.report)
-    test = _chi_square(matrix @ result.reported - np.asarray(value), covariance)
+    test = _chi_square(matrix @ result.reported - value, covariance)
     return pd.Series(test, ["statistic", "df", "p"])
 
 
@@ -70,6 +86,22 @@ def adjusted(p: Array, method: str) -> Array:
     else:
         out[order] = np.minimum.accumulate((p[order] * len(order) / (rank + 1))[::-1])[::-1]
     return np.minimum(out, 1.0)
+
+
+def caution(system: System) -> str | None:
+    """Why the tests of cross lags cannot be taken at their word, if they cannot."""
+    few = []
+    for margin in system.margins:
+        changes = ((margin.states[margin.response] != margin.last) & (margin.response >= 0)).sum()
+        crossed = any(term.series != margin.series for term in margin.terms)
+        if crossed and changes < _CHANGES * len(margin.centre):
+            few.append(margin.name)
+    if not few:
+        return None
+    return (
+        f"Too few changes of state for these tests to hold their level, in {listed(few)}: under "
+        f"{_CHANGES} for each term. They then find false links, so treat any as a lead."
+    )
 
 
 def helps_predict(result: Result, untestable: Array, adjust: str) -> pd.DataFrame:

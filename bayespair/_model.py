@@ -353,6 +353,8 @@ class Model(Shown):
         from bayespair._comparison import criteria_table
 
         one_of("criterion", criterion, ("aic", "bic"))
+        if "auto" in self._origin:
+            raise ModelError("auto has chosen this model's lags. To fix them, give it order=.")
         orders = range(spec.whole_number("max_order", max_order, 1, 100) + 1)
         models = {p: Model._build(self.panel, self._arguments | {"order": p}) for p in orders}
         table = criteria_table(models).rename_axis("order")

@@ -26,11 +26,18 @@ _LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTAL
 def _template(thresholds: Mapping[str, Sequence[float]], index: pd.Index) -> Panel:
     """A panel with the stated scales, on which to lay out the parameters."""
     sizes = np.array([len(cuts) + 1 for cuts in thresholds.values()])
-    if sizes.min() < 2:
-        raise ModelError("Every series needs at least one threshold.")
     names = [str(name) for name in thresholds]
     states = {name: tuple(range(1, d + 1)) for name, d in zip(names, sizes.tolist(), strict=True)}
     return Panel._from_codes(np.arange(len(index))[:, None] % sizes, names, states, index)
+
+
+def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, float]]:
+    if any(np.ndim(cuts) != 1 or not len(cuts) for cuts in thresholds.values()):
+        raise ModelError("Every series needs a list of one or more thresholds.")
+    names, terms = list(map(str, thresholds)), {} if terms is None else terms
+    if not (isinstance(terms, Mapping) and all(isinstance(x, Mapping) for x in terms.values())):
+        raise ModelError("terms must be a dict of dicts, such as {'a': {'a.L1': -1.0}}.")
+    return {names[spec.series_number(names, name)]: own for name, own in terms.items()}
 
 
 def _structure(names: Sequence[str], terms: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
@@ -89,9 +96,12 @@ def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Arr
 
 def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
     if start is not None:
-        return pd.period_range(pd.Period(start), periods=periods, name="time")
+        try:
+            return pd.period_range(pd.Period(start), periods=periods, name="time")
+        except (TypeError, ValueError):
+            raise ModelError(f"start must be a period, such as '2000Q1', not {start!r}.") from None
     frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
-    if frames[0] is None:
+    if not frames or not isinstance(frames[0], pd.DataFrame | pd.Series):
         return pd.RangeIndex(periods, name="time")
     return frames[0].index[:periods]
 
@@ -155,9 +165,7 @@ def simulate(
         system, step = source._result.system, stepper(source._result, "joint", "point")
         periods = len(system.panel) if periods is None else periods
     elif isinstance(source, Mapping) and source:
-        terms = terms or {}
-        for name in terms:
-            spec.series_number(list(map(str, source)), name)
+        terms = _terms(source, terms)
         periods = spec.whole_number("periods", periods, 1, 10**8)
         options = _structure(list(map(str, source)), terms)
         enough = 50 + max((max(lags, default=0) for lags in options["order"].values()), default=0)
@@ -187,7 +195,7 @@ def simulate(
     index = panel.index[:periods]
     if periods > len(panel):
         index = index.append(panel._future(periods - len(panel)))
-    known = system.regressors.covariates.require(index, covariates)
+    known = system.regressors.covariates.given(covariates, index).require(index)
     exogenous = np.vstack([np.full((burn_in, known.shape[1]), np.nan), known])[None]
     history = np.tile(paths.typical(system), (1, paths.depth(system), 1))
     run = paths.simulate(system, step, history, exogenous, count, generator(seed), skip=burn_in)

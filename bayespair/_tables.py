@@ -17,7 +17,8 @@ from bayespair.prediction.effects import effects
 
 
 def tails(prob: float) -> list[float]:
-    return [(1 - probability_level(prob)) / 2, (1 + prob) / 2]
+    prob = probability_level(prob)
+    return [(1 - prob) / 2, (1 + prob) / 2]
 
 
 def parameter_index(layout: Layout) -> pd.Index:
@@ -31,6 +32,18 @@ def null_values(system: System) -> tuple[Array, Array]:
         system.theta(pair, null)[:] = [p.independence for p in copula.parameters]
     bounded = np.array([label.kind != "threshold" for label in system.layout.labels])
     return null, bounded & (null <= system.layout.prior.lower)
+
+
+def _without_barrier(z: Array, layout: Layout, draws: Array | None) -> Array:
+    """The likelihood's own z, where a prior that vanishes at zero pushes the estimate off it.
+
+    For a normal likelihood times ``x ** rise``, it follows from the mode and the curvature. The
+    posterior mean lies further out, about where half a power more would put the mode.
+    """
+    rise = layout.prior.rise
+    rise = rise + 0.5 * (rise > 0) * (draws is not None)
+    root = np.sqrt(np.maximum(z**2 - rise, 1e-12))
+    return np.where(rise > 0, root - rise / root, z)
 
 
 def wald_table(
@@ -54,7 +67,9 @@ def wald_table(
     with np.errstate(all="ignore"):
         z = np.where(untestable, np.nan, (estimate - null[0]) / se)
     # On a bound, only one side is an alternative.
-    p = np.where(null[1], special.ndtr(-z), 2 * special.ndtr(-abs(z)))
+    p = np.where(
+        null[1], special.ndtr(-_without_barrier(z, layout, draws)), 2 * special.ndtr(-abs(z))
+    )
     table = pd.DataFrame(layout.labels, parameter_index(layout), Label._fields)
     return table.assign(estimate=estimate, se=se, lower=ends[0], upper=ends[1], z=z, p=p)
 

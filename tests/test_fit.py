@@ -56,6 +56,10 @@ def test_joint_wald_test_in_every_form(fit):
             fit.wald(hypothesis, [0, 1]), [statistic, 2, stats.chi2.sf(statistic, 2)]
         )
     assert fit.wald(names[0])["p"] == pytest.approx(table.loc[names[0], "p"])
+    assert fit.wald("copula[a, b]")["statistic"] == pytest.approx(
+        table.loc["copula[a, b]", "z"] ** 2
+    )
+    assert fit.wald(table["kind"] == "lag")["df"] == 9
     row = fit.helps_predict().query("series == 'a' and predictor == 'b'").iloc[0]
     assert row["p"] == pytest.approx(table.loc[names[0], "p"])
     with pytest.raises(bp.ModelError, match="follow from the others"):
@@ -73,10 +77,36 @@ def test_penalty_of_a_true_likelihood_is_its_number_of_parameters():
     fit = bp.Model(persistent("ab", 4000), copula="gaussian", priors="flat").fit()
     found = fit.criteria()
     assert found["penalty"] == pytest.approx(11, abs=0.4)
-    assert found["penalty"] == pytest.approx(np.trace(fit.pairs["a", "b"].hessian @ fit.cov))
+    assert found["penalty"] == pytest.approx(
+        max(11, np.trace(fit.pairs["a", "b"].hessian @ fit.cov))
+    )
     assert found["bic"] == pytest.approx(
         np.log(3999) * found["penalty"] - 2 * fit.pairs["a", "b"].loglik
     )
+
+
+def test_bic_does_not_reward_near_separation():
+    panels = persistent("abcdef", 104, own=-6.0, cross=0.0, dependence=0.0, replications=3, seed=1)
+    for panel in panels:
+        table = (
+            bp.Model(panel, pairs=[("a", "b"), ("c", "d"), ("e", "f")])
+            .select_order(3)
+            .choices["order"]
+        )
+        assert table["penalty"].is_monotonic_increasing
+        assert table["bic"].idxmin() == 1
+
+
+def test_helps_predict_warns_where_series_seldom_move():
+    with pytest.warns(bp.FitWarning, match="Too few changes of state.*in a, b, c"):
+        bp.Model(persistent("abc", 80, own=-5.0), copula="independence").fit().helps_predict()
+
+
+def test_the_test_of_repeating_allows_for_a_prior_that_excludes_zero():
+    panels = bp.datasets.gaussian_design(100, replications=100, seed=0)
+    tables = [bp.Model(panel, margin="dar", pairs=[]).fit().summary() for panel in panels]
+    p = np.concatenate([table.query("kind == 'repeat'")["p"] for table in tables])
+    assert 0.01 < (p < 0.05).mean() < 0.09
 
 
 def test_compare_uses_the_same_rows_for_every_candidate():
@@ -126,6 +156,11 @@ def test_checks_pass_the_true_model_and_catch_a_wrong_one():
     np.testing.assert_allclose(found, [runs.mean(), runs.max()])
 
 
+def test_simulating_with_numbers_for_names():
+    panel = bp.simulate({0: [0], 1: [0]}, 50, terms={0: {"0.L1": -9}}, seed=1)
+    assert panel.ranks.nunique().to_dict() == {"0": 1, "1": 2}
+
+
 def test_simulating_from_a_fit_gives_back_its_estimates(fit):
     known = weather(range(6000), seed=1)
     panel = bp.simulate(fit, 6000, covariates=known, seed=0)
@@ -142,6 +177,10 @@ def test_simulating_from_a_fit_gives_back_its_estimates(fit):
         ({"terms": {"a": {"z.L1": 1}}}, "Unknown term of 'a'"),
         ({"copula": "gumbel", "dependence": 0.5}, "must lie from 1 to 30"),
         ({"copula": "gumbel"}, "needs the copula parameter"),
+        ({"source": {"a": 0, "b": 0}}, "list of one or more thresholds"),
+        ({"terms": {"a": -1}}, "dict of dicts"),
+        ({"start": "x"}, "start must be a period"),
+        ({"covariates": np.ones(10)}, "must be a DataFrame"),
         ({"periods": None}, "periods must be a whole number"),
     ],
 )

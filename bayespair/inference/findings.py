@@ -40,7 +40,7 @@ class Findings(NamedTuple):
     unbounded: Array  # Parameters with no finite error.
 
 
-def _listed(items: Iterable[str], most: int = 8) -> str:
+def listed(items: Iterable[str], most: int = 8) -> str:
     items = list(items)
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
@@ -56,7 +56,7 @@ def _about_data(system: System) -> list[str]:
     ]
     if absent:
         messages.append(
-            f"Flat priors drop the states that never occur: {_listed(absent)}. They get "
+            f"Flat priors drop the states that never occur: {listed(absent)}. They get "
             "probability zero; priors='weak' gives them a small one."
         )
     counts = dict(zip(system.names, system.regressors.counts, strict=True))
@@ -66,8 +66,8 @@ def _about_data(system: System) -> list[str]:
         if c.dropped > _MANY_LOST * (c.used + c.dropped)
     ]:
         messages.append(
-            f"Many observed rows are dropped for lack of a lag or covariate: {_listed(lost)}. "
-            "missing='carry', or fewer series in predictors=, keeps more."
+            f"Many observed rows are dropped for lack of a lag or covariate: {listed(lost)}. "
+            "missing='carry' keeps more, as do fewer lags or predictors."
         )
     if carried := [
         f"{name} ({c.carried} of {c.used})"
@@ -75,7 +75,7 @@ def _about_data(system: System) -> list[str]:
         if c.carried > _MANY_CARRIED * c.used
     ]:
         messages.append(
-            f"Many rows use a lag carried over a gap: {_listed(carried)}. That biases lag terms "
+            f"Many rows use a lag carried over a gap: {listed(carried)}. That biases lag terms "
             "toward zero; compare with missing='drop'."
         )
     unit, rows, size = system.tightest
@@ -122,7 +122,7 @@ def _about_sampling(result: Result, notes: dict[Unit, str]) -> list[str]:
     for unit, sample in poor.items():
         fault = "divergences" if sample.divergences else "poor mixing"
         notes[unit] = f"{notes[unit]}; {fault}" if unit in notes else fault
-    details = _listed(
+    details = listed(
         f"{result.system.title(unit)} (r_hat {s.r_hat:.3f}, ESS {s.ess_bulk:.0f}, "
         f"{s.divergences} divergences)"
         for unit, s in sorted(poor.items(), key=lambda item: (-item[1].divergences, -item[1].r_hat))
@@ -164,7 +164,7 @@ def examine(result: Result) -> Findings:
         lags[: len(margin.terms)] |= np.array([t.series in doubled for t in margin.terms], bool)
 
     def names(mask: Array) -> str:
-        return _listed(layout.names[i] for i in np.flatnonzero(mask))
+        return listed(layout.names[i] for i in np.flatnonzero(mask))
 
     if unbounded.any():
         slopes = unbounded & np.array([label.kind != "threshold" for label in layout.labels])
@@ -177,7 +177,7 @@ def examine(result: Result) -> Findings:
     grouped = defaultdict(list)
     for unit, note in (dict.fromkeys(twins, "identical series") | notes).items():
         grouped[note].append(system.title(unit))
-    messages += [_ADVICE[note].format(_listed(titles)) for note, titles in grouped.items()]
+    messages += [_ADVICE[note].format(listed(titles)) for note, titles in grouped.items()]
     if (moved := result.recombined & ~untestable).any():
         messages.append(
             f"The weighted mean was out of range, so the pairs' estimates of {names(moved)} were "

@@ -119,6 +119,20 @@ def _made_valid(
 
 
 def effective_parameters(parts: Iterable[Contribution], layout: Layout, common: int) -> float:
-    """The trace of the inverse curvature times the scores' covariance: the sandwich penalty."""
-    sums = _Sums(parts, layout, common, "hessian")
-    return float((sums.rows * sums.weight.solve(sums.rows)).sum())
+    """The sandwich penalty: the trace of the inverse curvature times the scores' covariance.
+
+    Scores vanish as a fit nears separation, which would reward overfitting. Each pair is a true
+    likelihood, whose scores' covariance should equal its information, so the penalty is scaled up
+    by any shortfall between the two.
+    """
+    counts = np.zeros(2)
+
+    def counted() -> Iterator[Contribution]:
+        for part in parts:
+            inverse = np.linalg.inv(part.curvature)
+            counts[0] += len(inverse) - np.diag(inverse) @ part.precision
+            counts[1] += (part.scores * (inverse @ part.scores)).sum()
+            yield part
+
+    sums = _Sums(counted(), layout, common, "hessian")
+    return float((sums.rows * sums.weight.solve(sums.rows)).sum() * max(1.0, counts[0] / counts[1]))

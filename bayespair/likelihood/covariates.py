@@ -1,7 +1,7 @@
 """Regressors that are known in advance: the user's covariates, seasons and trend."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,6 +108,7 @@ class Covariates:
     cycles: tuple[Cycle, ...]
     trend: bool
     columns: tuple[Column, ...]
+    supplied: Frames = field(default_factory=dict)  # Later values, which come before ``frames``.
 
     @classmethod
     def build(cls, panel: Panel, data: Any, cycles: tuple[Cycle, ...], trend: bool) -> "Covariates":
@@ -122,9 +123,9 @@ class Covariates:
         columns += [Column("trend", "trend")] * trend
         return cls(panel, frames, cycles, trend, tuple(columns))
 
-    def values(self, index: pd.Index, supplied: Any = None) -> Array:
-        """Every column at the given times, NaN where unknown. ``supplied`` values come first."""
-        extra = self._supplied(index, supplied)
+    def values(self, index: pd.Index) -> Array:
+        """Every column at the given times, NaN where unknown."""
+        extra = self.supplied
         parts: list[Array] = [np.empty((len(index), 0))]
         for column in (c for c in self.columns if c.source):
             values = np.full(len(index), np.nan)
@@ -137,22 +138,27 @@ class Covariates:
         parts += [positions(self.panel, index)] if self.trend else []
         return np.column_stack(parts)
 
-    def require(self, index: pd.Index, supplied: Any = None) -> Array:
-        """``values``, refusing any that is unknown."""
-        values = self.values(index, supplied)
+    def lacking(self, index: pd.Index, values: Array) -> str | None:
+        """Which covariates are unknown at these times, in words."""
         absent = np.isnan(values)
-        if absent.any():
-            names = dict.fromkeys(
-                repr(self.columns[i].source) for i in np.flatnonzero(absent.any(0))
-            )
+        if not absent.any():
+            return None
+        names = dict.fromkeys(repr(self.columns[i].source) for i in np.flatnonzero(absent.any(0)))
+        times = index[absent.any(axis=1)]
+        return f"the covariates {', '.join(names)} from {times[0]} to {times[-1]}"
+
+    def require(self, index: pd.Index) -> Array:
+        """``values``, refusing any that is unknown."""
+        values = self.values(index)
+        if lacking := self.lacking(index, values):
             raise ModelError(
-                f"This needs the covariates {', '.join(names)} from {index[absent.any(1)][0]} to "
-                f"{index[-1]}. Pass them as covariates=, in a DataFrame indexed by those times."
+                f"This needs {lacking}. Pass them as covariates=, in a DataFrame indexed by those "
+                "times."
             )
         return values
 
-    def _supplied(self, index: pd.Index, data: Any) -> Frames:
-        """Values for chosen times. They may come with no index, one row for each time."""
+    def given(self, data: Any, index: pd.Index) -> "Covariates":
+        """With further values, meant for ``index``. A plain frame has one row for each time."""
 
         def timed(frame: Any) -> Any:
             plain = isinstance(frame, pd.DataFrame | pd.Series)
@@ -160,15 +166,16 @@ class Covariates:
                 return frame.set_axis(index)
             return frame
 
-        by_series = isinstance(data, Mapping)
-        frames = _frames(
-            self.panel, {k: timed(v) for k, v in data.items()} if by_series else timed(data)
-        )
-        known = {column.source for column in self.columns if column.source}
-        for frame in frames.values():
-            if not known & set(frame.columns):
+        data = {k: timed(v) for k, v in data.items()} if isinstance(data, Mapping) else timed(data)
+        frames = _frames(self.panel, data)
+        for owner, frame in frames.items():
+            known = {c.source for c in self.columns if c.source and owner in (None, c.owner)}
+            if unknown := [name for name in frame if name not in known]:
+                whose = "this model" if owner is None else f"{owner!r} alone"
                 raise ModelError(
-                    f"None of {list(frame.columns)} is a covariate of this model, which has "
+                    f"{unknown[0]!r} is not a covariate of {whose}, which has "
                     f"{sorted(known) or 'none'}."
                 )
-        return frames
+            if not frame.index.isin(index).any():
+                raise ModelError(f"The covariates have no row from {index[0]} to {index[-1]}.")
+        return replace(self, supplied=frames)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any
 
 from bayespair.errors import ModelError
@@ -92,8 +93,9 @@ class Priors:
             raise ModelError("terms must be a dict from parameter names to (location, scale).")
         terms = {name: _setting(name, value) for name, value in self.terms.items()}
         object.__setattr__(self, "terms", terms)
-        if not isinstance(self.lag_decay, int | float) or not 0 <= self.lag_decay <= 10:
+        if not isinstance(self.lag_decay, Real) or not 0 <= float(self.lag_decay) <= 10:
             raise ModelError(f"lag_decay must be a number from 0 to 10, not {self.lag_decay!r}.")
+        object.__setattr__(self, "lag_decay", float(self.lag_decay))
 
     def __repr__(self) -> str:
         given = ((f.name, getattr(self, f.name)) for f in fields(self))

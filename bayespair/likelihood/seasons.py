@@ -76,6 +76,7 @@ def calendar_cycles(panel: Panel) -> dict[str, float]:
 
 def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
     """Read ``seasonal``: True, a cycle, a list of cycles, or a dict of cycle to harmonics."""
+    seasonal = seasonal.tolist() if isinstance(seasonal, np.ndarray | np.generic) else seasonal
     if seasonal is None or seasonal is False:
         return ()
     calendar = calendar_cycles(panel)
@@ -88,7 +89,9 @@ def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
                 "length in rows instead, such as seasonal=12."
             )
     if not isinstance(seasonal, Mapping):
-        seasonal = dict.fromkeys(seasonal if isinstance(seasonal, list | tuple) else [seasonal])
+        seasonal = dict.fromkeys(
+            seasonal if isinstance(seasonal, list | tuple | set) else [seasonal]
+        )
     found = []
     for name, harmonics in seasonal.items():
         if isinstance(name, Real) and 2 <= float(name) < np.inf:
@@ -109,8 +112,8 @@ def positions(panel: Panel, index: pd.Index) -> Array:
     own, after = panel.index, panel._future(1)
     if isinstance(own, pd.PeriodIndex):
         return (index.asi8 - own.asi8[0]) / (after.asi8[0] - own.asi8[-1])
-    if pd.api.types.is_integer_dtype(own.dtype):
-        return np.asarray(index - own[0]) / (after[0] - own[-1])
+    if pd.api.types.is_integer_dtype(own.dtype) or isinstance(own, pd.TimedeltaIndex):
+        return np.asarray((index - own[0]) / (after[0] - own[-1]))
     if isinstance(own, pd.DatetimeIndex) and own.freq is not None:
         first, last = sorted([own[0], index[0]])
         offset = len(pd.date_range(first, last, freq=own.freq)) - 1

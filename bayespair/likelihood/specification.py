@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from bayespair.errors import ModelError, one_of
 from bayespair.likelihood.copulas import COPULAS, Copula
@@ -50,9 +52,9 @@ def flag(what: str, value: Any) -> bool:
 
 
 def probability_level(prob: float) -> float:
-    if not isinstance(prob, float) or not 0 < prob < 1:
+    if not isinstance(prob, Real) or not 0 < float(prob) < 1:
         raise ModelError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
-    return prob
+    return float(prob)
 
 
 def series_number(names: Sequence[str], name: object) -> int:
@@ -63,7 +65,7 @@ def series_number(names: Sequence[str], name: object) -> int:
 
 def pair_numbers(names: Sequence[str], pair: Any) -> Pair:
     """A pair of names as positions, in the order given."""
-    if isinstance(pair, str) or not isinstance(pair, Sequence) or len(pair) != 2:
+    if isinstance(pair, str) or not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
         raise ModelError(f"A pair is two series names, such as {tuple(names[:2])}, not {pair!r}.")
     first, second = (series_number(names, name) for name in pair)
     if first == second:

@@ -109,7 +109,7 @@ def matched_correlation(system: System, estimate: Array) -> Array:
 def _one_copula(system: System, parameters: Array) -> tuple[Copula, Array, Array]:
     """The copula of all series, its parameters, and the draws for which there is one."""
     size, n = len(system.names), parameters.shape[1]
-    if not system.copulas or not (size == 2 or system.shared):
+    if len(system.copulas) < size * (size - 1) // 2 or not (size == 2 or system.shared):
         return GAUSSIAN, np.empty((1, n)), np.zeros(n, dtype=bool)
     pair, copula = next(iter(system.copulas.items()))
     theta = system.theta(pair, parameters)

@@ -1,7 +1,4 @@
-"""Time and memory of reading a long CSV, beside pandas.read_csv.
-
-Run with ``python tests/benchmarks/reading.py``.
-"""
+"""Time and memory of reading a long CSV, beside pandas.read_csv."""
 
 import json
 import subprocess
@@ -11,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from tests.benchmarks.tables import write_table
 
 SERIES = 20
 # Each reading has a process of its own, so that its peak memory is its own.
@@ -88,8 +87,4 @@ def measure():
 
 
 def main():
-    print(pd.DataFrame(measure()).to_string(index=False))
-
-
-if __name__ == "__main__":
-    main()
+    write_table("benchmarks.md", "reading", pd.DataFrame(measure()))

@@ -128,9 +128,9 @@ def test_a_section_that_cannot_be_made_says_why(panel, read):
     assert "For 1990Q2" in read(fit, covariates=rain[25:])["findings"]
 
 
-def test_a_choice_that_saw_the_test_period_is_confessed(panel, read):
+def test_a_selected_order_is_chosen_anew_and_the_given_call_shown(panel, read):
     page = read(bp.Model(panel[["a", "b"]]).select_order(2).fit(), call="bayespair report x.csv")
-    assert "the test period included" in page["warnings"]
+    assert "made anew" in page["skill"]
     assert page["call"].strip().endswith("bayespair report x.csv")
 
 
@@ -139,7 +139,7 @@ def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_pa
     seen = []
 
     def watched(data, real=bp.auto, **options):
-        seen.append((len(data), options["link"]))
+        seen.append((len(data), options["link"]["a"]))
         return real(data, **options)
 
     monkeypatch.setattr(_auto, "auto", watched)
@@ -183,7 +183,7 @@ def test_a_sampled_fit_and_a_ready_backtest(panel, read):
     sampled = model.fit("nuts", seed=3, draws=100, tune=100, chains=2, executor=1)
     page = read(sampled, backtest=ready)
     assert "r_hat" in page["diagnostics"] and "run separately" in page["skill"]
-    assert "method='nuts', seed=3, draws=100, chains=2" in page["call"]
+    assert "method='nuts',seed=3,draws=100,tune=100,chains=2," in "".join(page["call"].split())
     assert sampled.warnings and all(warning in page["warnings"] for warning in sampled.warnings)
 
 

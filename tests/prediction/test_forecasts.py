@@ -155,6 +155,13 @@ def test_nearest_correlation_matches_highams_example():
     np.testing.assert_allclose(nearest[0], [1, 0.7607, 0.1573], atol=1e-4)
 
 
+def test_a_shared_copula_says_nothing_of_pairs_left_out():
+    panel = bp.simulate({name: [0.0] for name in "abc"}, 500, dependence=0.8, seed=0)
+    fit = bp.Model(panel, 0, pairs=[("a", "b")], shared_copula=True).fit()
+    found = np.corrcoef(fit.forecast(1, seed=0).paths[:, 0].T)
+    assert abs(found[0, 2]) < 0.04 < 0.5 < found[0, 1]
+
+
 def test_pairs_left_out_are_independent_given_the_rest():
     panel = bp.simulate({name: [0.0] for name in "abcd"}, 3000, dependence=0.8, seed=0)
     fit = bp.Model(panel, 0, copula="gaussian", pairs=[("a", "b"), ("b", "c")]).fit()
@@ -224,6 +231,9 @@ def test_questions_about_the_paths(labelled):
         forecast.probability(lambda x: x.sum(["step", "series"]) > 30)
         == (paths.sum((1, 2)) > 30).mean()
     )
+
+    ever = forecast.probability(lambda x: (x.sel(series="a") == 3).any("step"), within=2)
+    assert ever == forecast.probability(equal={"a": "high"}, within=2)
 
     waits, last = forecast.time_to_change(), labelled.model.panel.ranks["a"].iloc[-1]
     np.testing.assert_allclose(waits.sum(), 1)
@@ -315,6 +325,21 @@ def test_future_covariates():
     )
     hot = fit.forecast(3, covariates=known[200:].assign(heat=40.0), seed=0).probs
     assert (hot.sel(state=4) > given.sel(state=4)).all()
+    for wrong, message in (
+        ({"a": known[200:]}, "'heat' is not a covariate of 'a' alone"),
+        (known[:5], "no row from 2016-09"),
+        (known[200:].rename(columns={"sky": "Sky"}), "'Sky' is not a covariate"),
+    ):
+        with pytest.raises(bp.ModelError, match=message):
+            fit.forecast(3, covariates=wrong)
+
+    earlier, stored = (bp.Model(panel[:150], covariates=x).fit() for x in (known[:150], known))
+    with pytest.warns(bp.FitWarning, match="lacks the covariates 'heat', 'sky' from 2012-07"):
+        assert np.isnan(earlier.predict(panel)[150:]).all()
+    gappy = panel.ranks
+    gappy.iloc[-1, 0] = np.nan
+    bridged = earlier.forecast(1, data=gappy, covariates=known, seed=0).probs
+    assert bridged.equals(stored.forecast(1, data=gappy, seed=0).probs)
     with pytest.raises(bp.ModelError, match="'sky' has the level 'fog'"):
         fit.forecast(3, covariates=known[200:].assign(sky="fog"))
 

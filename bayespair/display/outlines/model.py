@@ -148,7 +148,11 @@ def _copula_choice(tried: pd.DataFrame) -> Table:
     rows = []
     for pair in dict.fromkeys(zip(tried["first"], tried["second"], strict=True)):
         won, *rest = ranked[pair]
-        gap = (rest[0].family, number(rest[0].delta_bic - won.delta_bic, 1)) if rest else ("", "")
+        gap = (
+            (rest[0].family, number(round(rest[0].delta_bic - won.delta_bic, 1), 1))
+            if rest
+            else ("", "")
+        )
         rows.append((*pair, won.family, *gap, str(1 + len(rest))))
     return Table(["first", "second", "chosen", "next best", "BIC gap", "tried"], rows, "llllrr", 2)
 

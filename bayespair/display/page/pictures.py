@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib.style
 
 from bayespair.display.plots.canvas import WIDTH, Sheet
+from bayespair.errors import FitWarning
 
 PHONE = 3.7  # Inches: 355 CSS pixels, so that text keeps its size on a phone.
 # The browser sets the text, so it has every script. A fixed salt makes the bytes repeatable.
@@ -29,6 +30,7 @@ class Picture(NamedTuple):
 
 def _address(plot: Callable[..., Any], subject: Any, width: float) -> str:
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # The page says these in its own words.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         sheet, stream = Sheet(width), io.BytesIO()
         single = "ax" in signature(plot).parameters

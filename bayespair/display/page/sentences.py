@@ -10,6 +10,7 @@ import pandas as pd
 from bayespair._backtest import Backtest
 from bayespair._fit import Fit
 from bayespair._forecast import Forecast
+from bayespair._hypotheses import caution
 from bayespair.arrays import Array
 from bayespair.data.labels import counted
 from bayespair.display.blocks import time_labels
@@ -167,6 +168,8 @@ def on_influence(fit: Fit) -> Finding:
             f"None of the {counted(len(table), 'possible link')} stands out from chance.{caveat} "
             "That does not show that there are none.",
         )
+    if caution(fit._result.system):
+        caveat += " These series change state so seldom that the tests also find false links."
     links = [
         f"a higher {x.predictor} tends to be followed by a "
         f"{'higher' if x.direction == 'raises' else 'lower'} {x.series}"

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayespair._fit import Fit
+from bayespair._hypotheses import caution, helps_predict
 from bayespair.arrays import Array
 from bayespair.display.plots import palette
 from bayespair.display.plots.canvas import (
@@ -24,7 +25,7 @@ from bayespair.display.plots.canvas import (
     tidy,
 )
 from bayespair.display.plots.selection import chosen_series
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, warn
 from bayespair.likelihood.specification import probability_level
 
 _MOST_ROWS = 36
@@ -42,7 +43,10 @@ _SIGNS = {"raises": "▲", "may raise": "△", "lowers": "▼", "may lower": "�
 
 def verdicts(fit: Fit, prob: float = 0.95, adjust: str = "holm") -> pd.DataFrame:
     """``Fit.helps_predict``, with each test's outcome in words."""
-    table, level = fit.helps_predict(adjust), 1 - probability_level(prob)
+    table, level = (
+        helps_predict(fit._result, fit._findings.untestable, adjust),
+        1 - probability_level(prob),
+    )
     words = [
         "no valid test"
         if np.isnan(row.p)
@@ -109,6 +113,8 @@ def influence(
     """
     expect("influence", fit, Fit, "a Fit")
     table, names = verdicts(fit, prob, adjust), fit.model.panel.names
+    if doubt := caution(fit._result.system):
+        warn(doubt)
     canvas = Canvas(ax=ax, width=2.4 + 1.1 * len(names))
     ax, cell = _matrix(canvas, names, spare=0.25)
     worded, fills = cell >= 9.5 * LETTER, np.zeros((len(names), len(names), 4))

@@ -1,0 +1,49 @@
+"""How often model choice finds the truth, and whether its tests hold their level."""
+
+import pandas as pd
+
+import bayespair as bp
+from bayespair.inference.execution import Runner
+from tests.benchmarks.tables import write_table
+from tests.panels import persistent, quietly
+
+RUNS, SEED = 100, 20260222
+FAMILIES = {"clayton": 2.0, "gumbel": 2.0, "frank": 5.736}  # Each has a Kendall's tau of 0.5.
+
+
+def picks_family(truth, panel):
+    return quietly(bp.Model(panel, copula=list(FAMILIES)).fit).pairs["a", "b"].family == truth
+
+
+def picks_order(truth, panel):
+    return bp.Model(panel).select_order(3).choices["order"]["bic"].idxmin() == truth
+
+
+def rejects(_, panel):
+    table = quietly(bp.Model(panel).fit).helps_predict()
+    null = ~(table["series"] + table["predictor"]).isin(["ab", "bc", "cd", "da"])
+    return (table.loc[null, "p"] < 0.05).mean()
+
+
+def rate(task, truth, names, periods, **options):
+    panels = persistent(names, periods, replications=RUNS, seed=SEED, **options)
+    return f"{sum(Runner().map(task, truth, panels, task.__name__)) / RUNS:.1%}"
+
+
+def main():
+    rows = [
+        (
+            f"BIC picks {name} from Clayton, Gumbel and Frank: K=2, T=1000, five states, tau 0.5",
+            rate(picks_family, name, "ab", 1000, states=5, copula=name, dependence=theta),
+            "80% or more",
+        )
+        for name, theta in FAMILIES.items()
+    ]
+    for order, terms in ((1, {}), (2, {"a.L2": -0.3, "b.L2": 0.3})):
+        found = rate(picks_order, order, "abc", 1000, terms=terms)
+        rows.append((f"BIC picks order {order} from 0 to 3: K=3, T=1000", found, "90% or more"))
+    level = rate(rejects, None, "abcd", 500, cross=-0.4)
+    rows.append(("`helps_predict` rejects a true null at 5%: K=4, T=500", level, "3% to 8%"))
+    level = rate(rejects, None, "abcdef", 104, own=-4.0, cross=0.0)
+    rows.append(("The same with own lags of -4: K=6, T=104. It warns here", level, "none"))
+    write_table("choosing.md", "selection", pd.DataFrame(rows, columns=["Study", "Rate", "Target"]))
