@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from bayespair.arrays import Array
 from bayespair.errors import ModelError
+from bayespair.likelihood.layout import block_diagonal
 
 
 def add_block(total: Array, positions: Array, block: Array) -> None:
@@ -66,8 +67,7 @@ class WeightSum:
             columns, values = map(np.concatenate, zip(*rows, strict=True))
             starts = np.cumsum([0, *(len(row) for _, row in rows)])
             self._regression = sparse.csr_array((values, columns, starts), (len(rows), self.common))
-            blocks = [sparse.coo_array(inverse) for _, _, inverse in self._own]
-            self._inverse = sparse.block_diag(blocks, format="csr")
+            self._inverse = block_diagonal([inverse for _, _, inverse in self._own])
         self._own.clear()
 
     def solve(self, right: Any) -> Array:

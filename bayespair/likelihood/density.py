@@ -152,12 +152,12 @@ def _posterior(
 def bind(joint: Joint, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
     """The log-density, Jacobian included, of ``z`` where the unbounded value is centre + root z."""
     margins, count = joint.margins, len(joint.copula.parameters)
-    sizes = [margin.design.shape[1] for margin in margins]
+    sizes = [margin.design.width // 2 for margin in margins]
     design = np.zeros((joint.rows, 2 * sizes[0] + 2 * sizes[-1], joint.layout.size))
     rows = np.zeros((joint.rows, 4))  # A series alone has a partner that is always missing.
     for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
         inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
-        design[:, inputs, place] = margin.design.reshape(len(margin.block), -1, joint.rows).T
+        design[:, inputs, place] = margin.design.dense().T
         rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T
     # Each margin's number of inputs, whether the copula reflects it, and the copula's size.
     shape = np.array([sizes[0], sizes[-1], *(joint.copula.reflections(2) < 0), count])

@@ -18,7 +18,7 @@ from bayespair.arrays import Tensor
 # stands for infinity: exp(-150) is negligible, yet the fourth powers that second derivatives
 # divide by do not underflow.
 LIMIT = 150.0
-_EXACT = 100.0
+EXACT = 100.0
 
 
 @cache
@@ -71,11 +71,11 @@ def saturate(odds: Tensor) -> Tensor:
     Unlike a clip this keeps every state's probability positive and every gradient pointing home,
     which a sampler that starts far away needs.
     """
-    room = LIMIT - _EXACT
+    room = LIMIT - EXACT
     sign = pt.switch(odds < 0, -1.0, 1.0)
-    far = sign * odds > _EXACT
-    excess = pt.log1p(pt.switch(far, sign * odds - _EXACT, 0.0) / room)
-    return pt.switch(far, sign * (_EXACT + room * excess / (1 + excess)), odds)
+    far = sign * odds > EXACT
+    excess = pt.log1p(pt.switch(far, sign * odds - EXACT, 0.0) / room)
+    return pt.switch(far, sign * (EXACT + room * excess / (1 + excess)), odds)
 
 
 def with_gradient(

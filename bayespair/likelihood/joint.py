@@ -12,6 +12,7 @@ import numpy as np
 
 from bayespair.arrays import Array
 from bayespair.likelihood.copulas import INDEPENDENCE, Copula
+from bayespair.likelihood.design import Design
 from bayespair.likelihood.layout import Block, Layout
 from bayespair.likelihood.margin import Margin
 from bayespair.likelihood.rectangle import log_rectangle
@@ -45,12 +46,12 @@ class Joint:
         self.rows = len(margins[0].response)
 
     @cached_property
-    def _blocks(self) -> list[tuple[slice, slice, Array]]:
+    def _blocks(self) -> list[tuple[slice, slice, Design]]:
         """For each margin, then the copula: its parameters, its inputs, and their design."""
-        designs = [m.design.reshape(len(m.block), -1, self.rows) for m in self.margins]
+        designs = [margin.design for margin in self.margins]
         if size := self.theta.stop - self.theta.start:
-            designs.append(np.broadcast_to(np.eye(size)[:, :, None], (size, size, self.rows)))
-        ends = np.cumsum([0, *(design.shape[1] for design in designs)]).tolist()
+            designs.append(Design.identity(size, self.rows))
+        ends = np.cumsum([0, *(design.width for design in designs)]).tolist()
         return list(
             zip([*self.places, self.theta], map(slice, ends, ends[1:]), designs, strict=False)
         )
@@ -58,7 +59,7 @@ class Joint:
     @cached_property
     def _edge_of_input(self) -> Array:
         """Which of the rectangle's variables each input moves."""
-        edges = [[2 * k, 2 * k + 1] * m.design.shape[1] for k, m in enumerate(self.margins)]
+        edges = [[2 * k, 2 * k + 1] * (m.design.width // 2) for k, m in enumerate(self.margins)]
         own = 2 * len(self.margins) + np.arange(self.theta.stop - self.theta.start)
         return np.concatenate([*edges, own]).astype(int)
 
@@ -95,16 +96,15 @@ class Joint:
 
         gradient = pull.copy()
         for place, inputs, design in self._blocks:
-            gradient[place] += design.reshape(len(design), -1) @ slopes[inputs].ravel()
+            gradient[place] += design.gradient(slopes[inputs])
         return Point(loglik + log_prior, gradient, curvature, loglik, slopes)
 
     def _subtract(self, curvature: Array, bend: Array, part: slice) -> None:
         """Take the rows' Hessians from inputs to parameters, and subtract their sum."""
-        for i, (left, a, first) in enumerate(self._blocks):
-            flat = first[..., part].reshape(len(first), -1)
-            for right, b, second in self._blocks[i:]:
-                weighted = np.einsum("stn,ptn->psn", bend[a, b], second[..., part], order="C")
-                block = flat @ weighted.reshape(len(second), -1).T
+        blocks = [(place, inputs, design.rows(part)) for place, inputs, design in self._blocks]
+        for i, (left, a, first) in enumerate(blocks):
+            for right, b, second in blocks[i:]:
+                block = first.hessian(bend[a, b], second)
                 if left == right:
                     curvature[left, left] -= (block + block.T) / 2
                 else:
@@ -115,5 +115,5 @@ class Joint:
         """Each row's gradient of the log-likelihood, as (parameter, row)."""
         scores = np.empty((self.layout.size, self.rows))
         for place, inputs, design in self._blocks:
-            np.einsum("psn,sn->pn", design, slopes[inputs], out=scores[place])
+            design.scores(slopes[inputs], out=scores[place])
         return scores

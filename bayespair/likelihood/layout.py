@@ -49,6 +49,16 @@ class Block:
         return Prior.of(self.densities)
 
 
+def block_diagonal(blocks: Sequence[Array]) -> sparse.csr_array:
+    """Square blocks as one sparse matrix. SciPy's own is slow on thousands of tiny ones."""
+    starts = np.cumsum([0, *map(len, blocks)])
+    places = [
+        np.array(block.nonzero()) + start for block, start in zip(blocks, starts, strict=False)
+    ]
+    values = np.concatenate([block[block != 0] for block in blocks])
+    return sparse.csr_array((values, tuple(np.hstack(places))), (starts[-1], starts[-1]))
+
+
 class Layout:
     """Blocks laid end to end. A block that appears twice, as a shared copula does, counts once."""
 
@@ -87,8 +97,7 @@ class Layout:
     @cached_property
     def report(self) -> sparse.csr_array:
         """The map from working to reported parameters."""
-        parts = [sparse.coo_array(block.report) for block in self.blocks if len(block)]
-        return sparse.csr_array(sparse.block_diag(parts))
+        return block_diagonal([block.report for block in self.blocks])
 
     def reported(self, working: Array) -> Array:
         """Apply ``report`` along the last axis."""

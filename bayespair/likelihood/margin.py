@@ -9,7 +9,8 @@ from scipy import linalg
 
 from bayespair.arrays import Array
 from bayespair.errors import DataError, ModelError
-from bayespair.likelihood.graph import LIMIT
+from bayespair.likelihood.design import Design
+from bayespair.likelihood.graph import EXACT, LIMIT
 from bayespair.likelihood.lags import LagTerm, lag_values
 from bayespair.likelihood.layout import Block, Label
 from bayespair.likelihood.links import LINKS
@@ -80,7 +81,8 @@ class Margin:
     def values(self) -> Array:
         """The centred and scaled regressors, as (term, row); zero in rows that are not used."""
         raw = _raw_values(self.regressors, self.series, self.terms)[:, self.regressors.rows]
-        return np.where(self.response >= 0, (raw - self.centre[:, None]) / self.scale[:, None], 0.0)
+        scaled = (raw - self.centre[:, None]) / self.scale[:, None]
+        return np.ascontiguousarray(np.where(self.response >= 0, scaled, 0.0))
 
     def sides(self, last: Array) -> Array:
         """For each threshold and row: +1 at or above the last state, and -1 below it."""
@@ -103,21 +105,26 @@ class Margin:
         return np.take_along_axis(self.sides(self.last), self._cuts, axis=0)
 
     @cached_property
-    def design(self) -> Array:
-        """(parameter, input, edge, row). The inputs are the predictor and the kind's parameters."""
-        chances = len(MARGINS[self.options.kind].parameters)
-        design = np.zeros((len(self.block), 1 + chances, *self.closed.shape))
-        design[self.parts.thresholds, 0] = self.steps.T[:, self._cuts]
-        design[self.parts.slopes, 0] = self.values[:, None]
-        design[self.parts.inertia, 0] = self.side
-        design[self.parts.chances, 1:] = np.eye(chances)[:, :, None, None]
-        return design
+    def design(self) -> Design:
+        """The inputs are the predictor, then each of the kind's parameters, at both edges."""
+        parts, chances = self.parts, len(MARGINS[self.options.kind].parameters)
+        others = np.delete(np.arange(len(self.block)), parts.slopes)
+        local = np.zeros((len(others), 1 + chances, *self.closed.shape))
+        local[parts.thresholds, 0] = self.steps.T[:, self._cuts]
+        if self.options.inertia:
+            local[parts.thresholds.stop, 0] = self.side
+        local[len(others) - chances :, 1:] = np.eye(chances)[:, :, None, None]
+        return Design(
+            parts.slopes, self.values, others, local.reshape(len(others), -1, len(self.last))
+        )
 
     def edges(self, parameters: Array, order: int) -> Edges:
-        inputs = parameters @ self.design.reshape(len(parameters), -1)
-        inputs = np.append(inputs, self.side).reshape(-1, self.side.size)
-        kernel = edge_kernel(self.options.kind, self.options.link, order)
-        out = kernel(inputs).reshape(-1, *self.side.shape)
+        inputs = np.append(self.design.inputs(parameters), self.side).reshape(-1, self.side.size)
+        for quick in (True, False):
+            kernel = edge_kernel(self.options.kind, self.options.link, order, quick)
+            out = kernel(inputs).reshape(-1, *self.side.shape)
+            if abs(out[0]).max() <= EXACT:
+                break
         odds = np.where(self.closed, out[0], np.array([[-LIMIT], [LIMIT]]))
         if order == 0:
             return Edges(odds, out[:0], out[:0])

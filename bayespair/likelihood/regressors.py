@@ -110,7 +110,7 @@ class Regressors:
             dummy = {"linear": False, "dummy": True, "mixed": entering == k}[options.coding]
             lags = len(options.lags) * np.where(dummy, states[entering], 1).sum()
             sizes.append(int(states[k] + lags) + len(self.columns(k)))
-        gigabytes = 24 * sum(sizes) * len(self.panel) / 2**30
+        gigabytes = 16 * sum(sizes) * len(self.panel) / 2**30
         if max(sizes) > MAX_EACH or sum(sizes) > MAX_TOTAL or gigabytes > MAX_GIGABYTES:
             raise ModelError(
                 f"The margins would have {sum(sizes):,} parameters, up to {max(sizes):,} each, and "

@@ -88,6 +88,19 @@ def test_sampler_density_matches_the_fast_path(name, unit):
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+def test_far_tails_stay_finite_and_point_home(link):
+    joint = bp.Model(PANEL, link=link)._system.joint((0, 1))
+    for anchor in (-300.0, 300.0):
+        x = np.append(anchor, joint.layout.start[1:])
+        point, prior = joint.evaluate(x), joint.layout.prior
+        assert np.isfinite(point.value)
+        u = prior.unconstrain(x)
+        native = bind(joint, u, np.eye(len(u)))(np.zeros(len(u)))[0] - np.log(prior.slope(u)).sum()
+        assert native == pytest.approx(point.value, rel=1e-6)
+        assert point.gradient[0] * anchor < 0
+
+
 @pytest.fixture(scope="module")
 def small():
     return bp.Model(persistent("ab", 150, states=3, copula="gumbel", dependence=2), copula="gumbel")
