@@ -71,7 +71,6 @@ class _Search:
     def run(self) -> None:
         self.step(
             ("inertia", {"inertia": True}),
-            ("DAR margins", {"margin": "dar"}),
             ("dummy coding of own lags", {"coding": "mixed"}),
         )
         cycles = {
@@ -90,6 +89,8 @@ class _Search:
                 self.step((f"lag {length:.0f}, one {cycle} back", {"order": [*lags, int(length)]}))
 
     def reasons(self) -> Iterator[str]:
+        if "margin" not in self.fixed:
+            yield "Margins are DAR: a chance of repeating steadies forecasts when patterns shift."
         for words, gain, chosen in self.tried:
             if chosen:
                 yield f"Added {words}: the margins' log evidence rose by {gain:.1f}."
@@ -110,8 +111,8 @@ class _Search:
 def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
     """A model for forecasting, chosen from the data alone. Print it to see what was chosen and why.
 
-    Starting from one linear lag, it tries inertia, DAR margins, dummy coding, seasonal terms and
-    further lags in turn, and keeps each that clearly raises the margins' marginal likelihood.
+    Starting from DAR margins with one linear lag, it tries inertia, dummy coding, seasonal terms
+    and further lags in turn. It keeps each that clearly raises the margins' marginal likelihood.
     Priors are estimated with them. No pair is fitted until the model is.
 
     Parameters
@@ -133,7 +134,7 @@ def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
         one_of("option", name, defaults)
     if isinstance(options.get("priors"), str) and options["priors"] == "flat":
         raise ModelError("auto compares marginal likelihoods, which flat priors do not have.")
-    arguments = defaults | {"order": [1], "copula": _COPULAS} | options
+    arguments = defaults | {"order": [1], "margin": "dar", "copula": _COPULAS} | options
     Model._build(panel, arguments)  # Refuses a bad option before the search.
     if constant := constant_series(panel):
         warn(f"{', '.join(constant)} never changes state here, so its priors decide its forecasts.")

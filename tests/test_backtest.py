@@ -104,7 +104,7 @@ def test_auto_holds_its_own_against_the_baselines(shared, name, last, chain):
     ("terms", "options", "expected"),
     [
         ({}, {}, []),
-        ({"repeat": 0.6}, {}, ["DAR margins"]),
+        ({"repeat": 0.6}, {}, []),
         ({"a.L2": -0.5, "b.L2": 0.5}, {}, ["lag 2"]),
         ({"year.cos1": 1.0}, {"seasonal": True}, ["a cycle of one year with 2 harmonics"]),
     ],
@@ -116,11 +116,10 @@ def test_auto_finds_what_is_there(terms, options, expected):
 
 
 def test_auto_finds_inertia():
-    # In a logit's tails, inertia and a chance of repeating are nearly the same model.
     panel = persistent("abc", 400, terms={"inertia": 1.0})
-    for options, expected in (({}, {"inertia", "DAR margins"}), ({"margin": "ar"}, {"inertia"})):
-        (chosen,) = bp.auto(panel, **options).choices["margins"].query("chosen")["change"]
-        assert chosen in expected
+    assert bp.auto(panel, margin="ar").choices["margins"].query("chosen")["change"].tolist() == [
+        "inertia"
+    ]
 
 
 def test_auto_leaves_frank_only_for_a_clearly_better_family():
@@ -135,7 +134,7 @@ def test_auto_keeps_what_it_is_given():
         panel, order=1, priors="weak", copula="gaussian", covariates=weather(panel.index)
     )
     assert set(model.fit().summary().query("series == 'a' and kind != 'threshold'")["term"]) == {
-        *("a.L1", "b.L1", "c.L1", "heat", "sky=wet", "sky=snow", "b", "c")
+        *("a.L1", "b.L1", "c.L1", "heat", "sky=wet", "sky=snow", "repeat", "b", "c")
     }
     with pytest.raises(bp.ModelError, match="Unknown option 'ordr'"):
         bp.auto(panel, ordr=2)

@@ -14,7 +14,22 @@ from bayespair.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.pair import Contribution
 from bayespair.inference.synthesis import weight_matrix
+from bayespair.likelihood.densities import Prior
 from bayespair.likelihood.layout import Layout
+
+_CURVATURE_DRAWS = 100  # For each parameter: how many draws the curvature is worth.
+
+
+def _covariance(u: Array, curvature: Array, prior: Prior) -> Array:
+    """A unit's covariance for weighting: its draws', steadied by its curvature.
+
+    Noise in a sample covariance passes for a difference between pairs, which weighting would then
+    seem to exploit, and so narrow the result. Each parameter's own spread still comes from its
+    draws alone.
+    """
+    normal = np.linalg.inv(curvature + np.diag(prior.jacobian_curvature))
+    share = len(u) / (len(u) + _CURVATURE_DRAWS * u.shape[1])
+    return share * np.cov(u.T) + (1 - share) * normal
 
 
 def _errors(part: Contribution, slope: Array, covariance: Array) -> Array:
@@ -47,9 +62,10 @@ def couple(units: Iterable[tuple[Contribution, Array]], layout: Layout, weights:
             totals = np.zeros((len(u), size)), np.zeros((len(u), size)), np.zeros((size, rows))
         weighted, quantiles, data_rows = totals
 
-        covariance = np.cov(u.T).reshape(len(where), -1) + 1e-12 * np.eye(len(where))
+        slope = prior.slope(u).mean(axis=0)
+        covariance = _covariance(u, part.curvature * slope * slope[:, None], prior)
         weight = weight_matrix(weights, np.linalg.inv(covariance))
-        errors = weight @ _errors(part, prior.slope(u).mean(axis=0), covariance)
+        errors = weight @ _errors(part, slope, covariance)
         block = np.ix_(where, where)
         weight_sum[block] += weight
         spread[block] += weight @ covariance @ weight

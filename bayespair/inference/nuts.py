@@ -54,7 +54,7 @@ def _laplace(joint: Joint, mode: Array) -> tuple[Array, Array]:
     def root_at(u: Array) -> Array:
         slope = prior.slope(u)
         curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
-        values, vectors = np.linalg.eigh(curvature + np.diag(0.25 * np.isfinite(prior.lower)))
+        values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
         return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
 
     start = prior.unconstrain(np.clip(mode, prior.lower + 1e-2, prior.upper - 1e-2))

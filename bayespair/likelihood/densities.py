@@ -134,6 +134,11 @@ class Prior:
         slope[..., both] = width * special.expit(u[..., both]) * special.expit(-u[..., both])
         return slope
 
+    @property
+    def jacobian_curvature(self) -> Array:
+        """About what the Jacobian of ``constrain`` adds to the curvature on the unbounded scale."""
+        return 0.25 * np.isfinite(self.lower)
+
     def bend(self, centre: Array, steps: Array) -> Array:
         """``centre + steps``, on a scale where each bound is infinitely far away.
 

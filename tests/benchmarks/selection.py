@@ -19,8 +19,13 @@ def picks_order(truth, panel):
     return bp.Model(panel).select_order(3).choices["order"]["bic"].idxmin() == truth
 
 
+def picks_order_exactly(truth, panel):
+    fits = {p: bp.Model(panel[3 - p :], p, copula="gaussian").fit("full") for p in (1, 2, 3)}
+    return min(fits, key=lambda p: fits[p].criteria()["bic"]) == truth
+
+
 def rejects(_, panel):
-    table = quietly(bp.Model(panel).fit).helps_predict()
+    table = quietly(lambda: bp.Model(panel).fit().helps_predict())
     null = ~(table["series"] + table["predictor"]).isin(["ab", "bc", "cd", "da"])
     return (table.loc[null, "p"] < 0.05).mean()
 
@@ -39,9 +44,12 @@ def main():
         )
         for name, theta in FAMILIES.items()
     ]
-    for order, terms in ((1, {}), (2, {"a.L2": -0.3, "b.L2": 0.3})):
-        found = rate(picks_order, order, "abc", 1000, terms=terms)
-        rows.append((f"BIC picks order {order} from 0 to 3: K=3, T=1000", found, "90% or more"))
+    for order, size in ((1, 0), (2, 0.4), (2, 0.3)):
+        found = rate(picks_order, order, "abc", 1000, terms={"a.L2": -size, "b.L2": size})
+        study = f"BIC picks order {order} from 0 to 3: K=3, T=1000, second lags of ±{size}"
+        rows.append((study, found, "90% or more"))
+    found = rate(picks_order_exactly, 2, "abc", 1000, terms={"a.L2": -0.3, "b.L2": 0.3})
+    rows.append(("The same panels, by the BIC of the exact likelihood", found, "none"))
     level = rate(rejects, None, "abcd", 500, cross=-0.4)
     rows.append(("`helps_predict` rejects a true null at 5%: K=4, T=500", level, "3% to 8%"))
     level = rate(rejects, None, "abcdef", 104, own=-4.0, cross=0.0)

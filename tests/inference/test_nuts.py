@@ -1,6 +1,7 @@
 import arviz as az
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -46,6 +47,14 @@ def test_combining_does_not_narrow_the_posterior(fit):
     # A product of the pair posteriors would give a ratio of 0.71.
     own = fit.pairs["a", "b"].summary()["se"]
     assert 0.93 < (fit.summary()["se"][own.index] / own).median() < 1.05
+
+
+def test_few_draws_do_not_narrow_it_either():
+    model = bp.Model(persistent("abcde", 100, states=3), copula="independence")
+    fit = quietly(model.fit, "nuts", seed=1, draws=120, tune=60, chains=1)
+    tables = [pair.summary()["se"] for pair in fit.pairs.values()]
+    own = pd.concat(tables).groupby(level=0).mean()
+    assert 0.96 < (fit.summary()["se"] / own).median() < 1.04
 
 
 @pytest.mark.parametrize("method", ["nuts", "map"])
