@@ -156,6 +156,12 @@ def test_checks_pass_the_true_model_and_catch_a_wrong_one():
     np.testing.assert_allclose(found, [runs.mean(), runs.max()])
 
 
+def test_posterior_predictive_panels_resemble_the_data(fit):
+    panels = fit.posterior_predictive(100, seed=0)
+    assert panels.sizes == {"draw": 100, "time": 300, "series": 3}
+    np.testing.assert_allclose(panels.mean(["draw", "time"]), PANEL.ranks.mean(), atol=0.05)
+
+
 def test_simulating_with_numbers_for_names():
     panel = bp.simulate({0: [0], 1: [0]}, 50, terms={0: {"0.L1": -9}}, seed=1)
     assert panel.ranks.nunique().to_dict() == {"0": 1, "1": 2}
