@@ -36,6 +36,7 @@ class _Program:
     def __init__(self) -> None:
         self.names: dict[tuple[str, ...], str] = {}
         self.steps: dict[str, tuple[str, ...]] = {}
+        self._softplus_of: dict[str, str] = {}
 
     def emit(self, op: str, *args: str) -> str:
         if op in ("Add", "Mul"):
@@ -57,11 +58,16 @@ class _Program:
             return emit("Mul", x, x)
         if op == "Pow" and args[1] == _ONE:
             return x
+        if op == "Exp" and (step := self.steps.get(x, ("",)))[0] == "Neg":
+            inner = self._softplus_of.get(step[1])
+            return inner and emit("Sigmoid", emit("Neg", inner))
         if op not in ("Softplus", "Sigmoid"):
             return None
         small = emit("Exp", emit("Neg", emit("Abs", x)))
         if op == "Softplus":
-            return emit("Add", emit("Positive", x), emit("Log1p", small))
+            name = emit("Add", emit("Positive", x), emit("Log1p", small))
+            self._softplus_of[name] = x
+            return name
         top = emit("Switch", emit("GT", x, _ZERO), _ONE, small)
         return emit("TrueDiv", top, emit("Add", _ONE, small))
 
