@@ -1,113 +1,89 @@
-"""Stage one by NUTS: one pair's posterior, sampled by nutpie in whitened coordinates."""
+"""Stage one by NUTS: share out the chains, judge each pair's, and rerun the pairs that fall short.
 
+A job is one chain, not one pair. Pairs are few and uneven, and would leave cores idle at the end.
+"""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
-from scipy import optimize
 
 from bayespair.arrays import Array
 from bayespair.inference.covariance import power
-from bayespair.inference.generations import arviz, mixing
-from bayespair.inference.sample import ESS, R_HAT, STATISTICS, Sample, Sampling
-from bayespair.likelihood.density import bind
-from bayespair.likelihood.joint import Joint
+from bayespair.inference.execution import Runner
+from bayespair.inference.generations import mixing
+from bayespair.inference.pair import Mode, describe, fit_joint
+from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
+from bayespair.likelihood.layout import Layout
+from bayespair.likelihood.system import System, Unit
 
 # Each rerun's target acceptance rate, and the factor on its tuning.
 _RERUNS = ((0.95, 1), (0.99, 2), (0.998, 2))
 
 
-def sample_joint(
-    joint: Joint, mode: Array, settings: Sampling, seed: np.random.SeedSequence
-) -> Sample:
-    """Sample a unit, again and with more care while it diverges or mixes poorly."""
-    prior, seeds = joint.layout.prior, seed.generate_state(1 + len(_RERUNS)).tolist()
+def _run_chain(
+    shared: tuple[System, list[Array], int], job: tuple[Unit, Attempt, int]
+) -> tuple[Mode, dict[str, Array]]:
+    """Every chain finds the mode for itself, which costs less than waiting to be told."""
+    from bayespair.inference.chain import run_chain  # Only where chains run is Numba needed.
+
+    (system, alone, entropy), (unit, attempt, chain) = shared, job
+    joint = system.joint(unit)
+    optimum = fit_joint(joint, alone)
+    seed = np.random.SeedSequence(entropy, spawn_key=(*unit, attempt.number, chain))
+    draws = run_chain(joint, optimum.x, attempt, seed.generate_state(1).item())
+    return describe(optimum, joint), draws
+
+
+def sample_units(
+    system: System,
+    alone: list[Array],
+    units: Sequence[Unit],
+    settings: Sampling,
+    seed: int,
+    runner: Runner,
+) -> Generator[tuple[Unit, Mode, Sample], None, None]:
+    """Each unit's best sample, as soon as it is final. So units that are rerun come last."""
+    due = dict.fromkeys(units, Attempt(1, settings))
+    best: dict[Unit, Sample] = {}
+    while due:
+        attempts, due = due, {}
+        jobs = [(*item, chain) for item in attempts.items() for chain in range(settings.chains)]
+        with closing(runner.map(_run_chain, (system, alone, seed), jobs, "Sampling chains")) as run:
+            for unit, attempt in attempts.items():
+                modes, chains = zip(*islice(run, settings.chains), strict=True)
+                layout = system.joint(unit).layout
+                last = _gather(chains, layout, attempt.number)
+                sample = min(last, best.pop(unit, last), key=_faults)
+                if any(_faults(sample)) and attempt.number <= len(_RERUNS):
+                    best[unit], due[unit] = sample, _more_careful(last, layout, settings)
+                else:
+                    yield unit, modes[0], sample._replace(attempts=attempt.number)
+            next(run, None)  # Lets the run end, which keeps its workers warm.
+
+
+def _gather(chains: Sequence[dict[str, Array]], layout: Layout, attempts: int) -> Sample:
+    stacked = {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+    r_hat, ess = mixing(layout.reported(stacked["draws"]))
+    return Sample(**stacked, r_hat=r_hat, ess_bulk=ess, attempts=attempts)
+
+
+def _faults(sample: Sample) -> tuple[bool, int]:
+    """Whether it mixes poorly, and how often it diverges."""
     # A short run cannot meet the usual limits however well it mixes.
-    total = settings.chains * settings.draws
+    total = sample.diverging.size
     most_r_hat, least_ess = max(R_HAT, 1 + 30 / total), min(ESS, total / 10)
-
-    def faults(sample: Sample) -> tuple[bool, int]:
-        return sample.r_hat >= most_r_hat or sample.ess_bulk <= least_ess, sample.divergences
-
-    last = best = _run(joint, *_laplace(joint, mode), settings, 1, seeds[0])
-    attempts = 1
-    for target, longer in _RERUNS:
-        if not any(faults(best)):
-            break
-        flat = prior.unconstrain(last.draws).reshape(total, -1)
-        whitening = _laplace(joint, mode)
-        if last.ess_bulk > 2 * flat.shape[1]:
-            whitening = flat.mean(axis=0), power(np.atleast_2d(np.cov(flat.T)), 0.5)
-        target = max(target, settings.target_accept)
-        careful = replace(settings, target_accept=target, tune=longer * settings.tune)
-        last = _run(joint, *whitening, careful, 2 if faults(last)[0] else 1, seeds[attempts])
-        best, attempts = min(last, best, key=faults), attempts + 1
-    return best._replace(attempts=attempts)
+    return sample.r_hat >= most_r_hat or sample.ess_bulk <= least_ess, sample.divergences
 
 
-def _laplace(joint: Joint, mode: Array) -> tuple[Array, Array]:
-    """The centre and a root of the covariance of a normal fit on the unbounded scale.
-
-    The MAP can lie on a bound, which is infinitely far away there, so the Jacobian is climbed too.
-    """
-    prior = joint.layout.prior
-
-    def root_at(u: Array) -> Array:
-        slope = prior.slope(u)
-        curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
-        values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
-        return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
-
-    start = prior.unconstrain(np.clip(mode, prior.lower + 1e-2, prior.upper - 1e-2))
-    root = root_at(start)
-    density = bind(joint, start, root)
-
-    def loss(z: Array) -> tuple[float, Array]:
-        value, gradient = density(z)
-        return (-value, -gradient) if np.isfinite(value) else (1e100, np.zeros_like(z))
-
-    best = optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B")
-    centre = start + root @ best.x
-    return centre, root_at(centre)
-
-
-def _run(
-    joint: Joint, centre: Array, root: Array, settings: Sampling, thin: int, seed: int
-) -> Sample:
-    arviz()
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    size, density = len(centre), bind(joint, centre, root)
-    model = from_pyfunc(
-        size,
-        lambda: density,
-        lambda *_: lambda z: {"z": z.copy()},
-        [np.dtype("float64")],
-        [(size,)],
-        ["z"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
-    )
-    # A blocking call would swallow Ctrl-C and return the chains cut short.
-    sampler = nutpie.sample(
-        model,
-        draws=settings.draws * thin,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=1,
-        seed=seed,
-        target_accept=settings.target_accept,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,
-    )
-    try:
-        trace = sampler.wait()
-    except BaseException:
-        sampler.cancel()
-        raise
-    draws = joint.layout.prior.constrain(centre + trace.posterior["z"].values[:, ::thin] @ root.T)
-    stats = {ours: trace.sample_stats[theirs].values for ours, theirs in STATISTICS.items()}
-    diverging = stats.pop("diverging").reshape(settings.chains, -1, thin).any(axis=2)
-    r_hat, ess = mixing(joint.layout.reported(draws))
-    kept = {name: values[:, ::thin] for name, values in stats.items()}
-    return Sample(draws, diverging, **kept, r_hat=r_hat, ess_bulk=ess, attempts=1)
+def _more_careful(last: Sample, layout: Layout, settings: Sampling) -> Attempt:
+    """The attempt after one that fell short."""
+    target, longer = _RERUNS[last.attempts - 1]
+    target = max(target, settings.target_accept)
+    careful = replace(settings, target_accept=target, tune=longer * settings.tune)
+    flat, whitening = layout.prior.unconstrain(last.draws).reshape(-1, layout.size), None
+    if last.ess_bulk > 2 * layout.size:
+        whitening = Whitening(flat.mean(axis=0), power(np.atleast_2d(np.cov(flat.T)), 0.5))
+    return Attempt(last.attempts + 1, careful, 2 if _faults(last)[0] else 1, whitening)

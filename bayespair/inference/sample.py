@@ -48,6 +48,22 @@ class Sampling:
         return self
 
 
+class Whitening(NamedTuple):
+    """The sampler moves ``z``, where the unbounded parameters are ``centre + root @ z``."""
+
+    centre: Array
+    root: Array
+
+
+class Attempt(NamedTuple):
+    """How one pair's chains are run. With no ``whitening``, its curvature supplies one."""
+
+    number: int
+    settings: Sampling
+    thin: int = 1
+    whitening: Whitening | None = None
+
+
 class Sample(NamedTuple):
     """Working parameters as (chain, draw, parameter), with statistics as (chain, draw)."""
 

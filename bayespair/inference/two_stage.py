@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from bayespair.inference.coupling import couple
 from bayespair.inference.covariance import DENSE, DenseCovariance
 from bayespair.inference.execution import Runner
 from bayespair.inference.execution.blas import ONE_THREAD
+from bayespair.inference.nuts import sample_units
 from bayespair.inference.pair import (
     Contribution,
     Mode,
@@ -27,24 +27,64 @@ from bayespair.likelihood.joint import Point
 from bayespair.likelihood.system import System, Unit
 
 
-class _Work(NamedTuple):
-    """What all units share, sent to each worker once."""
-
-    system: System
-    alone: list[Array]
-    sampling: Sampling | None
-    seed: int
+def _fit_unit(shared: tuple[System, list[Array]], unit: Unit) -> tuple[Mode, Point]:
+    system, alone = shared
+    joint = system.joint(unit)
+    optimum = fit_joint(joint, alone)
+    return describe(optimum, joint), optimum.point
 
 
-def _fit_unit(work: _Work, unit: Unit) -> tuple[Mode, Sample | None, Point]:
-    joint = work.system.joint(unit)
-    optimum, sample = fit_joint(joint, work.alone), None
-    if work.sampling is not None:
-        from bayespair.inference.nuts import sample_joint
+class _Stages:
+    """One fit, with the units that a checkpoint already holds and those left to do."""
 
-        seed = np.random.SeedSequence(work.seed, spawn_key=unit)
-        sample = sample_joint(joint, optimum.x, work.sampling, seed)
-    return describe(optimum, joint), sample, optimum.point
+    def __init__(self, system: System, runner: Runner, checkpoint: Checkpoint | None) -> None:
+        self._system, self._runner, self._checkpoint = system, runner, checkpoint
+        self._done = {
+            u: found for u in system.units if checkpoint and (found := checkpoint.find(u))
+        }
+        self._left = [unit for unit in system.units if unit not in self._done]
+        with ONE_THREAD:
+            self._alone = [fit_alone(margin).x for margin in system.margins]
+
+    def _finish(self, unit: Unit, mode: Mode, sample: Sample | None = None) -> None:
+        self._done[unit] = mode, sample
+        if self._checkpoint:
+            self._checkpoint.keep(unit, mode, sample)
+
+    def _modes(self) -> dict[Unit, Mode]:
+        return {unit: self._done[unit][0] for unit in self._system.units}
+
+    def by_map(self, weights: str, seed: int) -> Result:
+        """Units are combined as they arrive, so that their scores need not be kept."""
+        system, shared = self._system, (self._system, self._alone)
+
+        def parts(fresh: Iterator[tuple[Mode, Point]]) -> Iterator[Contribution]:
+            for unit in system.units:
+                point = None
+                if unit not in self._done:
+                    mode, point = next(fresh)
+                    self._finish(unit, mode)
+                yield contribution(system, unit, self._done[unit][0], point)
+            next(fresh, None)  # Lets the run end, and so frees the cores for the synthesis.
+
+        with closing(self._runner.map(_fit_unit, shared, self._left, "Fitting pairs")) as fresh:
+            combined = synthesise(parts(fresh), system.layout, system.common, weights)
+        return Result(system, "map", weights, seed, *combined, self._modes())
+
+    def by_nuts(self, weights: str, seed: int, sampling: Sampling) -> Result:
+        system, size = self._system, self._system.layout.size
+        run = sample_units(system, self._alone, self._left, sampling, seed, self._runner)
+        with closing(run):
+            for finished in run:
+                self._finish(*finished)
+        modes = self._modes()
+        samples = {u: sample for u in modes if (sample := self._done[u][1]) is not None}
+        units = ((contribution(system, u, modes[u]), samples[u].draws) for u in modes)
+        draws = couple(units, system.layout, weights)
+        flat = draws.reshape(-1, size)
+        nowhere = np.zeros(size, dtype=bool)
+        combined = Synthesis(flat.mean(axis=0), DenseCovariance(np.cov(flat.T)), nowhere)
+        return Result(system, "nuts", weights, seed, *combined, modes, samples, draws, sampling)
 
 
 def fit_two_stage(
@@ -56,34 +96,7 @@ def fit_two_stage(
     checkpoint: Checkpoint | None = None,
 ) -> Result:
     """By NUTS if given ``sampling``, else by MAP."""
-    layout, label = system.layout, "Sampling pairs" if sampling else "Fitting pairs"
-    kept = {u: found for u in system.units if checkpoint and (found := checkpoint.find(u))}
-    modes: dict[Unit, Mode] = {}
-    samples: dict[Unit, Sample] = {}
-
-    def stage_one(fresh: Iterator[tuple[Mode, Sample | None, Point]]) -> Iterator[Contribution]:
-        for unit in system.units:
-            modes[unit], sample, point = (*kept[unit], None) if unit in kept else next(fresh)
-            if checkpoint and unit not in kept:
-                checkpoint.keep(unit, modes[unit], sample)
-            if sample is not None:
-                samples[unit] = sample
-            yield contribution(system, unit, modes[unit], point)
-        next(fresh, None)  # Lets the run end, and so frees the cores for the synthesis.
-
     # Only a large synthesis gains from BLAS threads, which change the order of its sums.
-    with ONE_THREAD if layout.size <= DENSE else nullcontext():
-        with ONE_THREAD:
-            work = _Work(system, [fit_alone(m).x for m in system.margins], sampling, seed)
-        jobs = [unit for unit in system.units if unit not in kept]
-        with closing(runner.map(_fit_unit, work, jobs, label)) as fresh:
-            parts = stage_one(fresh)
-            if sampling is None:
-                combined = synthesise(parts, layout, system.common, weights)
-                return Result(system, "map", weights, seed, *combined, modes)
-            units = zip(parts, system.units, strict=True)
-            draws = couple(((part, samples[unit].draws) for part, unit in units), layout, weights)
-        flat = draws.reshape(-1, layout.size)
-        nowhere = np.zeros(layout.size, dtype=bool)
-        combined = Synthesis(flat.mean(axis=0), DenseCovariance(np.cov(flat.T)), nowhere)
-    return Result(system, "nuts", weights, seed, *combined, modes, samples, draws, sampling)
+    with ONE_THREAD if system.layout.size <= DENSE else nullcontext():
+        stages = _Stages(system, runner, checkpoint)
+        return stages.by_nuts(weights, seed, sampling) if sampling else stages.by_map(weights, seed)

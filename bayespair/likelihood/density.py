@@ -6,7 +6,7 @@ equal to each other and to the PyMC model.
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -16,6 +16,7 @@ from bayespair.arrays import Array
 from bayespair.likelihood.copulas import corner_kernel
 from bayespair.likelihood.graph import LIMIT
 from bayespair.likelihood.joint import Joint
+from bayespair.likelihood.margin import Margin
 from bayespair.likelihood.margins import edge_kernel
 from bayespair.likelihood.native import address, call
 from bayespair.likelihood.rectangle import CANCELLED
@@ -72,7 +73,7 @@ def _rectangle(kernels: Array, edges: Array, x: Array, out: Array, slope: Array)
 def _likelihood(
     parameters: Array, design: Array, rows: Array, shape: Array, kernels: Array, gradient: Array
 ) -> float:
-    """``rows`` holds each edge's side, or 0 at an open end. ``shape`` is described in ``bind``."""
+    """``rows`` holds each edge's side, or 0 at an open end, and then how often the row occurs."""
     count = shape[4]
     inputs = (design @ parameters).reshape(len(rows), -1)
     edges, slope = np.empty(4), np.empty(4 + count)
@@ -100,14 +101,15 @@ def _likelihood(
         mass = _rectangle(kernels, edges, x, out, slope)
         if not mass > 0:
             return -np.inf
-        total += math.log(mass)
+        total += rows[n, 4] * math.log(mass)
+        weight = rows[n, 4] / mass
         for e in range(4):
             k = e // 2
-            factor = (1 - 2 * shape[2 + k]) * slope[e ^ shape[2 + k]] / mass
+            factor = (1 - 2 * shape[2 + k]) * slope[e ^ shape[2 + k]] * weight
             for i in range(shape[k]):
                 inputs[n, 2 * shape[0] * k + e % 2 + 2 * i] *= factor
         for t in range(count):
-            gradient[len(gradient) - count + t] += slope[4 + t] / mass
+            gradient[len(gradient) - count + t] += slope[4 + t] * weight
     gradient += inputs.ravel() @ design
     return total
 
@@ -149,27 +151,40 @@ def _posterior(
     return total, (gradient * slope + bend) @ root
 
 
-def bind(joint: Joint, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
-    """The log-density, Jacobian included, of ``z`` where the unbounded value is centre + root z."""
-    margins, count = joint.margins, len(joint.copula.parameters)
-    sizes = [margin.design.width // 2 for margin in margins]
-    design = np.zeros((joint.rows, 2 * sizes[0] + 2 * sizes[-1], joint.layout.size))
-    rows = np.zeros((joint.rows, 4))  # A series alone has a partner that is always missing.
-    for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
-        inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
-        design[:, inputs, place] = margin.design.dense().T
-        rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T
-    # Each margin's number of inputs, whether the copula reflects it, and the copula's size.
-    shape = np.array([sizes[0], sizes[-1], *(joint.copula.reflections(2) < 0), count])
-    kernels = [edge_kernel(m.options.kind, m.options.link, 1) for m in (margins[0], margins[-1])]
-    kernels += [corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)]
-    fixed = (
-        np.ascontiguousarray(centre),
-        np.ascontiguousarray(root),
-        np.column_stack(list(vars(joint.layout.prior).values())),
-        design.reshape(-1, joint.layout.size),
-        rows,
-        shape,
-        np.array([address(kernel) for kernel in kernels], dtype=np.int64),
-    )
-    return lambda z: _posterior(z, *fixed)
+class Density:
+    """A unit's log-posterior on the unbounded scale, Jacobian included."""
+
+    def __init__(self, joint: Joint) -> None:
+        margins, size, count = joint.margins, joint.layout.size, len(joint.copula.parameters)
+        sizes = [margin.design.width // 2 for margin in margins]
+        distinct, repeats = _distinct_rows(margins)
+        design = np.zeros((len(distinct), 2 * sizes[0] + 2 * sizes[-1], size))
+        rows = np.zeros((len(distinct), 5))  # A series alone has a partner that is always missing.
+        rows[:, 4] = repeats
+        for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
+            inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
+            design[:, inputs, place] = margin.design.rows(distinct).dense().T
+            rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T[distinct]
+        # Each margin's number of inputs, whether the copula reflects it, and the copula's size.
+        shape = np.array([sizes[0], sizes[-1], *(joint.copula.reflections(2) < 0), count])
+        ends = margins[0].options, margins[-1].options
+        kernels = [edge_kernel(options.kind, options.link, 1) for options in ends]
+        kernels += [corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)]
+        self._fixed = (
+            np.column_stack(list(vars(joint.layout.prior).values())),
+            design.reshape(-1, size),
+            rows,
+            shape,
+            np.array([address(kernel) for kernel in kernels], dtype=np.int64),
+        )
+
+    def whitened(self, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
+        """The value and gradient at ``z``, where the unbounded parameters are centre + root z."""
+        fixed = np.ascontiguousarray(centre), np.ascontiguousarray(root), *self._fixed
+        return lambda z: _posterior(z, *fixed)
+
+
+def _distinct_rows(margins: Sequence[Margin]) -> tuple[Array, Array]:
+    """One row of each kind, and how many there are. Ordinal pasts recur, and often."""
+    columns = np.vstack([part for m in margins for part in (m.response, m.side, m.values)])
+    return np.unique(columns.T, axis=0, return_index=True, return_counts=True)[1:]

@@ -32,7 +32,7 @@ class Design(NamedTuple):
         """The number of inputs."""
         return self.local.shape[1]
 
-    def rows(self, part: slice) -> "Design":
+    def rows(self, part: slice | Array) -> "Design":
         return Design(self.slopes, self.values[:, part], self.others, self.local[..., part])
 
     def inputs(self, parameters: Array) -> Array:

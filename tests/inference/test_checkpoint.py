@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from bayespair.inference import checkpoint, two_stage
+from bayespair.inference import checkpoint, nuts, two_stage
 from tests.panels import persistent, quietly, weather
 
 MANIFEST = "bayespair-checkpoint.json"
@@ -31,6 +31,8 @@ def fitted(monkeypatch):
     """The units that are fitted in this process."""
     units, fit_unit = [], two_stage._fit_unit
     monkeypatch.setattr(two_stage, "_fit_unit", lambda w, u: units.append(u) or fit_unit(w, u))
+    run_chain = nuts._run_chain
+    monkeypatch.setattr(nuts, "_run_chain", lambda w, j: units.append(j[0]) or run_chain(w, j))
     return units
 
 
@@ -61,7 +63,7 @@ def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(fitted, tmp_path
     (tmp_path / "0-2.npz").unlink()
     fitted.clear()
     second = quietly(model.fit, checkpoint=tmp_path, **NUTS)
-    assert fitted == [(0, 2)]
+    assert fitted == [(0, 2)] * first.diagnostics()["attempts"].iloc[1]
     same(first, second)
     np.testing.assert_array_equal(first._result.draws, second._result.draws)
     for change in ({"seed": 1}, {"draws": 50}):

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -12,7 +13,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.errors import warn
-from bayespair.inference import two_stage
+from bayespair.inference import nuts, two_stage
 from bayespair.inference.execution import Runner, pools
 from tests.panels import persistent, quietly, with_gaps
 
@@ -83,7 +84,7 @@ def test_map_with_a_choice_of_copulas(panel, executor):
 @pytest.fixture(scope="module")
 def sample():
     model = bp.Model(persistent("abc", 60, 2), predictors="own")
-    options = {"draws": 40, "tune": 60, "chains": 1}
+    options = {"draws": 40, "tune": 60, "chains": 2}
     return lambda **more: quietly(model.fit, "nuts", **options, **more)._result.draws
 
 
@@ -97,6 +98,20 @@ def serial_draws(sample):
 @on("two", "threads", "dask")
 def test_nuts_with_a_seed(sample, serial_draws, executor):
     np.testing.assert_array_equal(sample(seed=3, executor=executor), serial_draws)
+
+
+def test_the_chains_of_a_single_pair_run_side_by_side(monkeypatch):
+    both, run_chain = threading.Barrier(2, timeout=120), nuts._run_chain
+
+    def meeting(shared, job):
+        both.wait()
+        return run_chain(shared, job)
+
+    monkeypatch.setattr(nuts, "_run_chain", meeting)
+    with ThreadPoolExecutor(2) as pool:
+        model = bp.Model(persistent("ab", 60, 2))
+        fit = quietly(model.fit, "nuts", seed=1, draws=40, tune=60, chains=2, executor=pool)
+    assert fit.idata.posterior.sizes["chain"] == 2
 
 
 @on("two", "threads", "spawn", "dask")
@@ -166,6 +181,22 @@ def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, m
     monkeypatch.setattr(two_stage, "_fit_unit", fatal)
     same(bp.Model(panel).fit(executor=client).summary(), serial.summary())
     assert {int(file.name) for file in tmp_path.iterdir()} == original
+
+
+def test_nuts_survives_a_worker_lost_between_a_pairs_chains(
+    sample, serial_draws, client, tmp_path, monkeypatch
+):
+    def fatal(shared, job):
+        from bayespair.inference.nuts import _run_chain
+
+        if (job[0], job[2]) == ((0, 2), 1) and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return _run_chain(shared, job)
+
+    monkeypatch.setattr(nuts, "_run_chain", fatal)
+    np.testing.assert_array_equal(sample(seed=3, executor=client), serial_draws)
+    assert (tmp_path / "killed").exists()
 
 
 def test_a_job_that_kills_every_dask_worker_stops_the_run(client):

@@ -6,9 +6,11 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
-from bayespair.inference import nuts
+from bayespair.inference import chain, nuts
 from bayespair.inference.comparators import full_joint
+from bayespair.inference.execution import SERIAL
 from bayespair.inference.newton import maximise
+from bayespair.inference.pair import fit_alone
 from tests.panels import persistent, quietly, unemployment
 
 PANEL = persistent("abc", 150, states=3)
@@ -123,34 +125,59 @@ def test_matches_the_exact_trivariate_posterior():
 
 
 def test_the_hardest_unemployment_pair_samples_cleanly(shared):
-    model = bp.Model(unemployment(shared))
-    system = model._system
-    sample = nuts.sample_joint(
-        system.joint((1, 4)),
-        model._estimate().modes[1, 4].estimate,
-        nuts.Sampling(),
-        np.random.SeedSequence(0),
-    )
-    assert system.title((1, 4)) == "Slovakia-Spain"
+    system = bp.Model(unemployment(shared))._system
+    alone = [fit_alone(margin).x for margin in system.margins]
+    ((unit, _, sample),) = nuts.sample_units(system, alone, [(1, 4)], nuts.Sampling(), 0, SERIAL)
+    assert system.title(unit) == "Slovakia-Spain"
     assert (sample.divergences, sample.r_hat < 1.01, sample.ess_bulk > 400) == (0, True, True)
 
 
-def test_a_poor_pair_is_rerun_and_reported_if_it_stays_poor(monkeypatch):
-    targets = []
+def test_no_two_chains_share_their_random_numbers(fit):
+    sizes = np.concatenate([sample.step_size[:, -1] for sample in fit._result.samples.values()])
+    assert len(set(sizes)) == 3 * 4
 
-    def diverging(joint, centre, root, settings, thin, seed, real=nuts._run):
-        targets.append(settings.target_accept)
-        sample = real(joint, centre, root, settings, thin, seed)
-        sample.diverging[0, : 10 - len(targets)] = True
-        return sample
 
-    monkeypatch.setattr(nuts, "_run", diverging)
+@pytest.fixture
+def diverging(monkeypatch):
+    """Makes each chain of a-b diverge ``counts[i]`` times in attempt i. Logs what was run."""
+    real, counts, log = chain.run_chain, [], []
+
+    def run_chain(joint, mode, attempt, seed):
+        name = "-".join(margin.name for margin in joint.margins)
+        log.append((name, attempt.settings.target_accept))
+        draws = real(joint, mode, attempt, seed)
+        count = counts[attempt.number - 1] if name == "a-b" else 0
+        return draws | {"diverging": np.arange(attempt.settings.draws) < count}
+
+    monkeypatch.setattr(chain, "run_chain", run_chain)
+    return counts, log
+
+
+def test_a_poor_pair_is_rerun_and_its_best_attempt_reported(diverging):
+    counts, log = diverging
+    counts += [5, 4, 3, 6]
     with pytest.warns(bp.FitWarning, match=r"NUTS falls short.*a-b \(r_hat.*6 divergences"):
         fit = bp.Model(PANEL[["a", "b"]][:60], 0).fit("nuts", seed=0, executor=1, **SHORT)
-    assert targets == [0.85, 0.95, 0.99, 0.998]
+    assert [target for _, target in log] == np.repeat([0.85, 0.95, 0.99, 0.998], 2).tolist()
     row = fit.diagnostics().iloc[0]
     assert (row["converged"], row["attempts"], row["note"]) == (False, 4, "divergences")
     assert fit.idata.sample_stats["diverging"].sum() == 6
+
+
+def test_a_pair_is_kept_only_after_its_rerun_and_then_takes_its_own_place(diverging, tmp_path):
+    (counts, log), model = diverging, bp.Model(PANEL[:60], 0)
+    options = {"method": "nuts", "seed": 0, "executor": 1, **SHORT}
+    counts.append(1)
+    with pytest.raises(IndexError):  # The run breaks as the rerun begins.
+        model.fit(checkpoint=tmp_path, **options)
+    assert sorted(file.stem for file in tmp_path.glob("*.npz")) == ["0-2", "1-2"]
+    counts.append(0)
+    log.clear()
+    resumed = quietly(model.fit, checkpoint=tmp_path, **options)
+    assert log == [("a-b", 0.85)] * 2 + [("a-b", 0.95)] * 2
+    assert next(resumed.diagnostics()["attempts"].items()) == (("a", "b"), 2)
+    unbroken = quietly(model.fit, **options)
+    np.testing.assert_array_equal(resumed._result.draws, unbroken._result.draws)
 
 
 def test_flat_priors_are_refused_with_the_reason():

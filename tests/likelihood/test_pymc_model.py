@@ -8,7 +8,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.inference.pair import fit_alone, fit_joint
-from bayespair.likelihood.density import bind
+from bayespair.likelihood.density import Density
 from tests.panels import persistent, quietly, weather, with_gaps
 
 INTERPRETED = pytensor.compile.mode.Mode("py", None)
@@ -79,7 +79,7 @@ def test_sampler_density_matches_the_fast_path(name, unit):
     prior, size = joint.layout.prior, joint.layout.size
     rng = np.random.default_rng(1)
     centre, root = prior.unconstrain(somewhere(joint)), rng.normal(0, 0.1, (size, size))
-    density, z = bind(joint, centre, root), rng.normal(size=size)
+    density, z = Density(joint).whitened(centre, root), rng.normal(size=size)
     u = centre + root @ z
     value, gradient = density(z)
     expected = joint.evaluate(prior.constrain(u)).value + np.log(prior.slope(u)).sum()
@@ -96,7 +96,8 @@ def test_far_tails_stay_finite_and_point_home(link):
         point, prior = joint.evaluate(x), joint.layout.prior
         assert np.isfinite(point.value)
         u = prior.unconstrain(x)
-        native = bind(joint, u, np.eye(len(u)))(np.zeros(len(u)))[0] - np.log(prior.slope(u)).sum()
+        density = Density(joint).whitened(u, np.eye(len(u)))
+        native = density(np.zeros(len(u)))[0] - np.log(prior.slope(u)).sum()
         assert native == pytest.approx(point.value, rel=1e-6)
         assert point.gradient[0] * anchor < 0
 

@@ -1,0 +1,79 @@
+"""One chain of NUTS on one pair's posterior, run by nutpie in whitened coordinates."""
+
+import numpy as np
+from scipy import optimize
+
+from bayespair.arrays import Array
+from bayespair.inference.generations import arviz
+from bayespair.inference.sample import STATISTICS, Attempt, Whitening
+from bayespair.likelihood.density import Density
+from bayespair.likelihood.joint import Joint
+
+
+def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[str, Array]:
+    """The working parameters and the statistics of each draw, by their names in ``Sample``."""
+    arviz()
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    density, settings, thin = Density(joint), attempt.settings, attempt.thin
+    centre, root = attempt.whitening or _laplace(joint, density, mode)
+    size = len(centre)
+    model = from_pyfunc(
+        size,
+        lambda: density.whitened(centre, root),
+        lambda *_: lambda z: {"z": z.copy()},
+        [np.dtype("float64")],
+        [(size,)],
+        ["z"],
+        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+    )
+    # A blocking call would swallow Ctrl-C and return the chain cut short.
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws * thin,
+        tune=settings.tune,
+        chains=1,
+        cores=1,
+        seed=seed,
+        target_accept=settings.target_accept,
+        save_warmup=False,
+        progress_bar=False,
+        blocking=False,
+    )
+    try:
+        trace = sampler.wait()
+    except BaseException:
+        sampler.cancel()
+        raise
+    draws = joint.layout.prior.constrain(centre + trace.posterior["z"].values[0, ::thin] @ root.T)
+    stats = {ours: trace.sample_stats[theirs].values[0] for ours, theirs in STATISTICS.items()}
+    diverging = stats.pop("diverging").reshape(-1, thin).any(axis=1)
+    kept = {name: values[::thin] for name, values in stats.items()}
+    return {"draws": draws, "diverging": diverging, **kept}
+
+
+def _laplace(joint: Joint, density: Density, mode: Array) -> Whitening:
+    """A normal fit to the posterior on the unbounded scale.
+
+    The MAP can lie on a bound, which is infinitely far away there, so the Jacobian is climbed too.
+    """
+    prior = joint.layout.prior
+
+    def root_at(u: Array) -> Array:
+        slope = prior.slope(u)
+        curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
+        values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
+        return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
+
+    start = prior.unconstrain(np.clip(mode, prior.lower + 1e-2, prior.upper - 1e-2))
+    root = root_at(start)
+    whitened = density.whitened(start, root)
+
+    def loss(z: Array) -> tuple[float, Array]:
+        value, gradient = whitened(z)
+        return (-value, -gradient) if np.isfinite(value) else (1e100, np.zeros_like(z))
+
+    best = optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B")
+    centre = start + root @ best.x
+    return Whitening(centre, root_at(centre))
