@@ -1,29 +1,51 @@
-"""NUTS on the unemployment panel, beside plain PyMC on each pair."""
+"""NUTS on the unemployment panel: beside plain PyMC on each pair, and on two cores beside one."""
 
+import os
 import tempfile
 from itertools import combinations
+from statistics import median
 
 import numpy as np
 import pandas as pd
+import psutil
 
 import bayespair as bp
+from bayespair.inference.execution import pools
 from bayespair.inference.sample import Sampling
 from tests.benchmarks.speed import panel_of
 from tests.benchmarks.tables import write_table, write_text
 from tests.benchmarks.timing import best, isolated, row
 
-PLAIN_PAIRS = 3
+PLAIN_PAIRS, ROUNDS = 3, 5
 
 
 def time_ours():
     model, fits = bp.Model(panel_of(None, None)), []
-    times = [
-        best(lambda workers=workers: fits.append(model.fit("nuts", seed=1, executor=workers)), 1)
-        for workers in (None, None, 1)
-    ]
+    times = [best(lambda: fits.append(model.fit("nuts", seed=1)), 1) for _ in range(2)]
     table = fits[0].diagnostics()
     worst = table["r_hat"].max(), table["ess_bulk"].min(), table["divergences"].sum()
     return times, [*map(float, worst), int((table["attempts"] > 1).sum())]
+
+
+def time_cores():
+    """Rounds of one core, two with new workers, and two with warm ones. Then a single pair."""
+    process = psutil.Process()
+    if hasattr(process, "cpu_affinity"):
+        process.cpu_affinity(process.cpu_affinity()[:2])
+    os.environ["LOKY_MAX_CPU_COUNT"] = "2"
+    panel = panel_of(None, None)
+    every, single = bp.Model(panel), bp.Model(panel[["Slovakia", "Spain"]])
+    single.fit("nuts", seed=1, executor=1)
+
+    def seconds(model, executor):
+        return best(lambda: model.fit("nuts", seed=1, executor=executor), 1)
+
+    rounds = []
+    for _ in range(ROUNDS):
+        pools.release()
+        runs = [(every, 1), (every, None), (every, None), (single, 2), (single, 1)]
+        rounds.append([seconds(*run) for run in runs])
+    return rounds
 
 
 def time_plain():
@@ -42,18 +64,33 @@ def time_plain():
     ]
 
 
+def against_one_core():
+    serial, new, warm, single, single_serial = np.array(isolated(time_cores)[0]).T
+    rows = []
+    for work, two, one, target in (
+        ("15 pairs, warm workers", warm, serial, 1.6),
+        ("15 pairs, starting the workers", new, serial, 1.6),
+        ("One pair, `executor=2`, warm workers", single, single_serial, None),
+    ):
+        gains = one / two
+        verdict = (
+            target and f"at least {target}: {'met' if median(gains) >= target else '**missed**'}"
+        )
+        spread = f"{gains.min():.2f} to {gains.max():.2f}"
+        rows.append((work, median(one), median(two), median(gains), spread, verdict or ""))
+    columns = ["Work", "One core (s)", "Two cores (s)", "Times faster", "Range", "Target"]
+    write_table("benchmarks.md", "cores", pd.DataFrame(rows, columns=columns))
+
+
 def main():
     with tempfile.TemporaryDirectory() as cache:
         cold = {"BAYESPAIR_CACHE": cache, "NUMBA_CACHE_DIR": cache}
-        ((first, again, serial), (r_hat, ess, divergences, rerun)), memory = isolated(
-            time_ours, **cold
-        )
-    plain, _ = isolated(time_plain)
+        ((first, again), (r_hat, ess, divergences, rerun)), memory = isolated(time_ours, **cold)
+    plain, its_memory = isolated(time_plain)
     total, peer = 15 * float(np.mean(plain[1:])), "`pm.sample` on each pair"
     rows = [
-        row("NUTS, empty caches", first, peer, total, 4, memory),
+        row("NUTS, empty caches", first, peer, total, 4, (memory, its_memory)),
         row("NUTS, repeated in one process", again, peer, total, 8),
-        row("NUTS, two cores", again, "one core", serial, 1.6),
     ]
     write_table("benchmarks.md", "sampling", pd.DataFrame(rows))
     write_text(
@@ -62,3 +99,4 @@ def main():
         f"Over the 15 pairs the worst r_hat is {r_hat:.4f} and the least bulk ESS {ess:,.0f}, with "
         f"{divergences:.0f} divergences. Pairs that needed a rerun: {rerun}.",
     )
+    against_one_core()

@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayespair as bp
 from tests.benchmarks.tables import DATA, machine, write_table, write_text
-from tests.benchmarks.timing import best, isolated, row
+from tests.benchmarks.timing import best, isolated, row, watched
 from tests.panels import CUTS, persistent, quietly
 
 RATES = DATA / "unemployment" / "rates.csv"
@@ -67,8 +67,8 @@ def against_mvord():
         table = pd.concat([ranks.add_prefix("y"), ranks.shift(1).add_prefix("x")], axis=1)[1:]
         table.to_csv(f"{folder}/panel.csv", index=False)
         command = ["Rscript", Path(__file__).with_name("mvord.R"), f"{folder}/panel.csv"]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    seconds, *values = map(float, printed.splitlines()[-1].split())
+        printed, its_memory = watched(command)
+    seconds, *values = map(float, printed.split())
     theirs = np.append(-np.reshape(values[:36], (6, 6)).T, values[36:])
     gaps = {}
     for method in ("pairwise", "map"):
@@ -81,7 +81,8 @@ def against_mvord():
     rows = []
     for name, chosen in (("probit and Gaussian", options), ("defaults", {})):
         ours, memory = isolated(time_map, 6, 104, 5, chosen)
-        rows.append(row(f"MAP, K=6, T=104, {name}", ours, "mvord", seconds, 100, memory))
+        peaks = memory, its_memory
+        rows.append(row(f"MAP, K=6, T=104, {name}", ours, "mvord", seconds, 100, peaks))
     return rows, note
 
 
@@ -108,9 +109,13 @@ def main():
         ("unemployment", (None, None), 5, 2),
         ("K=20, T=1000", (20, 1000), 2, 3),
     ):
-        ours, memory = isolated(time_map, *size, repeats, {})
-        theirs, _ = isolated(time_statsmodels, *size, repeats)
-        rows.append(row(f"MAP, {name}", ours, "statsmodels, margins alone", theirs, target, memory))
+        # In turns, so that a slow spell of the machine falls on both.
+        turns = [
+            (isolated(time_map, *size, repeats, {}), isolated(time_statsmodels, *size, repeats))
+            for _ in range(3)
+        ]
+        (ours, theirs), peaks = np.median(turns, axis=0).T
+        rows.append(row(f"MAP, {name}", ours, "statsmodels, margins alone", theirs, target, peaks))
     rows += command_rows()
     (fit, paths, auto), _ = isolated(time_forecasting)
     rows.append(row("10,000 joint paths of 12 steps", paths, "one MAP fit", fit, 3, faster=False))

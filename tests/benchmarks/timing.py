@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import suppress
 
@@ -30,38 +31,46 @@ def _memory(process):
     return total
 
 
+def watched(command, **environment):
+    """The last line that a command prints, and the peak GB of its process and workers together."""
+    # Default settings are what is measured, so limits on threads are not passed on.
+    env = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")} | environment
+    with tempfile.TemporaryFile("w+") as printed:
+        with subprocess.Popen(command, stdout=printed, cwd=ROOT, env=env) as run:
+            process, peak = psutil.Process(run.pid), 0
+            while run.poll() is None:
+                peak = max(peak, _memory(process))
+                time.sleep(0.1)
+        if run.returncode:
+            raise subprocess.CalledProcessError(run.returncode, command)
+        printed.seek(0)
+        return printed.readlines()[-1], peak / 2**30
+
+
 def isolated(function, *args, **environment):
-    """What ``function(*args)`` returns, and the peak GB of its process and workers together."""
+    """What ``function(*args)`` returns in a new process, and the peak GB."""
     module = sys.modules[function.__module__].__spec__.name
     code = (
         f"import json; from {module} import {function.__name__} as f\n"
         f"print('\\n' + json.dumps(f(*{args!r})))"
     )
-    # Default settings are what is measured, so limits on threads are not passed on.
-    env = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")} | environment
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdout=subprocess.PIPE, cwd=ROOT, env=env
-    ) as run:
-        watched, peak = psutil.Process(run.pid), 0
-        while run.poll() is None:
-            peak = max(peak, _memory(watched))
-            time.sleep(0.1)
-        if run.returncode:
-            raise RuntimeError(f"{function.__name__}{args} failed.")
-        return json.loads(run.stdout.read().splitlines()[-1]), peak / 2**30
+    line, memory = watched([sys.executable, "-c", code], **environment)
+    return json.loads(line), memory
 
 
-def row(work, ours, peer, theirs, target, memory=None, faster=True):
+def row(work, ours, peer, theirs, target, memory=(None, None), faster=True):
     """A line of a timing table. ``target`` is the least speed-up, or else the greatest ratio."""
     ratio = theirs / ours if faster else ours / theirs
     met = ratio >= target if faster else ratio <= target
     bound = "at least" if faster else "at most"
+    own, its = ("" if peak is None else f"{peak:.2f}" for peak in memory)
     return {
         "Work": work,
         "Seconds": ours,
-        "Peak GB": "" if memory is None else f"{memory:.2f}",
+        "Peak GB": own,
         "Against": peer,
         "Its seconds": theirs if theirs < 999 else f"{theirs:,.0f}",
+        "Its peak GB": its,
         "Result": f"{ratio:.3g} times {'faster' if faster else 'as long'}",
         "Target": f"{bound} {target:g}: {'met' if met else '**missed**'}",
     }
