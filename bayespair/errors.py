@@ -30,6 +30,13 @@ def warn(message: str, category: type[Warning] = FitWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def some(texts: Iterable[str], most: int = 6) -> str:
+    """The first few, and a count of the rest."""
+    texts = list(texts)
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
 def one_of(
     what: str, given: object, choices: Iterable[object], error: type[ValueError] = ModelError
 ) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, one_of
+from bayespair.errors import DataError, one_of, some
 
 # Control characters steer a terminal, and direction overrides reorder the text around them.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -45,9 +45,7 @@ def quoted(value: object) -> str:
 
 def listed(values: Iterable[object], most: int = 10) -> str:
     """The first few values, for a message."""
-    values = list(values)
-    rest = f" and {len(values) - most:,} more" if len(values) > most else ""
-    return ", ".join(map(quoted, values[:most])) + rest
+    return some(map(quoted, values), most)
 
 
 def counted(count: int, noun: str) -> str:

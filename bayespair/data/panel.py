@@ -173,8 +173,8 @@ class Panel:
         """
         if not isinstance(lag, Integral) or lag < 0:
             raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")
-        now = self._codes[lag:]
-        tau = tau_b(now, self._codes[: len(now)], [len(own) for own in self.states.values()])
+        now, size = self._codes[lag:].T, max(map(len, self.states.values()))
+        tau = [tau_b(series, self._codes[: len(series)].T, size) for series in now]
         return pd.DataFrame(tau, list(self.names), list(self.names))
 
     def __len__(self) -> int:

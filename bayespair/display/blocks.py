@@ -72,12 +72,6 @@ def time_labels(times: Iterable[Any]) -> list[str]:
     return list(pd.Index(list(times)).astype(str))
 
 
-def some(names: Sequence[str], most: int = 6) -> str:
-    """The first few names, and a count of the rest."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
-
-
 def grouped(rows: Iterable[Sequence[str]]) -> list[Sequence[str]]:
     """Rows whose first cell is written only where it changes."""
     rows = list(rows)

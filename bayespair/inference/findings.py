@@ -1,12 +1,13 @@
 """What is wrong with a fit: the cause, the series concerned, and the way out."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bayespair.arrays import Array
+from bayespair.errors import some
 from bayespair.inference.result import Result
 from bayespair.inference.sample import ESS, R_HAT
 from bayespair.likelihood.specification import Pair
@@ -40,10 +41,7 @@ class Findings(NamedTuple):
     unbounded: Array  # Parameters with no finite error.
 
 
-def listed(items: Iterable[str], most: int = 8) -> str:
-    items = list(items)
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+listed = partial(some, most=8)
 
 
 def _about_data(system: System) -> list[str]:

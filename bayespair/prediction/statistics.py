@@ -6,18 +6,7 @@ import numpy as np
 
 from bayespair.arrays import Array
 from bayespair.data import Panel
-
-
-def kendall(first: Array, second: Array, size: int) -> Array:
-    """Tau-b for each draw of two series shaped (draw, time), from their contingency tables."""
-    cells = (np.arange(len(first))[:, None] * size + first) * size + second
-    counts = np.bincount(cells[(first >= 0) & (second >= 0)], minlength=len(first) * size**2)
-    table = counts.reshape(-1, size, size).astype(float)
-    signs = np.sign(np.arange(size)[:, None] - np.arange(size))
-    balance = (table * (signs @ table @ signs.T)).sum(axis=(1, 2))
-    untied = [table.sum(axis=(1, 2)) ** 2 - (table.sum(axis=a) ** 2).sum(axis=1) for a in (1, 2)]
-    with np.errstate(invalid="ignore"):
-        return balance / np.sqrt(untied[0] * untied[1])
+from bayespair.data.kendall import tau_b
 
 
 def _runs(codes: Array) -> tuple[Array, Array]:
@@ -40,7 +29,7 @@ def statistics(panel: Panel, codes: Array) -> Iterator[tuple[str, str, str, Arra
             yield "run length", name, term, values
     for k, (name, x) in enumerate(series.items()):
         for other in panel.names[k + 1 :]:
-            yield "tau at lag 0", name, other, kendall(x, series[other], size)
+            yield "tau at lag 0", name, other, tau_b(x, series[other], size)
     for name, x in series.items():
         for other, y in series.items():
-            yield "tau at lag 1", name, other, kendall(x[:, 1:], y[:, :-1], size)
+            yield "tau at lag 1", name, other, tau_b(x[:, 1:], y[:, :-1], size)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
+from bayespair.data.kendall import tau_b
 from bayespair.prediction import scores
 from bayespair.prediction.baselines import baseline
-from bayespair.prediction.statistics import kendall
 
 seeds = st.integers(0, 10**6)
 
@@ -60,4 +60,4 @@ def test_kendall_matches_scipy(seed):
         stats.kendalltau(a[k], b[k]).statistic
         for a, b, k in zip(x, y, (x >= 0) & (y >= 0), strict=True)
     ]
-    np.testing.assert_allclose(kendall(x, y, 4), expected, atol=1e-12)
+    np.testing.assert_allclose(tau_b(x, y, 4), expected, atol=1e-12)

@@ -16,10 +16,10 @@ from bayespair.display.blocks import (
     abridged,
     frame_table,
     number,
-    some,
 )
 from bayespair.display.outlines.panel import extent
 from bayespair.display.outlines.priors import of_priors
+from bayespair.errors import some
 from bayespair.likelihood.margin import Margin
 from bayespair.likelihood.system import System
 

@@ -13,8 +13,8 @@ from bayespair.display.blocks import (
     Paragraph,
     Table,
     grouped,
-    some,
 )
+from bayespair.errors import some
 
 _MOST_IN_TAU = 20
 

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged, some
+from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged
+from bayespair.errors import some
 from bayespair.likelihood.densities import Density
 from bayespair.likelihood.system import System
 

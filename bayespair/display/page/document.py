@@ -16,11 +16,10 @@ from bayespair._files import write_whole
 from bayespair._fit import Fit
 from bayespair._forecast import Forecast
 from bayespair.data.labels import printable
-from bayespair.display.blocks import some
 from bayespair.display.outlines.panel import extent
 from bayespair.display.page import sections
 from bayespair.display.page.recipe import code, refit
-from bayespair.errors import DataError, FitWarning, ModelError
+from bayespair.errors import DataError, FitWarning, ModelError, some
 from bayespair.inference.seeds import Seed, entropy
 from bayespair.likelihood.priors import Priors
 from bayespair.likelihood.specification import whole_number

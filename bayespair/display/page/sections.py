@@ -20,7 +20,6 @@ from bayespair.display.blocks import (
     Table,
     abridged,
     frame_table,
-    some,
 )
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.display.outlines.fit import of_fit
@@ -31,6 +30,7 @@ from bayespair.display.page.pictures import Picture, picture
 from bayespair.display.page.sentences import RULES, Finding, percent, periods
 from bayespair.display.plots.links import verdicts
 from bayespair.display.plots.selection import SIGNED_KINDS
+from bayespair.errors import some
 
 _MOST_IN_PAIRS_PLOT = 10
 _MOST_PAIRS_LISTED = 500
