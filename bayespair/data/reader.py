@@ -15,12 +15,12 @@ from bayespair.data.bulk import regular_table
 from bayespair.data.calendars import time_label
 from bayespair.data.decoding import decode, load, refuse_foreign
 from bayespair.data.description import Log
-from bayespair.data.grids import SEPARATORS, Grid, prepare, split
+from bayespair.data.grids import SEPARATORS, prepare, split
 from bayespair.data.labels import counted, listed, quoted
 from bayespair.data.layouts import Choice, Observations, arrange
 from bayespair.data.panel import Panel, build
 from bayespair.data.tables import find_table
-from bayespair.errors import DataError
+from bayespair.errors import DataError, some
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
 
@@ -203,7 +203,7 @@ class _File:
         if isinstance(data, bytes):
             if data.startswith(b"PK\x03\x04"):
                 log.format = "xlsx"
-                return self._best_sheet(workbooks.sheets(data, self._sheet), choice, fewest)
+                return self._best_sheet(data, choice, fewest)
             if data.startswith(b"\xd0\xcf\x11\xe0"):
                 raise DataError(
                     "This is an old .xls workbook, or has a password. Save it as plain xlsx or CSV."
@@ -238,8 +238,9 @@ class _File:
             table = find_table(split(text, sep), self._header, self._states, log)
         return arrange(table, choice, log, from_file=True)
 
-    def _best_sheet(self, grids: dict[str, Grid], choice: Choice, fewest: int) -> Observations:
+    def _best_sheet(self, data: bytes, choice: Choice, fewest: int) -> Observations:
         """The one sheet that holds series over time, or else the fullest."""
+        grids = workbooks.sheets(data, self._sheet)
         sizes = {name: np.count_nonzero(grid.cells) for name, grid in grids.items()}
         if not any(sizes.values()):
             raise DataError("The workbook is empty.")
@@ -268,6 +269,8 @@ class _File:
             raise DataError(f"Sheet {quoted(name)}: {errors[name]}")
         found, log = tables[name]
         self.log = replace(log, format=f"xlsx, sheet {quoted(name)}")
+        if failed := workbooks.error_cells(data, name):
+            self.log.doubt(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
         if name != fullest:
             self.log.doubt(
                 f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. To choose, "

@@ -1,10 +1,13 @@
 """Excel workbooks and Parquet files, measured before they are unpacked."""
 
 import io
+import posixpath
 import re
 import zipfile
+from contextlib import suppress
 from datetime import datetime, time, timedelta
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -47,6 +50,38 @@ def sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
             f"The workbook is damaged or cut off ({printable(error)}). Save it again."
         ) from None
     return {name: from_rows([_text(cell) for cell in row] for row in rows[name]) for name in names}
+
+
+def error_cells(data: bytes, sheet: str) -> list[str]:
+    """A sheet's failed formulas, as 'B3 (#DIV/0!)'. The reader returns them as empty cells.
+
+    ``#N/A`` is left out: it is how a spreadsheet says that a value is missing.
+    """
+    found = []
+    # The reader accepts sloppier XML than this does, and has already read the sheet.
+    with suppress(LookupError, ValueError, ElementTree.ParseError):
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            xml = archive.read(_part(archive, sheet))
+        if not re.search(rb"""t=["']e["']""", xml):
+            return []
+        for _, element in ElementTree.iterparse(io.BytesIO(xml)):
+            if element.tag.rpartition("}")[2] == "c":
+                if element.get("t") == "e" and (error := element.findtext("{*}v")) != "#N/A":
+                    found.append(printable(f"{element.get('r', 'a cell')} ({error})"[:40]))
+                element.clear()
+    return found
+
+
+def _part(archive: zipfile.ZipFile, sheet: str) -> str:
+    """Where a sheet lies in the archive."""
+    book, links = (
+        ElementTree.fromstring(archive.read(f"xl/{name}"))
+        for name in ("workbook.xml", "_rels/workbook.xml.rels")
+    )
+    about = {s.get("name"): s.attrib for s in book.iterfind(".//{*}sheet")}[sheet]
+    own = {key.rpartition("}")[2]: value for key, value in about.items()}["id"]
+    target = {link.get("Id"): link.attrib for link in links}[own]["Target"]
+    return posixpath.join("/xl", target).lstrip("/")
 
 
 def _measure(data: bytes) -> None:

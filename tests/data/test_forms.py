@@ -207,6 +207,13 @@ def test_eurostats_spreadsheet_with_flags_in_their_own_columns():
     assert panel._codes.T.tolist() == [[2, 2, 1], [-1, 1, 0]]
 
 
+def test_failed_formulas_are_named_but_only_on_the_sheet_that_is_read():
+    rows = [["year", "a", "b"], [2001, 1, 2], [2002, "#DIV/0!", 1], [2003, 2, "#N/A"], [2004, 1, 2]]
+    data = as_workbook(Notes=[["#REF!", "see the data"]], Data=rows)
+    with pytest.warns(DataWarning, match=r"read as empty cells: B3 \(#DIV/0!\)\.$"):
+        assert read_bytes(data)._codes.T.tolist() == [[0, -1, 1, 0], [1, 0, -1, 1]]
+
+
 @pytest.mark.parametrize(
     ("names", "encoding"),
     [
