@@ -1,6 +1,7 @@
 """Several fits in one table."""
 
-from collections.abc import Hashable, Mapping
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from bayespair._fit import Fit
 from bayespair._model import Model
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, one_of, some, warn
 from bayespair.inference.criteria import criteria
 
 
@@ -39,6 +40,20 @@ def criteria_table(candidates: Mapping[Any, Fit | Model]) -> pd.DataFrame:
         rows.append({"parameters": result.system.layout.size} | criteria(result)._asdict())
     table = pd.DataFrame(rows, pd.Index(list(models), name="fit"))
     return table.assign(**{f"delta_{c}": table[c] - table[c].min() for c in ("aic", "bic")})
+
+
+def _unlike_dummies(fits: Iterable[Fit]) -> list[str]:
+    """The names of dummies that one fit measures from another state than a second fit does."""
+    baselines = defaultdict(set)
+    for system in (fit._result.system for fit in fits):
+        for margin in system.margins:
+            labels = margin.split(margin.block.labels).slopes
+            terms = system.regressors.lag_terms(margin.series, system.priors is None)
+            for label, (term, state, span) in zip(labels, terms, strict=False):
+                if term.states:
+                    states = system.panel.states[system.names[term.series]]
+                    baselines[label.name].add(states[state - span])
+    return [name for name, found in baselines.items() if len(found) > 1]
 
 
 def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFrame:
@@ -78,9 +93,13 @@ def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFram
             raise ModelError(f"{name!r} is a {type(fit).__name__}, not a Fit or a Model.")
     if by == "criteria":
         return criteria_table(named)
-    tables = {
-        name: (fit.fit() if isinstance(fit, Model) else fit).summary(prob)
-        for name, fit in named.items()
-    }
+    named = {name: fit.fit() if isinstance(fit, Model) else fit for name, fit in named.items()}
+    if unlike := _unlike_dummies(fit for fit in named.values() if isinstance(fit, Fit)):
+        warn(
+            f"The fits have different baseline states for {some(unlike)}, so those rows and their "
+            "thresholds are not comparable. Flat priors start from the lowest state that occurs. "
+            "Declare only the states that occur."
+        )
+    tables = {name: fit.summary(prob) for name, fit in named.items()}
     columns = ["estimate", "se", "lower", "upper"]
     return pd.concat({name: t[columns] for name, t in tables.items()}, axis=1, sort=False)

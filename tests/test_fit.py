@@ -9,7 +9,7 @@ from statsmodels.stats.multitest import multipletests
 
 import bayespair as bp
 from bayespair._hypotheses import adjusted
-from tests.panels import persistent, weather, with_gaps
+from tests.panels import persistent, quietly, weather, with_gaps
 
 KNOWN = weather(range(300))
 PANEL = persistent("abc", 300, states=3, cross=-0.5, terms={"sky=wet": -0.8}, covariates=KNOWN)
@@ -107,6 +107,19 @@ def test_the_test_of_repeating_allows_for_a_prior_that_excludes_zero():
     tables = [bp.Model(panel, margin="dar", pairs=[]).fit().summary() for panel in panels]
     p = np.concatenate([table.query("kind == 'repeat'")["p"] for table in tables])
     assert 0.01 < (p < 0.05).mean() < 0.09
+
+
+def test_compare_warns_where_one_dummy_has_two_baselines():
+    ranks = PANEL.ranks[["a", "b"]]
+    wider = bp.Panel(ranks, states={"a": [0, 1, 2, 3], "b": [1, 2, 3]})
+    flat, weak, narrow = (
+        quietly(bp.Model(panel, coding="dummy", priors=priors).fit)
+        for panel, priors in ((wider, "flat"), (wider, "weak"), (ranks, "weak"))
+    )
+    bp.compare(flat, narrow, by="estimates")  # Both start from state 1.
+    with pytest.warns(bp.FitWarning, match=r"baseline states for lag\[a, a.L1=2\]") as caught:
+        bp.compare(flat, weak, by="estimates")
+    assert "b.L1" not in str(caught[0].message)
 
 
 def test_compare_uses_the_same_rows_for_every_candidate():
