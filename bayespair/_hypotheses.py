@@ -88,15 +88,20 @@ def adjusted(p: Array, method: str) -> Array:
     return np.minimum(out, 1.0)
 
 
-def caution(system: System) -> str | None:
-    """Why the tests of cross lags cannot be taken at their word, if they cannot."""
+def sluggish(system: System) -> list[str]:
+    """The series with cross lags that change state too seldom for Wald's tests and intervals."""
     few = []
     for margin in system.margins:
         changes = ((margin.states[margin.response] != margin.last) & (margin.response >= 0)).sum()
         crossed = any(term.series != margin.series for term in margin.terms)
         if crossed and changes < _CHANGES * len(margin.centre):
             few.append(margin.name)
-    if not few:
+    return few
+
+
+def caution(system: System) -> str | None:
+    """Why the tests of cross lags cannot be taken at their word, if they cannot."""
+    if not (few := sluggish(system)):
         return None
     return (
         f"Too few changes of state for these tests to hold their level, in {listed(few)}: under "

@@ -197,3 +197,10 @@ def test_printing_imports_nothing_heavy():
     script = "import sys, bayespair.display; print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
     assert not set(done.stdout.decode().split()) & {"matplotlib", "xarray", "pymc", "pytensor"}
+
+
+def test_a_fit_of_series_that_seldom_move_doubts_its_intervals(fit):
+    ranks = fit.model.panel.ranks
+    sluggish = ranks.assign(b=np.repeat([1, 2, 3, 2, 1, 3, 1, 2], 25))
+    assert re.search(r"may be too narrow: .* each term in b\.", words(bp.Model(sluggish).fit()))
+    assert "too narrow" not in words(fit)

@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+from bayespair._hypotheses import sluggish
 from bayespair.data.labels import counted
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
 from bayespair.display.outlines.estimates import of_copulas, of_margins
+from bayespair.errors import some
 from bayespair.inference.result import Result
 
 if TYPE_CHECKING:
@@ -47,6 +49,13 @@ def _health(result: Result) -> list[tuple[str, str]]:
     ]
 
 
+def _doubt(result: Result) -> list[Block]:
+    if not (few := sluggish(result.system)):
+        return []
+    cause = f"there are few changes of state for each term in {some(few)}"
+    return [Paragraph(f"Intervals may be too narrow: {cause}.")]
+
+
 def of_fit(fit: "Fit", prob: float = 0.95) -> list[Block]:
     result, summary = fit._result, fit.summary(prob)
     system, usual = result.system, model.priors_name(fit.model) in ("weak", "flat")
@@ -55,6 +64,7 @@ def of_fit(fit: "Fit", prob: float = 0.95) -> list[Block]:
         Heading(f"Fit of {len(system.names)} series, with {counted(len(summary), 'parameter')}"),
         Facts([("Method", _method(result)), *model.facts(fit.model), *_health(result)]),
         *(warnings if fit.warnings else []),
+        *_doubt(result),
         *model.of_equations(system),
         *([] if usual else model.of_model_priors(fit.model)),
         *model.of_rows(fit.model),
