@@ -52,6 +52,8 @@ def main():
             cuts, periods, terms=terms, dependence=0.4, replications=300, seed=SEED
         )
         for method, (count, options) in METHODS.items():
+            # NUTS is dear, so its panels go where the verdict is closest.
+            count *= 3 if (method, periods < 500, own) == ("nuts", True, -0.9) else 1
             jobs = [(i, p) for i, p in enumerate(panels[:count]) if (p.ranks.nunique() > 1).all()]
             found = np.array(
                 list(Runner().map(replication, (truth, method, options), jobs, method))
