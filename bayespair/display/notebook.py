@@ -19,7 +19,7 @@ def _safe(words: str) -> str:
 
 
 def _cell(tag: str, words: str, side: str = "l") -> str:
-    return f'<{tag} style="{_SIDES[side]}">{_safe(words)}</{tag}>'
+    return f'<{tag} style="{_SIDES[side]};padding:0.25em 0.5em">{_safe(words)}</{tag}>'
 
 
 def _row(tag: str, cells: Sequence[str], align: str) -> str:
