@@ -378,9 +378,10 @@ class Panel:
 
     def _repr_html_(self) -> str:
         headline, rows, remarks = self._overview()
+        style = "text-align:left;padding:0.25em 0.5em"
         body = "".join(
             "<tr>"
-            + "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
+            + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in row)
             + "</tr>"
             for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
         )
