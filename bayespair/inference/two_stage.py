@@ -11,7 +11,6 @@ from bayespair.inference.coupling import couple
 from bayespair.inference.covariance import DENSE, DenseCovariance
 from bayespair.inference.execution import Runner
 from bayespair.inference.execution.blas import ONE_THREAD
-from bayespair.inference.nuts import sample_units
 from bayespair.inference.pair import (
     Contribution,
     Mode,
@@ -72,6 +71,8 @@ class _Stages:
         return Result(system, "map", weights, seed, *combined, self._modes())
 
     def by_nuts(self, weights: str, seed: int, sampling: Sampling) -> Result:
+        from bayespair.inference.nuts import sample_units  # MAP must not wait for xarray.
+
         system, size = self._system, self._system.layout.size
         run = sample_units(system, self._alone, self._left, sampling, seed, self._runner)
         with closing(run):
