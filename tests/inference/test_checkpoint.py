@@ -31,8 +31,14 @@ def fitted(monkeypatch):
     """The units that are fitted in this process."""
     units, fit_unit = [], two_stage._fit_unit
     monkeypatch.setattr(two_stage, "_fit_unit", lambda w, u: units.append(u) or fit_unit(w, u))
-    run_chain = nuts._run_chain
-    monkeypatch.setattr(nuts, "_run_chain", lambda w, j: units.append(j[0]) or run_chain(w, j))
+
+    def sampled(shared, job, run_chain=nuts._run_chain):
+        unit, attempt, chain = job
+        if (attempt.number, chain) == (1, 0):
+            units.append(unit)
+        return run_chain(shared, job)
+
+    monkeypatch.setattr(nuts, "_run_chain", sampled)
     return units
 
 
@@ -63,7 +69,7 @@ def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(fitted, tmp_path
     (tmp_path / "0-2.npz").unlink()
     fitted.clear()
     second = quietly(model.fit, checkpoint=tmp_path, **NUTS)
-    assert fitted == [(0, 2)] * first.diagnostics()["attempts"].iloc[1]
+    assert fitted == [(0, 2)]
     same(first, second)
     np.testing.assert_array_equal(first._result.draws, second._result.draws)
     for change in ({"seed": 1}, {"draws": 50}):
