@@ -10,8 +10,9 @@ from tests.benchmarks.tables import write_table
 from tests.panels import quietly
 
 SEED = 20260221
-DESIGNS = [(3, 100, -0.9), (6, 104, -0.9), (6, 500, -0.9), (6, 104, -4.5)]  # K, T, own lag
-METHODS = {"map": (300, {}), "nuts": (40, {"draws": 300, "tune": 100, "chains": 1})}
+# K, T, own lag, and the panels for NUTS: it is dear, so they go where the verdict is closest.
+DESIGNS = [(3, 100, -0.9, 120), (6, 104, -0.9, 120), (6, 500, -0.9, 40), (6, 104, -4.5, 40)]
+NUTS = {"draws": 300, "tune": 100, "chains": 1}
 
 
 def design(series, own):
@@ -46,14 +47,12 @@ def replication(shared, job):
 
 def main():
     rows = []
-    for series, periods, own in DESIGNS:
+    for series, periods, own, sampled in DESIGNS:
         cuts, terms, truth = design(series, own)
         panels = bp.simulate(
             cuts, periods, terms=terms, dependence=0.4, replications=300, seed=SEED
         )
-        for method, (count, options) in METHODS.items():
-            # NUTS is dear, so its panels go where the verdict is closest.
-            count *= 3 if (method, periods < 500, own) == ("nuts", True, -0.9) else 1
+        for method, count, options in (("map", len(panels), {}), ("nuts", sampled, NUTS)):
             jobs = [(i, p) for i, p in enumerate(panels[:count]) if (p.ranks.nunique() > 1).all()]
             found = np.array(
                 list(Runner().map(replication, (truth, method, options), jobs, method))

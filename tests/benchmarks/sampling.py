@@ -14,7 +14,7 @@ from bayespair.inference.execution import pools
 from bayespair.inference.sample import Sampling
 from tests.benchmarks.speed import panel_of
 from tests.benchmarks.tables import write_table, write_text
-from tests.benchmarks.timing import best, isolated, row
+from tests.benchmarks.timing import best, isolated, row, verdict
 
 PLAIN_PAIRS, ROUNDS = 3, 5
 
@@ -73,11 +73,9 @@ def against_one_core():
         ("One pair, `executor=2`, warm workers", single, single_serial, None),
     ):
         gains = one / two
-        verdict = (
-            target and f"at least {target}: {'met' if median(gains) >= target else '**missed**'}"
-        )
+        judged = verdict(median(gains), target) if target else ""
         spread = f"{gains.min():.2f} to {gains.max():.2f}"
-        rows.append((work, median(one), median(two), median(gains), spread, verdict or ""))
+        rows.append((work, median(one), median(two), median(gains), spread, judged))
     columns = ["Work", "One core (s)", "Two cores (s)", "Times faster", "Range", "Target"]
     write_table("benchmarks.md", "cores", pd.DataFrame(rows, columns=columns))
 
