@@ -7,17 +7,18 @@ from bayespair.errors import DataError, DataWarning, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayespair import datasets, plot
-    from bayespair._auto import auto
-    from bayespair._backtest import Backtest, backtest
-    from bayespair._comparison import compare
-    from bayespair._fit import Fit
-    from bayespair._forecast import Forecast
-    from bayespair._model import Model
-    from bayespair._saving import load
-    from bayespair._simulation import simulate
-    from bayespair._study import study
-    from bayespair.data import Panel, read
-    from bayespair.likelihood.priors import Priors
+    from bayespair.api.auto import auto
+    from bayespair.api.backtest import Backtest, backtest
+    from bayespair.api.comparison import compare
+    from bayespair.api.fit import Fit
+    from bayespair.api.forecast import Forecast
+    from bayespair.api.model import Model
+    from bayespair.api.saving import load
+    from bayespair.api.simulation import simulate
+    from bayespair.api.study import study
+    from bayespair.model.priors import Priors
+    from bayespair.panel import Panel
+    from bayespair.readers import read
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,19 +45,19 @@ __all__ = [
 
 # Names load on first use, so that the command's help does not wait for pandas or SciPy.
 _HOMES = {
-    "Backtest": "_backtest",
-    "Fit": "_fit",
-    "Forecast": "_forecast",
-    "Model": "_model",
-    "Panel": "data",
-    "Priors": "likelihood.priors",
-    "auto": "_auto",
-    "backtest": "_backtest",
-    "compare": "_comparison",
-    "load": "_saving",
-    "read": "data",
-    "simulate": "_simulation",
-    "study": "_study",
+    "Backtest": "api.backtest",
+    "Fit": "api.fit",
+    "Forecast": "api.forecast",
+    "Model": "api.model",
+    "Panel": "panel",
+    "Priors": "model.priors",
+    "auto": "api.auto",
+    "backtest": "api.backtest",
+    "compare": "api.comparison",
+    "load": "api.saving",
+    "read": "readers",
+    "simulate": "api.simulation",
+    "study": "api.study",
 }
 _MODULES = ("datasets", "plot")
 

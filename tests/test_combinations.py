@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import bayespair as bp
-from bayespair.likelihood.copulas import COPULAS
+from bayespair.model.copulas import COPULAS
 from tests.panels import persistent, quietly, weather, with_gaps
 
 PANEL = persistent("abc", 90, start="2000Q1")
-KNOWN = weather(PANEL.index.append(PANEL._future(2)))
+KNOWN = weather(PANEL.index.append(PANEL.future(2)))
 CHOICES = {
     "order": [0, 1, 2, [1, 4], {"b": 0}],
     "coding": ["linear", "dummy", "mixed"],

@@ -10,7 +10,7 @@ from bayespair.cli import sources, streams, values
 from bayespair.cli.fitting import Request
 from bayespair.cli.options import Running, given
 from bayespair.cli.specifying import recipe
-from bayespair.data import Panel
+from bayespair.panel import Panel
 
 Build = Callable[[Panel], Any]
 

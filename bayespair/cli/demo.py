@@ -3,8 +3,9 @@
 import pandas as pd
 
 import bayespair as bp
-from bayespair.data import Panel
 from bayespair.display.blocks import Block, Heading, Paragraph
+from bayespair.panel import Panel
+from bayespair.panel.panel import from_codes
 
 _LEVELS = ("low", "normal", "high", "flood")
 _OWN, _UPSTREAM, _CORRELATION = -2.2, -0.8, 0.5
@@ -22,7 +23,7 @@ def rivers(seed: int) -> Panel:
     panel = bp.simulate(
         thresholds, _MONTHS, terms=terms, dependence=_CORRELATION, start=_START, seed=seed
     )
-    return Panel._from_codes(panel._codes, names, dict.fromkeys(names, _LEVELS), panel.index)
+    return from_codes(panel.codes, names, dict.fromkeys(names, _LEVELS), panel.index)
 
 
 INTRODUCTION: list[Block] = [

@@ -20,7 +20,7 @@ from bayespair.cli.streams import UsageError
 from bayespair.cli.wording import renamed
 
 if TYPE_CHECKING:
-    from bayespair._fit import Fit
+    from bayespair.api.fit import Fit
 
 FORECAST_METHODS = ("joint", "vote", "average")
 

@@ -7,7 +7,7 @@ from bayespair.cli.options import Event, Reading, given, refuse
 from bayespair.cli.results import states_by_series
 
 if TYPE_CHECKING:
-    from bayespair._fit import Fit
+    from bayespair.api.fit import Fit
 
 
 def table_to_show(show: str | None, event: Event, prob: float | None) -> str | None:

@@ -14,15 +14,8 @@ import pandas as pd
 
 from bayespair.cli import streams
 from bayespair.cli.wording import translate
-from bayespair.data import write_csv
-from bayespair.display.blocks import (
-    Block,
-    Bullets,
-    Heading,
-    Paragraph,
-    frame_table,
-    time_labels,
-)
+from bayespair.display.blocks import Block, Bullets, Heading, Paragraph, frame_table, time_labels
+from bayespair.readers import write_csv
 
 _REDIRECTED_WIDTH = 80
 

@@ -7,13 +7,14 @@ import pandas as pd
 from bayespair.cli import fitting, printing, streams, values
 from bayespair.cli.options import Event, given
 from bayespair.cli.wording import flag
-from bayespair.data import Panel
 from bayespair.display.outlines.model import SIGN
+from bayespair.panel import Panel
+from bayespair.panel.panel import describe
 
 if TYPE_CHECKING:
-    from bayespair._backtest import Backtest
-    from bayespair._fit import Fit
-    from bayespair._forecast import Forecast
+    from bayespair.api.backtest import Backtest
+    from bayespair.api.fit import Fit
+    from bayespair.api.forecast import Forecast
 
 _TAU = "Above zero, the two series move together."
 _SCORES = "Lower is better, except for accuracy."
@@ -92,7 +93,7 @@ def of_panel(panel: Panel, show: str | None, format: str) -> None:
 
     if show is None and format == "table":
         return printing.account(outline.of_panel(panel))
-    gaps = panel._description.gaps
+    gaps = describe(panel).gaps
     tables = {
         "states": lambda: outline.state_counts(panel),
         "tau": lambda: _tau(panel),

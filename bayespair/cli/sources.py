@@ -15,10 +15,11 @@ from bayespair.cli import streams, values
 from bayespair.cli.options import Reading, Specification, given, refuse
 from bayespair.cli.streams import UsageError
 from bayespair.cli.wording import flag, renamed
-from bayespair.data import Panel, read, read_covariates
+from bayespair.panel import Panel
+from bayespair.readers import read, read_covariates
 
 if TYPE_CHECKING:
-    from bayespair._fit import Fit
+    from bayespair.api.fit import Fit
 
 _SAVED = b"\x89HDF"
 SCALES = ("states", "cuts", "quantiles")

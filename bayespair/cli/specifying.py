@@ -10,8 +10,8 @@ from bayespair.cli import sources, values
 from bayespair.cli.options import Reading, Specification, given, refuse
 from bayespair.cli.streams import UsageError
 from bayespair.cli.wording import flag
-from bayespair.data import Panel
 from bayespair.errors import one_of
+from bayespair.panel import Panel
 
 Names = Sequence[str]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayespair._simulation import simulate
+from bayespair.api.simulation import simulate
+from bayespair.base.seeds import Seed
 from bayespair.errors import one_of
-from bayespair.inference.seeds import Seed
 
 _THRESHOLDS = {"a": (-0.5, 0.5), "b": (-0.3, 0.7), "c": (-0.4, 0.8)}
 _DUMMIES = [f"{name}.L1={state}" for name in "abc" for state in (2, 3)]

@@ -13,8 +13,9 @@ from urllib.request import urlopen
 import pandas as pd
 from platformdirs import user_cache_path
 
-from bayespair.data import printable, read_covariates
 from bayespair.errors import DataError, DataWarning, warn
+from bayespair.panel import printable
+from bayespair.readers import read_covariates
 
 _COUNTRIES = {
     "PT": "Portugal",

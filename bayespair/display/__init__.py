@@ -7,7 +7,7 @@ from bayespair.display import notebook, terminal
 from bayespair.display.outlines import outline
 
 if TYPE_CHECKING:
-    from bayespair._fit import Fit
+    from bayespair.api.fit import Fit
 
 __all__ = ["html", "report", "text"]
 
@@ -24,6 +24,6 @@ def html(thing: object) -> str:
 
 def report(fit: "Fit", path: str | os.PathLike[str], **options: Any) -> None:
     """Write the one-page report. Only this needs Matplotlib, so only this imports it."""
-    from bayespair.display.page import write_report
+    from bayespair.report import write_report
 
     write_report(fit, path, **options)

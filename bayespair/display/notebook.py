@@ -7,8 +7,8 @@ inline, because a notebook that is not trusted loses its style sheets.
 from collections.abc import Sequence
 from html import escape
 
-from bayespair.data import printable
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, Table
+from bayespair.panel import printable
 
 _SIDES = {"l": "text-align:left", "r": "text-align:right;white-space:nowrap"}
 _ALARM = ' style="border-left:4px solid #e69f00;padding-left:2em"'

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from bayespair.data import printable
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, Table
+from bayespair.panel import printable
 
 _GAP = 2
 _WIDEST_PROSE = 100

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import optimize
 
-from bayespair.arrays import Array
-from bayespair.inference.generations import arviz
+from bayespair.backends.compiled import Density
+from bayespair.backends.joint import Joint
+from bayespair.base.arrays import Array
+from bayespair.inference.arviz_versions import arviz
 from bayespair.inference.sample import STATISTICS, Attempt, Whitening
-from bayespair.likelihood.density import Density
-from bayespair.likelihood.joint import Joint
 
 
 def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from bayespair import __version__
 from bayespair.errors import ModelError, warn
 from bayespair.inference.pair import Mode
 from bayespair.inference.sample import Sample
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.system import System, Unit
 
 _MANIFEST = "bayespair-checkpoint.json"
 _CAUSES = {
@@ -40,7 +40,7 @@ def _identity(system: System, settings: object) -> dict[str, str]:
     densities = [block.densities for block in layout.blocks]
     return {
         "version": __version__,
-        "data": _digest(system.panel._codes.astype(np.int64), system.panel.states),
+        "data": _digest(system.panel.codes.astype(np.int64), system.panel.states),
         "model": _digest(*margins, system.copulas, layout.names, densities),
         "settings": _digest(settings),
     }

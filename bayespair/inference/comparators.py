@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.backends.joint import Joint, Point
+from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
 from bayespair.inference.newton import RIDGE, Optimum, maximise
 from bayespair.inference.pair import Mode, fit_alone, flat_directions
 from bayespair.inference.result import Result
 from bayespair.inference.weights import add_block
-from bayespair.likelihood.copulas import INDEPENDENCE
-from bayespair.likelihood.joint import Joint, Point
-from bayespair.likelihood.system import System
+from bayespair.model.copulas import INDEPENDENCE
+from bayespair.model.system import System
 
 MAX_FULL = 6  # A box has 2^K corners, and their sum loses digits as K grows.
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 
 #: Up to this many parameters the matrix is formed at once.
 DENSE = 3000

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.inference.pair import fit_alone
-from bayespair.likelihood.margin import Margin, build_margin
-from bayespair.likelihood.priors import Priors
-from bayespair.likelihood.regressors import Regressors
-from bayespair.likelihood.system import System
+from bayespair.model.margin import Margin, build_margin
+from bayespair.model.priors import Priors
+from bayespair.model.regressors import Regressors
+from bayespair.model.system import System
 
 # Scales for the cross lags, from almost none to the weak prior's.
 _TIGHTNESS = np.geomspace(0.01, 3.0, 61)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.arrays import Array
-from bayespair.inference.execution import Runner
+from bayespair.backends.joint import Joint
+from bayespair.base.arrays import Array
+from bayespair.base.jobs import Runner
 from bayespair.inference.pair import fit_alone, fit_joint
-from bayespair.likelihood.copulas import SCOUT, Copula
-from bayespair.likelihood.joint import Joint
-from bayespair.likelihood.specification import Pair
-from bayespair.likelihood.system import System, copula_block
+from bayespair.model.copulas import SIGN_PROBE, Copula
+from bayespair.model.specification import Pair
+from bayespair.model.system import System, copula_block
 
 _CLEAR_SIGN = 0.1  # With Kendall's tau beyond this, rotations of the other sign are not tried.
 
@@ -42,11 +42,11 @@ def _try(
         bic = float(len(x) * np.log(rows) - 2 * point.loglik)
         return Candidate(*pair, copula.name, point.loglik, tau, bic, converged)
 
-    if SCOUT not in copulas or system.shared:
+    if SIGN_PROBE not in copulas or system.shared:
         return [fit(copula) for copula in copulas]
-    scout = fit(SCOUT)
+    scout = fit(SIGN_PROBE)
     plausible = [c for c in copulas if c.direction * scout.tau > -_CLEAR_SIGN]
-    return [scout if copula == SCOUT else fit(copula) for copula in plausible]
+    return [scout if copula == SIGN_PROBE else fit(copula) for copula in plausible]
 
 
 def compare_families(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.errors import some
 from bayespair.inference.result import Result
 from bayespair.inference.sample import ESS, R_HAT
-from bayespair.likelihood.specification import Pair
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.specification import Pair
+from bayespair.model.system import System, Unit
 
 _MANY_LOST, _MANY_CARRIED = 0.2, 0.1
 _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
@@ -87,7 +87,7 @@ def _about_data(system: System) -> list[str]:
 
 def _identical(system: System) -> list[Pair]:
     """Pairs of series whose ranks lie on one straight line wherever both are seen."""
-    codes = system.panel._codes
+    codes = system.panel.codes
     seen, x = (codes >= 0).astype(float), np.maximum(codes, 0).astype(float)
     n, sums = seen.T @ seen, x.T @ seen
     cross, spread = n * (x.T @ x) - sums * sums.T, n * ((x * x).T @ seen) - sums**2

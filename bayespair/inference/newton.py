@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from bayespair.arrays import Array
-from bayespair.likelihood.densities import Prior
-from bayespair.likelihood.joint import Point
+from bayespair.backends.joint import Point
+from bayespair.base.arrays import Array
+from bayespair.model.distributions import Prior
 
 #: Added to every curvature before it is inverted. Along a direction with no information, as
 #: under separation, the true curvature is rounding noise of either sign.

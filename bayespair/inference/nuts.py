@@ -10,14 +10,14 @@ from itertools import islice
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
+from bayespair.base.jobs import Runner
+from bayespair.inference.arviz_versions import mixing
 from bayespair.inference.covariance import power
-from bayespair.inference.execution import Runner
-from bayespair.inference.generations import mixing
 from bayespair.inference.pair import Mode, describe, fit_joint
 from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
-from bayespair.likelihood.layout import Layout
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.layout import Layout
+from bayespair.model.system import System, Unit
 
 # Each rerun's target acceptance rate, and the factor on its tuning.
 _RERUNS = ((0.95, 1), (0.99, 2), (0.998, 2))

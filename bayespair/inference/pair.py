@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayespair.arrays import Array
+from bayespair.backends.joint import Joint, Point
+from bayespair.base.arrays import Array
 from bayespair.inference.newton import RIDGE, Optimum, cholesky, maximise, solve
-from bayespair.likelihood.joint import Joint, Point
-from bayespair.likelihood.margin import Margin
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.margin import Margin
+from bayespair.model.system import System, Unit
 
 # Curvature below this is a standard error above 1,000 logits: the data says nothing there.
 _NO_INFORMATION = 1e-6

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.inference.evidence import best_tightness, log_evidence
 from bayespair.inference.newton import Optimum
 from bayespair.inference.pair import fit_alone
-from bayespair.likelihood.links import LINKS
-from bayespair.likelihood.margin import Margin, build_margin
-from bayespair.likelihood.priors import Priors
-from bayespair.likelihood.regressors import Regressors
+from bayespair.model.links import LINKS
+from bayespair.model.margin import Margin, build_margin
+from bayespair.model.priors import Priors
+from bayespair.model.regressors import Regressors
 
 _ROUNDS, _SETTLED = 6, 0.3  # Stop when a round changes the log evidence by less than this.
 _SPREAD = 0.5  # A group's spread in logits before any data, with the weight of one series.

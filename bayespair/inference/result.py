@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.inference.covariance import Covariance
 from bayespair.inference.pair import Contribution, Mode, contribution
 from bayespair.inference.sample import Sample, Sampling
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.system import System, Unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
+from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError
-from bayespair.likelihood.specification import whole_number
-from bayespair.likelihood.system import System
+from bayespair.model.system import System
 
 R_HAT, ESS = 1.01, 400
 MAX_PARAMETERS = 6_000

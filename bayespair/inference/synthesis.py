@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
 from bayespair.inference.pair import Contribution
 from bayespair.inference.weights import WeightSum, add_block
-from bayespair.likelihood.layout import Layout
+from bayespair.model.layout import Layout
 
 WEIGHTS = ("hessian", "diagonal", "mean")
 _COLUMNS = 1024

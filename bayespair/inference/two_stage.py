@@ -5,12 +5,13 @@ from contextlib import closing, nullcontext
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.backends.joint import Point
+from bayespair.base.arrays import Array
+from bayespair.base.jobs import Runner
+from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference.checkpoint import Checkpoint
-from bayespair.inference.coupling import couple
+from bayespair.inference.combined_draws import couple
 from bayespair.inference.covariance import DENSE, DenseCovariance
-from bayespair.inference.execution import Runner
-from bayespair.inference.execution.blas import ONE_THREAD
 from bayespair.inference.pair import (
     Contribution,
     Mode,
@@ -22,8 +23,7 @@ from bayespair.inference.pair import (
 from bayespair.inference.result import Result
 from bayespair.inference.sample import Sample, Sampling
 from bayespair.inference.synthesis import Synthesis, synthesise
-from bayespair.likelihood.joint import Point
-from bayespair.likelihood.system import System, Unit
+from bayespair.model.system import System, Unit
 
 
 def _fit_unit(shared: tuple[System, list[Array]], unit: Unit) -> tuple[Mode, Point]:

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
-from bayespair.likelihood.layout import block_diagonal
+from bayespair.model.layout import block_diagonal
 
 
 def add_block(total: Array, positions: Array, block: Array) -> None:

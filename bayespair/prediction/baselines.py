@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 
 
 def last_state(codes: Array, size: int) -> Array:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayespair.arrays import Array
-from bayespair.likelihood.lags import lag_values
-from bayespair.likelihood.links import LINKS
-from bayespair.likelihood.margin import Margin
-from bayespair.likelihood.margins import MARGINS
-from bayespair.likelihood.system import System
+from bayespair.base.arrays import Array
+from bayespair.model.lags import lag_values
+from bayespair.model.links import LINKS
+from bayespair.model.margin import Margin
+from bayespair.model.margins import MARGINS
+from bayespair.model.system import System
 
 Past = dict[int, Array]  # For each lag, codes of shape (row, series).
 

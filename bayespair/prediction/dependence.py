@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayespair.arrays import Array
-from bayespair.likelihood.copulas import GAUSSIAN, Copula
-from bayespair.likelihood.graph import LIMIT
-from bayespair.likelihood.rectangle import log_rectangle
-from bayespair.likelihood.system import System
+from bayespair.backends.rectangle import log_rectangle
+from bayespair.base.arrays import Array
+from bayespair.model.copulas import GAUSSIAN, Copula
+from bayespair.model.graph import LIMIT
+from bayespair.model.system import System
 
 _FLOOR = 1e-6  # The least eigenvalue of a repaired correlation matrix.
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayespair.arrays import Array
-from bayespair.likelihood.margin import Margin
+from bayespair.base.arrays import Array
+from bayespair.model.margin import Margin
 from bayespair.prediction.conditional import Conditional, Past
 
 _MOST_ROWS = 500

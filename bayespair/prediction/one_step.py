@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayespair.arrays import Array
-from bayespair.likelihood.lags import carry, lag_values
-from bayespair.likelihood.system import System
+from bayespair.base.arrays import Array
+from bayespair.model.lags import carry, lag_values
+from bayespair.model.system import System
 from bayespair.prediction.conditional import conditionals, state_probabilities, widest
 from bayespair.prediction.paths import depth, histories
 

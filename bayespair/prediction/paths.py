@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
-from bayespair.likelihood.system import System
+from bayespair.model.system import System
 from bayespair.prediction.conditional import state_probabilities, widest
 from bayespair.prediction.steps import Stepper
 
@@ -98,7 +98,7 @@ def histories(system: System, codes: Array, ends: Array) -> Array:
 
 def typical(system: System) -> Array:
     """Each series' median state, to start from where nothing better is known."""
-    return np.array([np.median(x[x >= 0]) for x in system.panel._codes.T]).astype(np.int16)
+    return np.array([np.median(x[x >= 0]) for x in system.panel.codes.T]).astype(np.int16)
 
 
 def launch(system: System, codes: Array) -> tuple[Array, int]:
@@ -115,7 +115,7 @@ def launch(system: System, codes: Array) -> tuple[Array, int]:
 
 def replicate(system: System, stepper: Stepper, draws: int, rng: np.random.Generator) -> Array:
     """Whole panels like the observed one, as (draw, time, series), from its first rows."""
-    codes, end = system.panel._codes, depth(system)
+    codes, end = system.panel.codes, depth(system)
     history, _ = launch(system, codes[:end])
     later = simulate(system, stepper, history, system.regressors.exogenous[None, end:], draws, rng)
     return np.concatenate([np.repeat(history, draws, axis=0), later.codes[0]], axis=1)

@@ -6,7 +6,7 @@ Probabilities have the state on their last axis. Outcomes are codes, and -1 scor
 import numpy as np
 from scipy import special
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 
 _BINS = 10
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayespair.arrays import Array
-from bayespair.data import Panel
-from bayespair.data.kendall import tau_b
+from bayespair.base.arrays import Array
+from bayespair.panel import Panel
+from bayespair.panel.kendall import tau_b
 
 
 def _runs(codes: Array) -> tuple[Array, Array]:

@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from bayespair.arrays import Array
+from bayespair.base.arrays import Array
 from bayespair.inference.result import Result
-from bayespair.likelihood.system import System
+from bayespair.model.system import System
 from bayespair.prediction.conditional import Conditional, Past, conditionals, cumulatives
 from bayespair.prediction.dependence import Dependence, matched_correlation
 

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 import bayespair as bp
-from bayespair.inference.execution import Runner
+from bayespair.base.jobs import Runner
 from tests.benchmarks.tables import write_table
 from tests.panels import quietly
 

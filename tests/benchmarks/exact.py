@@ -6,8 +6,8 @@ import pandas as pd
 from nutpie.compiled_pyfunc import from_pyfunc
 
 import bayespair as bp
+from bayespair.inference.arviz_versions import mixing
 from bayespair.inference.comparators import full_joint
-from bayespair.inference.generations import mixing
 from bayespair.inference.newton import maximise
 from tests.benchmarks.tables import write_table
 

@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 
 import bayespair as bp
-from bayespair.inference.execution import pools
+from bayespair.base.jobs import pools
 from bayespair.inference.sample import Sampling
 from tests.benchmarks.speed import panel_of
 from tests.benchmarks.tables import write_table, write_text

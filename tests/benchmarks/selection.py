@@ -3,7 +3,7 @@
 import pandas as pd
 
 import bayespair as bp
-from bayespair.inference.execution import Runner
+from bayespair.base.jobs import Runner
 from tests.benchmarks.tables import write_table
 from tests.panels import persistent, quietly
 

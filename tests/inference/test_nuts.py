@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
+from bayespair.base.jobs import SERIAL
 from bayespair.inference import chain, nuts
 from bayespair.inference.comparators import full_joint
-from bayespair.inference.execution import SERIAL
 from bayespair.inference.newton import maximise
 from bayespair.inference.pair import fit_alone
 from tests.panels import persistent, quietly, unemployment

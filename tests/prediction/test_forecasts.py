@@ -186,7 +186,7 @@ def test_probabilities_are_calibrated_at_one_and_eight_steps():
     for i, panel in enumerate(persistent("abc", 158, own=-2.2, replications=120)):
         fit = quietly(bp.Model(panel[:150], copula="gaussian").fit)
         stated.append(fit.forecast(8, draws=500, seed=i).probs.values)
-        happened.append(panel._codes[150:])
+        happened.append(panel.codes[150:])
     for step in (0, 7):
         mean, share, n = reliability(np.array(stated)[:, step], np.array(happened)[:, step])
         assert (abs(mean - share) < 3.5 * np.sqrt(mean * (1 - mean) / n)).all()

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from bayespair.data.kendall import tau_b
+from bayespair.panel.kendall import tau_b
 from bayespair.prediction import scores
 from bayespair.prediction.baselines import baseline
 

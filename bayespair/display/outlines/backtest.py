@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from bayespair.data.labels import counted
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -14,9 +13,10 @@ from bayespair.display.blocks import (
     number,
     time_labels,
 )
+from bayespair.panel.labels import counted
 
 if TYPE_CHECKING:
-    from bayespair._backtest import Backtest
+    from bayespair.api.backtest import Backtest
 
 _SCORES = ["rps", "log_score", "accuracy", "joint", "calibration"]
 _MOST_HORIZONS = 4

@@ -16,7 +16,7 @@ from bayespair.display.outlines.estimates import MOST_TERMS
 from bayespair.display.outlines.model import SIGN
 
 if TYPE_CHECKING:
-    from bayespair._bootstrap import Bootstrap
+    from bayespair.api.bootstrap import Bootstrap
 
 _COLUMNS = ["estimate", "bias", "se", "ratio", "lower", "upper"]
 

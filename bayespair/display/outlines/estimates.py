@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayespair.display.blocks import Block, Heading, Paragraph, Table, chance, grouped, number
 from bayespair.display.outlines.model import MOST_ROWS, SIGN
-from bayespair.likelihood.specification import Pair
-from bayespair.likelihood.system import System
+from bayespair.model.specification import Pair
+from bayespair.model.system import System
 
 MOST_TERMS = 160
 _STRONGEST = 20

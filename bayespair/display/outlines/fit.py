@@ -2,17 +2,17 @@
 
 from typing import TYPE_CHECKING
 
-from bayespair._hypotheses import sluggish
-from bayespair.data.labels import counted
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
 from bayespair.display.outlines.estimates import of_copulas, of_margins
 from bayespair.errors import some
+from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
+from bayespair.panel.labels import counted
 
 if TYPE_CHECKING:
-    from bayespair._fit import Fit
-    from bayespair._pairs import PairFit
+    from bayespair.api.fit import Fit
+    from bayespair.api.pairs import PairFit
 
 _WEIGHTS = {"hessian": "Hessian weights", "diagonal": "diagonal weights", "mean": "the plain mean"}
 

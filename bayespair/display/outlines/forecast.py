@@ -3,7 +3,6 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from bayespair.data.labels import counted
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -15,10 +14,11 @@ from bayespair.display.blocks import (
     grouped,
     time_labels,
 )
+from bayespair.panel.labels import counted
 from bayespair.prediction.dependence import Coupling
 
 if TYPE_CHECKING:
-    from bayespair._forecast import Forecast
+    from bayespair.api.forecast import Forecast
 
 _MOST_SERIES, _MOST_STEPS = 10, 12
 _METHODS = {

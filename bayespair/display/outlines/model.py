@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayespair.data.labels import counted
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -20,11 +19,12 @@ from bayespair.display.blocks import (
 from bayespair.display.outlines.panel import extent
 from bayespair.display.outlines.priors import of_priors
 from bayespair.errors import some
-from bayespair.likelihood.margin import Margin
-from bayespair.likelihood.system import System
+from bayespair.model.margin import Margin
+from bayespair.model.system import System
+from bayespair.panel.labels import counted
 
 if TYPE_CHECKING:
-    from bayespair._model import Model
+    from bayespair.api.model import Model
 
 SIGN = (
     "Terms are added to the thresholds, so a negative coefficient raises the series and a "

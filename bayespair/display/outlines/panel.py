@@ -3,25 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from bayespair.data import Panel
-from bayespair.data.labels import counted
-from bayespair.display.blocks import (
-    Block,
-    Bullets,
-    Facts,
-    Heading,
-    Paragraph,
-    Table,
-    grouped,
-)
+from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, Table, grouped
 from bayespair.errors import some
+from bayespair.panel import Panel
+from bayespair.panel.labels import counted
+from bayespair.panel.panel import describe
 
 _MOST_IN_TAU = 20
 
 
 def extent(panel: Panel) -> str:
     """Such as '104 periods, 1998Q1 to 2023Q4 (quarterly)'."""
-    about = panel._description
+    about = describe(panel)
     span = f", {about.span[0]} to {about.span[1]} ({about.frequency})" if about.span else ""
     return counted(len(panel), "period") + span
 
@@ -29,7 +22,7 @@ def extent(panel: Panel) -> str:
 def state_counts(panel: Panel) -> pd.DataFrame:
     """A row for each series and state, with the series' count of missing values beside it."""
     rows = []
-    for (name, states), codes in zip(panel.states.items(), panel._codes.T, strict=True):
+    for (name, states), codes in zip(panel.states.items(), panel.codes.T, strict=True):
         missing, *counts = np.bincount(codes + 1, minlength=len(states) + 1).tolist()
         rows += [(name, k + 1, x, counts[k], missing) for k, x in enumerate(states)]
     columns = ["series", "rank", "state", "count", "missing"]
@@ -70,7 +63,7 @@ def _cuts(panel: Panel) -> str:
 
 
 def of_panel(panel: Panel) -> list[Block]:
-    about = panel._description
+    about = describe(panel)
     gaps = [f"{gap} ({counted(gap.periods, 'period')})" for gap in about.gaps]
     facts = {
         "Source": about.source,

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged
 from bayespair.errors import some
-from bayespair.likelihood.densities import Density
-from bayespair.likelihood.system import System
+from bayespair.model.distributions import Density
+from bayespair.model.system import System
 
 _GROUPS = {"covariate": "covariates", "season": "seasonal waves"}
 

@@ -1,0 +1,262 @@
+"""The fit that users hold, whatever method made it."""
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayespair.api import forecasting as _forecasting
+from bayespair.api.forecast import Forecast
+from bayespair.api.pairs import PairFit, Pairs
+from bayespair.api.shown import Shown, display
+from bayespair.base.jobs import Runner
+from bayespair.base.seeds import Seed, entropy, generator
+from bayespair.errors import ModelError, warn
+from bayespair.inference import hypotheses as _hypotheses
+from bayespair.inference.criteria import criteria
+from bayespair.inference.findings import examine
+from bayespair.inference.result import Result
+from bayespair.panel import Panel
+from bayespair.panel.alignment import series_number
+from bayespair.prediction.steps import stepper
+from bayespair.workflows import predictive as _predictive
+from bayespair.workflows import tables as _tables
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayespair.api.bootstrap import Bootstrap
+    from bayespair.api.model import Model
+
+
+class Fit(Shown):
+    """A fitted model. Made by ``Model.fit`` or ``load``.
+
+    Attributes
+    ----------
+    model
+        What was fitted, with its data in ``model.panel``.
+    method, weights
+        How it was fitted.
+
+    Examples
+    --------
+    >>> import bayespair as bp
+    >>> fit = bp.Model(bp.datasets.gaussian_design(500, seed=1), copula="gaussian").fit()
+    >>> fit.summary().index[:3].tolist()
+    ['threshold[a, 1|2]', 'threshold[a, 2|3]', 'lag[a, a.L1]']
+    >>> fit.diagnostics()["converged"].tolist()
+    [True, True, True]
+    """
+
+    def __init__(self, model: "Model", result: Result) -> None:
+        self.model, self.method, self.weights = model, result.method, result.weights
+        self._result, self._findings = result, examine(result)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every warning that the fit gave."""
+        return tuple(self._findings.messages)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """For each series: the rows used, carried, dropped and missing."""
+        return self.model.rows
+
+    @cached_property
+    def pairs(self) -> Mapping[tuple[str, str], PairFit]:
+        """Each pair's own fit, as ``fit.pairs["Spain", "Italy"]``."""
+        return Pairs(self._result, self._findings)
+
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """One row for each parameter. A negative lag or covariate term raises the series.
+
+        After NUTS, ``estimate`` and ``se`` are the posterior mean and standard deviation, and
+        intervals are equal-tailed. Otherwise errors are the sandwich's, and intervals are Wald's,
+        cut to the parameter's range. ``z`` and ``p`` test zero or, for a copula, independence:
+        on one side where that is a bound. They are NaN where no Wald test is valid.
+        """
+        result, layout = self._result, self._result.system.layout
+        return _tables.wald_table(
+            layout,
+            result.reported,
+            result.errors,
+            None if result.draws is None else layout.reported(result.draws),
+            _tables.null_values(result.system),
+            self._findings.untestable,
+            self._findings.unbounded,
+            prob,
+        )
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates, in the order of ``summary``. Built on demand."""
+        layout = self._result.system.layout
+        index = _tables.parameter_index(layout)
+        return pd.DataFrame(self._result.covariance.of(layout.report), index, index, copy=False)
+
+    def diagnostics(self) -> pd.DataFrame:
+        """One row for each pair, with its family, whether it converged, and a note on any fault.
+
+        After NUTS it also has the pair's worst ``r_hat`` and ``ess_bulk``, and its
+        ``divergences``. A series that is in no pair has a row of its own.
+        """
+        return _tables.diagnostics(self._result, self._findings)
+
+    def dependence(self, prob: float = 0.95) -> pd.DataFrame:
+        """Each pair's Kendall's tau and tail dependence, with intervals.
+
+        ``low_tail`` and ``high_tail`` are the corners where the first series is low and high.
+        """
+        return _tables.dependence(self._result, prob)
+
+    @cached_property
+    def idata(self) -> Any:
+        """The combined draws for ArviZ. Without NUTS they come from the normal approximation."""
+        from bayespair.workflows.idata import combined
+
+        return combined(self._result)
+
+    def criteria(self) -> pd.Series:
+        """The composite log-likelihood, the sandwich's count of parameters, AIC and BIC."""
+        return pd.Series(criteria(self._result)._asdict())
+
+    def wald(self, hypothesis: Any, value: Any = None) -> pd.Series:
+        """Test that linear combinations of parameters equal ``value``.
+
+        ``hypothesis`` is a parameter's name, a dict of names to weights, a list of these to be
+        tested jointly, a mask of the rows of ``summary``, or a matrix with a column for each row.
+        By default, ``value`` is what they come to with terms at zero and copulas at independence.
+        """
+        return _hypotheses.wald(self._result, self._findings.untestable, hypothesis, value)
+
+    def helps_predict(self, adjust: str = "holm") -> pd.DataFrame:
+        """Does each ``predictor`` help to predict each other ``series``? A test of all its lags.
+
+        ``direction`` says what a higher predictor does to the series. ``p_adjusted`` allows for
+        the whole table, by ``"holm"`` or, for the false discovery rate, ``"fdr"``.
+        """
+        table = _hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
+        if caution := _hypotheses.caution(self._result.system):
+            warn(caution)
+        return table
+
+    def effects(
+        self, series: str | None = None, of: str | None = None, prob: float = 0.95, seed: Seed = 0
+    ) -> pd.DataFrame:
+        """The change in each state's probability when a lagged series or a covariate moves.
+
+        It is averaged over the observed rows, with all else as it was. ``series`` picks the
+        responding series, and ``of`` the series, covariate or term that moves.
+        """
+        names = self.model.panel.names
+        chosen = range(len(names)) if series is None else [series_number(names, series)]
+        table = _tables.effect_table(self._result, chosen, of, prob, generator(seed))
+        if table.empty and of is not None:
+            raise ModelError(f"No lagged series, covariate or term called {of!r} enters here.")
+        return table
+
+    def forecast(
+        self,
+        horizon: int,
+        method: str = "joint",
+        parameters: str = "posterior",
+        draws: int = 10_000,
+        seed: Seed = None,
+        *,
+        data: Panel | pd.DataFrame | None = None,
+        covariates: Any = None,
+        start: Mapping[str, Any] | None = None,
+        hold: Mapping[str, Any] | None = None,
+        ballot: str = "draw",
+    ) -> Forecast:
+        """Simulate the next ``horizon`` periods.
+
+        Parameters
+        ----------
+        method
+            ``"joint"`` draws all series together. ``"vote"`` and ``"average"`` are the paper's
+            Methods A and B, from each pair's own point estimates.
+        parameters
+            For ``"joint"``: draw them for each path from the ``"posterior"``, or use the
+            ``"point"`` estimate.
+        data
+            Newer data to continue, without a refit.
+        covariates
+            Their future values, in the form that ``Model`` takes.
+        start
+            States by series that replace the last observation.
+        hold
+            A state, or a list with one for each step, by series. This sets the series and does
+            not condition on it: the others respond only through their lags.
+        ballot
+            For ``"vote"``: each pair votes for a random ``"draw"``, its ``"mode"`` or its
+            ``"median"``.
+        """
+        request = horizon, method, parameters, draws, generator(seed), data, covariates
+        return _forecasting.forecast(self._result, *request, start, hold, ballot)
+
+    def predict(
+        self,
+        panel: Panel | pd.DataFrame | None = None,
+        parameters: str = "posterior",
+        *,
+        covariates: Any = None,
+        gaps: str = "skip",
+        draws: int = 1000,
+        seed: Seed = 0,
+    ) -> "xr.DataArray":
+        """One-step probabilities by time, series and state, given each time's observed past.
+
+        There is no refit, and ``panel`` is by default the fitted one. A missing deeper lag takes
+        the nearest later observation. Where the previous row lacks a needed value the result is
+        NaN, unless ``gaps="simulate"``, which simulates the missing values.
+        """
+        rng = generator(seed)
+        return _forecasting.predict(self._result, panel, parameters, covariates, gaps, draws, rng)
+
+    def posterior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
+        """Whole panels simulated from the posterior, as ranks by draw, time and series."""
+        step = stepper(self._result, "joint", "posterior")
+        return _predictive.panels(self._result.system, step, draws, seed)
+
+    def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
+        """Posterior predictive checks: state frequencies, run lengths, and tau at lags 0 and 1.
+
+        Each row has the ``observed`` value, its mean and interval over simulated panels with the
+        same gaps, and the two-sided tail probability ``p``.
+        """
+        step = stepper(self._result, "joint", "posterior")
+        return _predictive.check_table(self._result.system, step, draws, prob, seed)
+
+    def bootstrap(
+        self,
+        replications: int = 200,
+        seed: Seed = None,
+        executor: Any = None,
+        progress: bool | None = None,
+    ) -> "Bootstrap":
+        """Refit panels simulated from the point estimate, as a check on the standard errors.
+
+        Copula families and priors stay as they were chosen. A NUTS fit is refitted by MAP.
+        """
+        from bayespair.api.bootstrap import bootstrap
+
+        return bootstrap(self, replications, entropy(seed), Runner(executor, progress))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, to one netCDF file that ``load`` opens."""
+        from bayespair.api.saving import save
+
+        save(self, path)
+
+    def report(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write one self-contained HTML page on the fit, for a reader who does not code.
+
+        The options are ``horizon`` (8), ``backtest`` (True, False or a ready ``Backtest``),
+        ``title``, ``seed``, future ``covariates``, ``executor``, ``progress``, and ``call``, the
+        text shown for reproducing the page.
+        """
+        display().report(self, path, **options)

@@ -1,0 +1,1 @@
+"""One likelihood, evaluated by NumPy, by Numba and by PyMC."""

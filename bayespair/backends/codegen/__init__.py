@@ -1,0 +1,1 @@
+"""From PyTensor graphs to straight-line code that NumPy and Numba run."""

@@ -1,0 +1,29 @@
+"""Checks of the numbers and flags that users give."""
+
+from numbers import Integral, Real
+from typing import Any
+
+from bayespair.errors import ModelError
+
+
+def whole_number(what: str, value: Any, least: int = 1, most: float = float("inf")) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        limit = f"of {least} or more" if most == float("inf") else f"from {least} to {most:,}"
+        raise ModelError(f"{what} must be a whole number {limit}, not {value!r}.")
+    return int(value)
+
+
+def flag(what: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ModelError(f"{what} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def probability_level(prob: float) -> float:
+    if not isinstance(prob, Real) or not 0 < float(prob) < 1:
+        raise ModelError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+    return float(prob)

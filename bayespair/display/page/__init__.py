@@ -1,5 +1,0 @@
-"""One self-contained HTML page on a fit, for a reader who does not code."""
-
-from bayespair.display.page.document import write_report
-
-__all__ = ["write_report"]

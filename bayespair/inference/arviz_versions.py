@@ -1,0 +1,38 @@
+"""The one place that knows ArviZ 0 from ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayespair.base.arrays import Array
+
+
+@cache
+def arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0 announces its successor.
+        import arviz
+
+    return arviz
+
+
+def container(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, str]) -> Any:
+    """An ``InferenceData`` for ArviZ 0, and a ``DataTree`` for ArviZ 1."""
+    if arviz().__version__.startswith("0."):
+        return arviz().InferenceData(attrs=dict(attrs), **groups)
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def mixing(draws: Array) -> tuple[float, float]:
+    """The largest R-hat and the smallest bulk ESS of draws shaped (chain, draw, parameter)."""
+    if len(draws) == 1:  # R-hat needs two chains, so compare the halves of the only one.
+        draws = np.stack(np.split(draws[0, : draws.shape[1] // 2 * 2], 2))
+    data = xr.Dataset({"x": (("chain", "draw", "parameter"), draws)})
+    with np.errstate(all="ignore"):
+        r_hat, ess = arviz().rhat(data)["x"].values, arviz().ess(data, method="bulk")["x"].values
+    return float(np.nan_to_num(r_hat, nan=np.inf).max()), float(np.nan_to_num(ess).min())

@@ -1,5 +1,0 @@
-"""Run one task over many jobs: here, in worker processes, or on a cluster."""
-
-from bayespair.inference.execution.runner import SERIAL, Runner
-
-__all__ = ["SERIAL", "Runner"]

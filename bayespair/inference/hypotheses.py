@@ -1,0 +1,96 @@
+"""Joint Wald tests."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespair.base.arrays import Array
+from bayespair.errors import ModelError, one_of
+from bayespair.inference.findings import listed
+from bayespair.inference.result import Result
+from bayespair.model.system import System
+from bayespair.panel.alignment import contrasts
+from bayespair.workflows.tables import null_values
+
+_CHANGES = 10  # Changes of state for each slope, below which Wald tests reject too often.
+
+
+def _chi_square(difference: Array, covariance: Array) -> tuple[float, int, float]:
+    """NaN where the covariance is singular, as it is with more restrictions than rows."""
+    scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
+    if values[0] < 1e-12:
+        return np.nan, len(values), np.nan
+    statistic = float(((vectors.T @ (difference / scale)) ** 2 / values).sum())
+    return statistic, len(values), float(special.chdtrc(len(values), statistic))
+
+
+def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.Series:
+    layout = result.system.layout
+    matrix = contrasts(layout.names, hypothesis)
+    if np.linalg.matrix_rank(matrix) < len(matrix):
+        raise ModelError("Some restrictions of this hypothesis follow from the others. Drop them.")
+    value = np.asarray(matrix @ null_values(result.system)[0] if value is None else value)
+    if value.dtype.kind not in "iuf" or value.shape not in ((), (len(matrix),)):
+        raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
+    if (bad := untestable & matrix.any(axis=0)).any():
+        raise ModelError(f"{layout.names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
+    covariance = result.covariance.of(matrix @ layout.report)
+    test = _chi_square(matrix @ result.reported - value, covariance)
+    return pd.Series(test, ["statistic", "df", "p"])
+
+
+def adjusted(p: Array, method: str) -> Array:
+    """Holm's step-down or Benjamini and Hochberg's step-up p-values. NaN stays NaN."""
+    one_of("adjust", method, ("holm", "fdr"))
+    order = np.argsort(p)[: np.isfinite(p).sum()]
+    rank, out = np.arange(len(order)), np.full(len(p), np.nan)
+    if method == "holm":
+        out[order] = np.maximum.accumulate(p[order] * (len(order) - rank))
+    else:
+        out[order] = np.minimum.accumulate((p[order] * len(order) / (rank + 1))[::-1])[::-1]
+    return np.minimum(out, 1.0)
+
+
+def sluggish(system: System) -> list[str]:
+    """The series with cross lags that change state too seldom for Wald's tests and intervals."""
+    few = []
+    for margin in system.margins:
+        changes = ((margin.states[margin.response] != margin.last) & (margin.response >= 0)).sum()
+        crossed = any(term.series != margin.series for term in margin.terms)
+        if crossed and changes < _CHANGES * len(margin.centre):
+            few.append(margin.name)
+    return few
+
+
+def caution(system: System) -> str | None:
+    """Why the tests of cross lags cannot be taken at their word, if they cannot."""
+    if not (few := sluggish(system)):
+        return None
+    return (
+        f"Too few changes of state for these tests to hold their level, in {listed(few)}: under "
+        f"{_CHANGES} for each term. They then find false links, so treat any as a lead."
+    )
+
+
+def helps_predict(result: Result, untestable: Array, adjust: str) -> pd.DataFrame:
+    system, keys, groups, spans = result.system, [], [], []
+    for margin in system.margins:
+        slopes = margin.split(system.layout.positions([margin.block])).slopes
+        sources = np.array([term.series for term in margin.terms], dtype=int)
+        for m in sorted(set(sources.tolist()) - {margin.series}):
+            keys.append((margin.name, system.names[m]))
+            groups.append(slopes[: len(sources)][sources == m])
+            spans.append([t.states[0] if t.states else 1 for t in margin.terms if t.series == m])
+    rows = []
+    # Lag terms are reported as they are fitted, so the working covariance serves.
+    for key, where, span, cov in zip(
+        keys, groups, spans, result.covariance.blocks(groups), strict=True
+    ):
+        x = result.estimate[where]
+        test = (np.nan, len(x), np.nan) if untestable[where].any() else _chi_square(x, cov)
+        rows.append((*key, "raises" if x @ span < 0 else "lowers", *test))
+    table = pd.DataFrame(rows, columns=["series", "predictor", "direction", "statistic", "df", "p"])
+    return table.assign(p_adjusted=adjusted(table["p"].to_numpy(float), adjust))

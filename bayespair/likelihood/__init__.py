@@ -1,1 +1,0 @@
-"""The model: its specification, margins, copulas, priors, and the rectangle that joins them."""

@@ -1,0 +1,110 @@
+"""The table of copulas: every family, with its rotations."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from bayespair.backends.codegen.kernels import Kernel
+from bayespair.base.arrays import Array, Tensor
+from bayespair.model.copulas.bb1 import BB1
+from bayespair.model.copulas.clayton import Clayton
+from bayespair.model.copulas.family import Family, Parameter
+from bayespair.model.copulas.frank import Frank
+from bayespair.model.copulas.gaussian import Gaussian
+from bayespair.model.copulas.gumbel import Gumbel
+from bayespair.model.copulas.independence import Independence
+from bayespair.model.copulas.joe import Joe
+
+FAMILIES: dict[str, Family] = {
+    "independence": Independence(),
+    "frank": Frank(),
+    "gaussian": Gaussian(),
+    "gumbel": Gumbel(),
+    "clayton": Clayton(),
+    "joe": Joe(),
+    "bb1": BB1(),
+}
+
+# A rotation reflects the first variable, both, or the second.
+_REFLECTIONS = {0: (1.0, 1.0), 90: (-1.0, 1.0), 180: (-1.0, -1.0), 270: (1.0, -1.0)}
+
+
+@dataclass(frozen=True)
+class Copula:
+    """A family under a rotation, which changes the dependence and not the parameters."""
+
+    base: str
+    rotation: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.base}{self.rotation or ''}"
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.base]
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.family.parameters
+
+    @property
+    def direction(self) -> int:
+        """The only sign of dependence that it can take, or 0 if it takes both."""
+        return int(self.reflections(2).prod()) if self.family.rotates else 0
+
+    def reflections(self, dimension: int) -> Array:
+        """-1 for each variable that the rotation reflects, else +1."""
+        return np.resize(_REFLECTIONS[self.rotation], dimension)
+
+    def swapped(self) -> "Copula":
+        """The same dependence with the two series in the other order."""
+        return Copula(self.base, -self.rotation % 360)
+
+    def tau(self, theta: Array) -> Array:
+        return self.reflections(2).prod() * self.family.tau(theta)
+
+    def tails(self, theta: Array) -> tuple[Array, Array]:
+        """Tail dependence in the corners where the first series is low, and where it is high."""
+        lower, upper = self.family.tails(theta)
+        return (upper, lower) if self.reflections(2)[0] < 0 else (lower, upper)
+
+    def extends(self, theta: Array) -> Array:
+        return self.family.extends(theta) & (self.direction >= 0)
+
+    def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
+        u = self.family.sample(theta, dimension, rng)
+        return np.where(self.reflections(dimension)[:, None] < 0, 1 - u, u)
+
+    def has_full_likelihood(self, dimension: int, shared: bool) -> bool:
+        """Whether the rectangle of all series at once can be computed."""
+        if dimension == 2 or not self.parameters:
+            return True
+        return dimension == 3 if self.family.normal else shared and self.direction >= 0
+
+
+COPULAS = {
+    copula.name: copula
+    for base, family in FAMILIES.items()
+    for copula in (Copula(base, angle) for angle in (_REFLECTIONS if family.rotates else [0]))
+}
+INDEPENDENCE, GAUSSIAN = COPULAS["independence"], COPULAS["gaussian"]
+#: Cheap to fit and free in sign, so it tells which rotations are worth trying.
+SIGN_PROBE = COPULAS["frank"]
+
+
+@cache
+def corner_kernel(base: str, dimension: int, size: int, order: int, quick: bool = False) -> Kernel:
+    """The orthant of ``dimension`` log-odds and ``size`` parameters, followed by the signs."""
+    family = FAMILIES[base]
+    if quick and not (dimension == 2 and family.has_shortcut):
+        return corner_kernel(base, dimension, size, order)
+    orthant = family.shortcut if quick else family.orthant
+    orthant = orthant if dimension == 2 else family.joint_orthant
+
+    def graph(*x: Tensor) -> Tensor:
+        return orthant(x[:dimension], x[-dimension:], x[dimension:-dimension])
+
+    name = f"{base}{'_quick' * quick}_{dimension}"
+    return Kernel(name, graph, dimension + size, dimension, order)

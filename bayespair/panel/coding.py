@@ -1,0 +1,68 @@
+"""Observations to the codes and scales that a panel holds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError
+from bayespair.panel import scales as scaling
+from bayespair.panel.description import Log
+from bayespair.panel.labels import listed
+from bayespair.panel.placement import Alignment
+from bayespair.panel.scales import Label, Scale
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a panel holds. Dicts are keyed by series."""
+
+    codes: np.ndarray
+    index: pd.Index
+    states: dict[str, tuple[Label, ...]]
+    cuts: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    # Kept so that a series can be cut again: for a training window, or on another panel's cuts.
+    measurements: dict[str, np.ndarray] = field(default_factory=dict)
+    pooled: tuple[str, ...] = ()  # the series whose cuts are their pooled quantiles
+
+
+def encode(aligned: Alignment, scales: dict[str, Scale], log: Log, new: bool = True) -> Contents:
+    """Code every series. Data that follows an existing panel (`new` is false) may be empty."""
+    values = {
+        name: aligned.put(
+            name, scaling.readings(name, aligned.cells[name], scale, aligned.when(name))
+        )
+        for name, scale in scales.items()
+    }
+    aligned.report_repeats()
+    empty = [name for name, column in values.items() if np.isnan(column).all()]
+    if empty and new:
+        raise DataError(
+            f"Series {listed(empty)} is empty: every value is missing. "
+            "Pick the other series with columns=[...]."
+        )
+    pooled = tuple(name for name, scale in scales.items() if scale.quantiles)
+    cuts = {name: scale.cuts for name, scale in scales.items() if scale.cuts}
+    if pooled:
+        measurements = np.concatenate([values[name] for name in pooled])
+        bins = scales[pooled[0]].quantiles or 0
+        cuts |= dict.fromkeys(pooled, scaling.quantile_cuts(measurements, bins))
+    codes = np.empty((len(aligned.index), len(scales)), np.int16)
+    states: dict[str, tuple[Label, ...]] = {}
+    for k, (name, scale) in enumerate(scales.items()):
+        column = values[name]
+        if name in cuts:
+            scaling.doubt_measurements(name, column, log)
+            states[name] = tuple(range(1, len(cuts[name]) + 2))
+            codes[:, k] = scaling.bin_codes(column, cuts[name])
+        elif scale.states is not None:
+            states[name] = scale.states
+            codes[:, k] = np.nan_to_num(column, nan=-1)
+        else:
+            states[name] = scaling.code_states(name, column, aligned.cells[name])
+            codes[:, k] = scaling.bin_codes(column, [float(code) for code in states[name]])
+    scaling.doubt_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
+    cuts = {name: cuts[name] for name in scales if name in cuts}
+    return Contents(
+        codes, aligned.index, states, cuts, {name: values[name] for name in cuts}, pooled
+    )

@@ -1,0 +1,180 @@
+"""The key columns of a long table: picking rows by them, and naming series from them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError, one_of
+from bayespair.panel import limits
+from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
+from bayespair.panel.description import Log
+from bayespair.panel.labels import find, fold, listed, quoted, several
+from bayespair.panel.scales import is_ordered
+from bayespair.panel.timecolumns import holds_dates, sample
+
+_SERIES = re.compile(
+    r"series|variable|name|id|unique_id|geo|ref_area|country|station|site|unit|\w+[_ ]id"
+)
+_VALUE = re.compile(r"value|obs_value")
+
+
+def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]:
+    """The rows that `where` picks, and the columns that it looks at."""
+    if where is None:
+        return frame, []
+    if not isinstance(where, Mapping):
+        raise DataError(f"where must be a dict such as {{'age': 'TOTAL'}}, not {where!r}.")
+    keep, used = np.ones(len(frame), bool), []
+    for name, wanted in where.items():
+        used.append(find("column", name, list(frame.columns)))
+        codes, distinct = factorize(frame.iloc[:, used[-1]])
+        texts = np.array([str(value) for value in distinct], object)
+        picked = np.zeros(len(texts) + 1, bool)
+        keys = np.array([_key(text) for text in texts], object)
+        for value in several(wanted):
+            found = keys == _key(str(value))
+            if not found.any():
+                one_of(f"value of {quoted(name)}", str(value), texts, DataError)
+            picked[:-1] |= found
+        keep &= picked[codes]
+    if not keep.any():
+        raise DataError(f"No row meets all of where={dict(where)!r}. Loosen it.")
+    return frame[keep], used
+
+
+def _key(text: str) -> str:
+    return fold(text).removesuffix(".0").removesuffix(" 00:00:00")
+
+
+def _is_text(column: pd.Series) -> bool:
+    cells = sample(column)
+    return bool(cells) and matches(cells, f"{NUMBER}|{MISSING}").mean() <= 0.5
+
+
+def guess_series(
+    frame: pd.DataFrame, free: Sequence[int], when: np.ndarray | None, required: bool
+) -> list[int]:
+    """The column that tells apart the rows of one time, if there is one."""
+    names = list(frame.columns)
+    keyed = [k for k in free if _SERIES.fullmatch(fold(names[k])) or _is_text(frame.iloc[:, k])]
+    if required and not keyed:
+        keyed = list(free[:1])
+    coded = {k: factorize(frame.iloc[:, k]) for k in keyed if not holds_dates(frame.iloc[:, k])}
+    varying = {k: parts for k, parts in coded.items() if len(parts[1]) > 1}
+    if required and len(varying or coded) == 1:
+        return list(varying or coded)
+    if when is not None and varying:
+        pairs = {
+            k: len(pd.unique(when * (len(found) + 1) + codes))
+            for k, (codes, found) in varying.items()
+        }
+        most = max(pairs.values())
+        best = min(
+            (k for k in pairs if pairs[k] == most), key=lambda k: _demerit(names[k], varying[k][1])
+        )
+        if most >= 0.9 * len(frame) and most > when.max() + 1 and (required or len(free) > 1):
+            return [best]
+        required = required or any(_VALUE.fullmatch(fold(names[k])) for k in free)
+    if not required:
+        return []
+    seen = "; ".join(
+        f"{quoted(names[k])} ({listed(found, 4)})" for k, (_, found) in list(varying.items())[:8]
+    )
+    raise DataError(
+        "No one column names the series. Name it with series=, and pick one value of each other "
+        "key with where={column: value}." + (f" These columns vary: {seen}." if seen else "")
+    )
+
+
+def _demerit(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
+    """Of a key and labels, prefer the key. Of a code and a name for one thing, the name."""
+    coded = all(len(str(value)) <= 3 for value in values[:50])
+    return len(values), "name" not in fold(heading), coded
+
+
+def guess_value(frame: pd.DataFrame, free: Sequence[int]) -> int:
+    """The column of values, if only one can be it."""
+    names = list(frame.columns)
+    named = [k for k in free if _VALUE.fullmatch(fold(names[k]))]
+    if len(named) == 1 or len(free) == 1:
+        return (named or free)[0]
+    varying = [
+        k
+        for k in free
+        if frame.iloc[:, k].nunique() > 1 and not matches(sample(frame.iloc[:, k]), FLAGS).all()
+    ]
+    if len(varying) != 1:
+        raise DataError(
+            "The table is long, with several rows for each time. Name its column of values with "
+            "value=. The other columns are: "
+            f"{listed((names[k] for k in varying or free), 20) or 'none'}."
+        )
+    return varying[0]
+
+
+def series_of(
+    keys: pd.DataFrame, values: pd.Series | None, when: np.ndarray, times: pd.Index, log: Log
+) -> dict[str, np.ndarray]:
+    """The rows of each series that the key columns name."""
+    codes, names = _joined(keys)
+    nameless = codes == (names.index("") if "" in names else -1)
+    if nameless.any():
+        held = (
+            nameless if values is None else nameless & (values.notna() & (values != "")).to_numpy()
+        )
+        if held.any():
+            raise DataError(
+                f"Row {keys.index[np.argmax(held)]} names no series in {listed(keys.columns)}. "
+                "Name one, or remove the row."
+            )
+    limits.within(len(names), 100 * limits.SERIES, "series", "Check series=, or use where=.")
+    codes = _merge_spellings(codes, names, when, log)
+    counts = np.bincount(codes, minlength=len(names))
+    groups = np.split(
+        np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable"),
+        counts.cumsum()[:-1],
+    )
+    rows = {name: own for name, own in zip(names, groups, strict=True) if name and len(own)}
+    column = keys.iloc[:, 0]
+    if keys.shape[1] == 1 and is_ordered(column):
+        place = {str(name).strip(): k for k, name in enumerate(column.cat.categories)}
+        return dict(sorted(rows.items(), key=lambda item: place[item[0]]))
+    # The order of shuffled rows says nothing, and must not change the result.
+    by_time = np.count_nonzero(np.diff(when)) < 1.2 * len(times)
+    by_series = np.count_nonzero(np.diff(codes)) < max(1.2 * len(rows), 0.1 * len(codes))
+    return rows if by_time or by_series else dict(sorted(rows.items()))
+
+
+def _joined(keys: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    codes, names = np.zeros(len(keys), np.int64), [""]
+    for k in range(keys.shape[1]):
+        own, distinct = factorize(keys.iloc[:, k])
+        parts = ["", *(str(name).strip() for name in distinct)]
+        if k:
+            codes, pairs = pd.factorize(codes * len(parts) + own + 1)
+        else:
+            codes, pairs = own + 1, range(len(parts))
+        names = [
+            f"{names[pair // len(parts)]} {parts[pair % len(parts)]}".strip() for pair in pairs
+        ]
+    same, distinct = pd.factorize(np.array(names, object))
+    return same.astype(np.int32)[codes], list(distinct)
+
+
+def _merge_spellings(codes: np.ndarray, names: list[str], when: np.ndarray, log: Log) -> np.ndarray:
+    """'Spain' and 'SPAIN' are one series, unless both have a row for one time."""
+    spellings: dict[str, list[int]] = {}
+    for code, name in enumerate(names):
+        spellings.setdefault(fold(name), []).append(code)
+    for group in spellings.values():
+        if len(group) == 1:
+            continue
+        times = [np.unique(when[codes == code]) for code in group]
+        if len(np.unique(np.concatenate(times))) == sum(map(len, times)):
+            usual = group[int(np.argmax([len(own) for own in times]))]
+            codes = np.where(np.isin(codes, group), usual, codes)
+            log.note(f"{listed(names[code] for code in group)} are taken as one series.")
+    return codes

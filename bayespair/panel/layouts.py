@@ -1,0 +1,318 @@
+"""Wide, long and transposed tables, each taken apart into series and their times."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError
+from bayespair.panel import limits
+from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
+from bayespair.panel.description import Log
+from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
+from bayespair.panel.labels import find, listed, quoted, several
+from bayespair.panel.timecolumns import (
+    across_the_top,
+    find_time,
+    holds_dates,
+    is_counter,
+    is_time_name,
+    is_unnamed,
+    join_time,
+    sample,
+)
+from bayespair.panel.times import spelled_as_time
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The user's options that say which cells are the data."""
+
+    time: Any = None
+    series: Any = None
+    value: Any = None
+    columns: Any = None
+    where: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Series as the table gives them: unsorted, perhaps with repeats, not yet interpreted."""
+
+    values: dict[str, pd.Series]
+    rows: dict[str, np.ndarray]  # each value's row of `others` and `when`
+    when: np.ndarray  # each row's place in `times`
+    times: pd.Index
+    others: pd.DataFrame  # the unused columns, which may explain a repeat
+    offered: list[str]  # the series before `columns` picked some
+    timed: bool = True
+
+
+def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
+    """Take a table apart. A file's index is its row numbers; a frame's may be its time."""
+    frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
+    if not from_file:
+        frame = _without_index(frame, choice)
+    if not len(frame):
+        raise DataError("The table has no rows of data.")
+    stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
+    if len(stamps):
+        return _from_transposed(frame, np.asarray(stamps), choice, log)
+    if choice.columns is None and choice.value is None and frame.shape[1] > 2 * limits.SERIES:
+        limits.within(frame.shape[1], limits.SERIES, "series", "Pick some with columns=.")
+    frame, filters = keep_rows(frame, choice.where)
+    names = list(frame.columns)
+    series = [find("column", name, names) for name in several(choice.series)]
+    value = [] if choice.value is None else [find("column", choice.value, names)]
+    long = bool(series or value)
+    in_index = not from_file and not _is_row_numbers(frame.index)
+    free = [k for k in range(len(names)) if k not in series + value]
+    time = [] if in_index and choice.time is None else _time(frame, free, choice, from_file)
+    free = [k for k in free if k not in time]
+
+    if time:
+        frame, when, times = _timed_rows(frame, time, log)
+        if free and free[0] == 0 and _is_row_counter(frame.iloc[:, 0], from_file):
+            log.note("Skipped the first column, which numbers the rows.")
+            free = free[1:]
+    elif long and not in_index:
+        series = series or guess_series(frame, free, None, required=True)
+        keys = [frame.iloc[:, k] for k in series]
+        when = frame.groupby(keys, observed=True, dropna=False).cumcount().to_numpy()
+        times = pd.RangeIndex(when.max() + 1)
+        (log.note if choice.time is False else log.doubt)(
+            "There is no time column (see time=): each series' rows are taken as consecutive "
+            "periods."
+        )
+    elif from_file:
+        log.note("There is no time column: rows are taken as consecutive periods.")
+        when, times = np.arange(len(frame)), pd.RangeIndex(len(frame))
+    else:
+        when, times = _index_times(frame.index)
+
+    if not series and (long or len(times) <= 0.75 * len(frame)):
+        series = guess_series(frame, free, when, required=long)
+    if series:
+        free = [k for k in free if k not in series]
+        value = value or [guess_value(frame, [k for k in free if k not in filters])]
+        keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
+        others = frame.iloc[:, [k for k in free if k not in value]]
+        return _from_long(keys, column, others, when, times, choice, log)
+    free = _named(frame, [k for k in free if k not in filters], choice, log)
+    calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
+    if calendar and choice.columns is None:
+        log.doubt(
+            f"{listed(calendar)} is read as a series. If it is part of the time, add it to "
+            "time=[...] or leave it out with columns=[...]."
+        )
+    return _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
+
+
+def _time(frame: pd.DataFrame, free: list[int], choice: Choice, from_file: bool) -> list[int]:
+    """The positions of the time's columns, as named or as found."""
+    names, long = list(frame.columns), choice.series is not None or choice.value is not None
+    if choice.time is False:
+        return []
+    if choice.time is not None:
+        return [find("column", name, names) for name in several(choice.time)]
+    picked = set() if long else {str(name) for name in several(choice.columns)}
+    free = [k for k in free if names[k] not in picked]
+    return find_time(frame, free, counters=from_file, long=long) if free else []
+
+
+def _from_wide(
+    frame: pd.DataFrame, when: np.ndarray, times: pd.Index, choice: Choice, timed: bool
+) -> Observations:
+    offered = list(frame.columns)
+    values = {name: frame[name] for name in _pick(offered, choice.columns, "column")}
+    rows = dict.fromkeys(values, np.arange(len(frame)))
+    others = frame.loc[:, [name not in values for name in offered]]
+    return Observations(values, rows, when, times, others, offered, timed)
+
+
+def _from_long(
+    keys: pd.DataFrame,
+    column: pd.Series,
+    others: pd.DataFrame,
+    when: np.ndarray,
+    times: pd.Index,
+    choice: Choice,
+    log: Log,
+) -> Observations:
+    log.layout = "long"
+    log.note(f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}.")
+    groups = series_of(keys, column, when, times, log)
+    rows = {name: groups[name] for name in _pick(list(groups), choice.columns, "series")}
+    usual = np.median([len(own) for own in rows.values()] or 0)
+    rare = [name for name, own in rows.items() if len(own) <= min(3, 0.2 * usual)]
+    if rare:
+        log.doubt(f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it.")
+    column = column.reset_index(drop=True)
+    values = {name: column.iloc[own] for name, own in rows.items()}
+    return Observations(values, rows, when, times, others, list(groups))
+
+
+def _is_row_numbers(index: pd.Index) -> bool:
+    return index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+
+
+def _without_index(frame: pd.DataFrame, choice: Choice) -> pd.DataFrame:
+    """Turn an index into columns, if it has several levels or the options refer to it."""
+    wanted = [*several(choice.time), *several(choice.series), *several(choice.where)]
+    levels = ["" if name is None else str(name) for name in frame.index.names]
+    if len(levels) > 1 or levels[0] in set(map(str, wanted)) - set(frame.columns):
+        index = frame.index.to_frame(index=False).set_axis(levels, axis=1)
+        return pd.concat([index, frame.reset_index(drop=True)], axis=1)
+    return frame
+
+
+def _index_times(index: pd.Index) -> tuple[np.ndarray, pd.Index]:
+    if index.hasnans:
+        raise DataError(
+            f"Row {np.argmax(index.isna()) + 1} has no time. Give it one, or remove it."
+        )
+    if index.is_unique:
+        return np.arange(len(index)), index
+    when, times = factorize(index)
+    return when, times.rename(index.name)
+
+
+def _timed_rows(
+    frame: pd.DataFrame, time: list[int], log: Log
+) -> tuple[pd.DataFrame, np.ndarray, pd.Index]:
+    names = [frame.columns[k] for k in time]
+    log.note(f"Time is in {'the unnamed column' if names == [''] else listed(names)}.")
+    when, times = join_time(frame.iloc[:, time], log)
+    timeless = frame[when < 0]
+    filled = (timeless.notna() & (timeless.astype(object) != "")).any(axis=1).to_numpy()
+    if filled.any():
+        raise DataError(
+            f"Row {timeless.index[np.argmax(filled)]} has no time in {listed(names)}. "
+            "Give it one, or remove the row."
+        )
+    if len(timeless) == len(frame):
+        raise DataError("The table has no rows of data.")
+    name = names[0] if len(names) == 1 and not is_unnamed(names[0]) else None
+    return frame[when >= 0] if len(timeless) else frame, when[when >= 0], times.rename(name)
+
+
+def _is_row_counter(column: pd.Series, from_file: bool) -> bool:
+    if is_unnamed(str(column.name)):
+        return bool(matches(sample(column), r"\d+").all())
+    return from_file and len(column) >= 10 and is_counter(column) and column.is_unique
+
+
+def _named(frame: pd.DataFrame, free: list[int], choice: Choice, log: Log) -> list[int]:
+    """The columns that have a name. Of the others, only flags can be left out unasked."""
+    unnamed = [k for k in free if is_unnamed(frame.columns[k])]
+    for k in unnamed:
+        cells = [str(cell) for cell in frame.iloc[:, k].dropna().unique() if cell != ""]
+        if choice.columns is None and not matches(cells, FLAGS).all():
+            raise DataError(
+                f"A column with values such as {listed(cells[:3])} has no name. "
+                "Name it, or pick the series with columns=[...]."
+            )
+    if unnamed:
+        log.note(f"Columns with no name that were skipped: {len(unnamed)}.")
+    return [k for k in free if k not in unnamed]
+
+
+def _pick(offered: list[str], columns: Any, what: str) -> list[str]:
+    chosen = offered
+    if columns is not None:
+        chosen = [offered[find(what, name, offered)] for name in several(columns)]
+    limits.within(len(chosen), limits.SERIES, "series", "Pick some with columns= or where=.")
+    repeated = pd.Index(chosen)[pd.Index(chosen).duplicated()]
+    if len(repeated):
+        raise DataError(
+            f"More than one series is named {listed(repeated.unique())}. Keep one of each, or "
+            "rename them."
+        )
+    return chosen
+
+
+def _transposed(frame: pd.DataFrame, choice: Choice) -> Any:
+    """The columns that are times, if series run along the rows."""
+    names = list(frame.columns)
+    if choice.time is False or not names:
+        return []
+    stamps = across_the_top(names)
+    if len(stamps) and spelled_as_time(names[stamps[0] :][:1])[0]:
+        return stamps
+    # Numbers above columns may equally name the series, as station codes do. A first column that
+    # counts is then the time, unless it merely numbers rows that the next column names.
+    first = frame.iloc[:, 0]
+    numbers_rows = len(stamps) > 0 and stamps[0] > 1 and is_unnamed(names[0])
+    counts = choice.series is None and not numbers_rows and is_counter(first)
+    if choice.value is not None or counts or holds_dates(first):
+        return []
+    if len(stamps):
+        return stamps if stamps[0] > 0 else []
+    numbered = np.flatnonzero(matches(names, r"\d{1,9}"))
+    consecutive = len(numbered) > 2 and (np.diff([int(names[k]) for k in numbered]) == 1).all()
+    if consecutive and numbered[0] > 0 and not matches(sample(first), NUMBER).any():
+        return numbered if choice.series is not None or len(numbered) > len(frame) else []
+    return []
+
+
+def _from_transposed(
+    frame: pd.DataFrame, stamps: np.ndarray, choice: Choice, log: Log
+) -> Observations:
+    names = list(frame.columns)
+    rest = np.setdiff1d(np.arange(len(names)), stamps).tolist()
+    for k in rest:
+        if is_unnamed(names[k]):
+            stray = k > stamps[0] and not matches(sample(frame.iloc[:, k]), FLAGS).all()
+        else:
+            stray = stamps[0] < k < stamps[-1] or (
+                k in (stamps[0] - 1, stamps[-1] + 1) and names[k][0].isdigit()
+            )
+        if stray:
+            raise DataError(
+                f"The heading {quoted(names[k])} is not a time, as those beside it are. Correct it."
+            )
+    keys = _split_key(frame.iloc[:, [k for k in rest if k < stamps[0] or not is_unnamed(names[k])]])
+    if not keys.shape[1]:
+        raise DataError("Time runs across the top, but no column names the series. Add one.")
+    cells = frame.iloc[:, stamps].to_numpy()
+    filled = (pd.notna(cells) & (cells != "")).any(axis=1)
+    if not filled.all():
+        empty = [name for name in keys.iloc[~filled, -1] if name != ""]
+        if empty:
+            (log.note if filled[1:].all() else log.doubt)(
+                f"Skipped rows with no values: {listed(empty)}."
+            )
+        keys, cells = keys[filled], cells[filled]
+    if not len(keys):
+        raise DataError("The table has no rows of data.")
+    kept, _ = keep_rows(keys, choice.where)
+    cells = cells[keys.index.get_indexer(kept.index)]
+    series = [find("column", name, list(kept.columns)) for name in several(choice.series)]
+    once = np.zeros(len(kept), int)
+    series = series or guess_series(kept, list(range(kept.shape[1])), once, required=True)
+    groups = series_of(kept.iloc[:, series], None, once, pd.RangeIndex(1), log)
+    log.layout = "transposed"
+    log.note("Time runs across the top.")
+    width, offered = len(stamps), list(groups)
+    chosen = _pick(offered, choice.columns, "series")
+    used = np.concatenate([np.empty(0, int), *(groups[name] for name in chosen)])
+    ends = np.cumsum([0, *(len(groups[name]) * width for name in chosen)])
+    rows = {name: np.arange(ends[k], ends[k + 1]) for k, name in enumerate(chosen)}
+    values = {name: pd.Series(cells[groups[name]].ravel(), dtype=cells.dtype) for name in chosen}
+    others = kept.iloc[np.repeat(used, width), [k for k in range(kept.shape[1]) if k not in series]]
+    when, times = factorize(np.array(names, object)[stamps])
+    name = names[0] if is_time_name(names[0]) else None
+    return Observations(values, rows, np.tile(when, len(used)), times.rename(name), others, offered)
+
+
+def _split_key(keys: pd.DataFrame) -> pd.DataFrame:
+    r"""Eurostat's bulk files join their key columns in one, headed 'unit,sex,geo\time'."""
+    if not keys.shape[1] or "\\" not in keys.columns[-1]:
+        return keys
+    names = keys.columns[-1].split("\\")[0].split(",")
+    parts = [str(key).split(",") if key != "" else [""] * len(names) for key in keys.iloc[:, -1]]
+    if any(len(part) != len(names) for part in parts):
+        return keys
+    return pd.concat([keys.iloc[:, :-1], pd.DataFrame(parts, keys.index, names, object)], axis=1)

@@ -1,0 +1,250 @@
+"""From a series' values to its scale of states."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError
+from bayespair.panel import limits
+from bayespair.panel.cells import Cells
+from bayespair.panel.description import Log
+from bayespair.panel.labels import by_series, fold, listed, plain, quoted
+
+Label = str | int | float | bool
+
+# Whole numbers with more distinct values than these are doubted, then refused, as undeclared codes.
+_MANY_CODES, _MOST_CODES = 12, 20
+_SENTINELS = (-99999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99999)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How one series' values become states. With nothing set, the values are integer codes."""
+
+    states: tuple[Label, ...] | None = None
+    cuts: tuple[float, ...] | None = None
+    quantiles: int | None = None
+
+    @property
+    def measured(self) -> bool:
+        return self.cuts is not None or self.quantiles is not None
+
+
+def declare(
+    columns: Mapping[str, pd.Series], offered: Sequence[str], states: Any, cuts: Any, quantiles: Any
+) -> dict[str, Scale]:
+    """Each series' scale: its own entry in a dict, else the option for all, else its dtype."""
+    options = {"states": states, "cuts": cuts, "quantiles": quantiles}
+    for_all = {k: v for k, v in options.items() if v is not None and not isinstance(v, Mapping)}
+    if isinstance(quantiles, Mapping):
+        raise DataError("quantiles is one number of bins, pooled over the series.")
+    general = _scale(for_all, "") if for_all else None
+    own = {key: by_series(options[key], list(columns), offered) for key in ("states", "cuts")}
+    scales = {}
+    for name, column in columns.items():
+        given = {key: entries[name] for key, entries in own.items() if name in entries}
+        if given:
+            scales[name] = _scale(given, f" for {quoted(name)}")
+        elif general is None and is_ordered(column):
+            scales[name] = Scale(_states(column.cat.categories, f" for {quoted(name)}", fewest=1))
+        else:
+            scales[name] = general or Scale()
+    return scales
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Whether a column carries its own scale."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
+
+
+def _scale(given: dict[str, Any], whose: str) -> Scale:
+    if len(given) > 1:
+        raise DataError(f"Both {' and '.join(given)} are given{whose}. Give only one.")
+    if "states" in given:
+        return Scale(states=_states(given["states"], whose))
+    if "cuts" in given:
+        return Scale(cuts=_cuts(given["cuts"], whose))
+    bins = given["quantiles"]
+    if not isinstance(bins, Integral) or not 2 <= int(bins) <= limits.STATES:
+        raise DataError(f"quantiles is a number of bins from 2 to {limits.STATES}, not {bins!r}.")
+    return Scale(quantiles=int(bins))
+
+
+def _states(given: Any, whose: str, fewest: int = 2) -> tuple[Label, ...]:
+    if not pd.api.types.is_list_like(given, allow_sets=False):
+        raise DataError(f"states{whose} must list the labels from low to high, not {given!r}.")
+    given = given if hasattr(given, "__len__") else list(given)
+    limits.within(len(given), limits.STATES, f"states{whose}", "Merge neighbouring states.")
+    if any(pd.isna(label) is True for label in given):
+        raise DataError(
+            f"states{whose} holds a missing value. For a state named None, write 'None'."
+        )
+    states = tuple(plain(label) for label in given)
+    if len(states) < fewest or len(set(states)) < len(states):
+        raise DataError(
+            f"states{whose} needs two or more different labels, each once: {listed(states)}."
+        )
+    return states
+
+
+def _cuts(given: Any, whose: str) -> tuple[float, ...]:
+    try:
+        cuts = np.atleast_1d(np.asarray(given, float))
+    except (TypeError, ValueError):
+        cuts = np.empty(0)
+    if cuts.ndim != 1 or not len(cuts) or not np.isfinite(cuts).all():
+        raise DataError(
+            f"cuts{whose} must list finite numbers, not {given!r}. The outer bins are open already."
+        )
+    limits.within(len(cuts) + 1, limits.STATES, f"states{whose}", "Use fewer cuts.")
+    if (np.diff(cuts) <= 0).any():
+        raise DataError(f"cuts{whose} must increase strictly, but are {listed(cuts, 30)}.")
+    return tuple(cuts.tolist())
+
+
+def quantile_cuts(measurements: np.ndarray, bins: int) -> tuple[float, ...]:
+    """Cuts that share the pooled measurements out evenly."""
+    pooled = measurements[~np.isnan(measurements)]
+    if not len(pooled):
+        raise DataError("There are no values to take quantiles of.")
+    cuts = np.quantile(pooled, np.arange(1, bins) / bins)
+    if (np.diff(cuts) <= 0).any() or cuts[-1] >= pooled.max():
+        raise DataError(
+            f"The quantiles for {bins} bins are tied: {listed(cuts, 30)}, with a largest value of "
+            f"{pooled.max():g}. Ask for fewer bins, or give cuts."
+        )
+    return tuple(cuts.tolist())
+
+
+def bin_codes(measurements: np.ndarray, cuts: Sequence[float]) -> np.ndarray:
+    """0-based bins that include their upper ends, and -1 for missing."""
+    codes = -np.isnan(measurements).astype(np.int16)
+    for cut in cuts:
+        codes += measurements > cut
+    return codes
+
+
+def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) -> np.ndarray:
+    """A float for each cell: its place among the declared states, or else its number."""
+    if scale.states is not None:
+        return cells.spread(_places(name, cells, scale.states, when))
+    words = cells.words
+    if not scale.measured and _is_boolean(cells):
+        truth = np.array([fold(value) == "true" for value in cells.distinct], float)
+        return cells.spread(np.where(cells.missing, np.nan, truth))
+    if len(words) and not scale.measured and np.isnan(cells.numbers).all():
+        raise DataError(
+            f"Series {quoted(name)} has text labels in no known order: "
+            f"{listed(cells.distinct[words], 20)}. Pass states=[...], from low to high. If it is "
+            "not "
+            "a series, pick the others with columns=[...], or name it in time= or series=."
+        )
+    wrong = np.append(words, np.flatnonzero(np.isinf(cells.numbers)))
+    if len(wrong):
+        raise DataError(
+            f"Series {quoted(name)} has {quoted(cells.distinct[wrong[0]])} at "
+            f"{when(cells.first(wrong[0]))}, which is not a finite number. Correct it, list it in "
+            "na_values=[...] if it means missing or in states=[...] if it is a label, or leave "
+            "the series out with columns=[...]."
+        )
+    return cells.spread(cells.numbers)
+
+
+def _is_boolean(cells: Cells) -> bool:
+    seen = cells.distinct[~cells.missing]
+    return 0 < len(seen) <= 8 and all(fold(value) in ("true", "false") for value in seen)
+
+
+def _places(
+    name: str, cells: Cells, states: tuple[Label, ...], when: Callable[[int], str]
+) -> np.ndarray:
+    exact = {state: place for place, state in enumerate(states)}
+    loose: dict[object, int | None] = {}
+    for state, place in exact.items():
+        number = pd.to_numeric(state, errors="coerce")
+        for key in {fold(state), *([] if pd.isna(number) else [float(number)])}:
+            # States that differ only in case, such as "a" and "A", must be matched exactly.
+            loose[key] = None if key in loose else place
+    places = np.full(len(cells.distinct), np.nan)
+    for position, value in enumerate(cells.distinct):
+        tries = exact.get(value), loose.get(fold(value)), loose.get(cells.numbers[position])
+        found = next((place for place in tries if place is not None), None)
+        if found is not None:
+            places[position] = found
+        elif not cells.missing[position] and (fold(value) != "none" or position in cells.words):
+            raise DataError(
+                f"Series {quoted(name)} has {quoted(value)} at {when(cells.first(position))}, "
+                "which "
+                f"is not among its states {listed(states, 20)}. Correct it, add it to states, or "
+                "list it in na_values=[...] if it means missing."
+            )
+    return places
+
+
+def code_states(name: str, values: np.ndarray, cells: Cells) -> tuple[Label, ...]:
+    """The scale of a series that declares none: the integer codes that it takes."""
+    seen = values[~np.isnan(values)]
+    codes = np.sort(pd.unique(seen))
+    fractions = codes[codes != np.round(codes)]
+    if len(fractions) or len(codes) > _MOST_CODES or len(codes) == len(seen) >= 10:
+        examples = ", ".join(f"{x:.10g}" for x in (fractions if len(fractions) else codes)[:3])
+        raise DataError(
+            f"Series {quoted(name)} looks like measurements or an id, not states: it has "
+            f"{len(codes):,} different values, such as {examples}. Pass cuts=[...] or quantiles=4 "
+            "to bin it, states=[...] if these are its states, or columns=[...] to leave it out."
+        )
+    if len(codes) == 1:
+        raise DataError(
+            f"Series {quoted(name)} is constant: it is always {codes[0]:g}. "
+            "Leave it out with columns=[...]."
+        )
+    return (False, True) if _is_boolean(cells) else tuple(int(code) for code in codes)
+
+
+def doubt_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
+    """Warn of undeclared scales that skip a code, or have too many to be likely."""
+    others = {frozenset(codes) for codes in scales.values()}
+    doubted: dict[tuple[Any, ...], list[str]] = {}
+    for name, codes in scales.items():
+        steps = {high - low for low, high in pairwise(codes)}
+        # 10, 20, 30 skips nothing, unless another series shows that there are codes between.
+        between = any(
+            other > set(codes) and any(codes[0] < code < codes[-1] for code in other - set(codes))
+            for other in (others if steps != {1} else ())
+        )
+        stray = steps != {1} and len(codes) == 2 and any(code in _SENTINELS for code in codes)
+        if len(steps) > 1 or between or stray or len(codes) > _MANY_CODES:
+            doubted.setdefault(codes, []).append(name)
+    for codes, names in doubted.items():
+        fault = "are many for a scale" if len(codes) > _MANY_CODES else "skip some values"
+        log.doubt(
+            f"The codes of {listed(names)} {fault}: {listed(codes, _MOST_CODES)}. They are taken "
+            "as "
+            "consecutive states. Pass states=[...] to declare the scale, na_values=[...] for a "
+            "code "
+            "that means missing, or cuts=[...] if they are measurements."
+        )
+
+
+def doubt_measurements(name: str, values: np.ndarray, log: Log) -> None:
+    """Warn of what binning would hide: a code for missing, or a counter among the series."""
+    seen = values[~np.isnan(values)]
+    suspect = np.isin(seen, _SENTINELS)
+    if suspect.any() and not suspect.all():
+        low, high = float(seen[~suspect].min()), float(seen[~suspect].max())
+        for code in np.unique(seen[suspect]).tolist():
+            if max(low - code, code - high) > high - low or code <= -99 < 0 <= low:
+                log.doubt(
+                    f"Series {quoted(name)} has {code:g}, far from its other values ({low:g} to "
+                    f"{high:g}). If it means missing, pass na_values=[{code:g}]."
+                )
+    if len(seen) >= 10 and (seen == np.round(seen)).all() and (seen[1:] > seen[:-1]).all():
+        log.doubt(
+            f"Series {quoted(name)} counts upward like a time or an id. If it is one, name it in "
+            "time= or leave it out with columns=[...]."
+        )

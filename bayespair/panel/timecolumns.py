@@ -1,0 +1,253 @@
+"""Finding the column or columns of a table that hold its time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError
+from bayespair.panel.cells import MISSING, NUMBER, factorize, matches
+from bayespair.panel.description import Log
+from bayespair.panel.labels import fold, listed, quoted
+from bayespair.panel.times import COMPACT, MONTH_NAME, YEAR, spelled_as_time
+
+_PARTS = {
+    "year": "year|yr|yyyy|iso.?year|año|ano|anno|année|annee|jahr",
+    "quarter": "quarter|qtr|trimestre|quartal",
+    "month": "month|mon|mes|mês|mese|mois|monat",
+    "week": "week|wk|iso.?week|semana|semaine|woche",
+    "day": "day|día|dia|giorno|jour|tag",
+    "hour": "hour|hr|hour.?ending|hora|ora|heure|stunde|uur",
+    "minute": "minute",
+}
+_DATE = "date|fecha|datum"
+_TIME = re.compile(
+    rf"t|time|time.?(period|stamp|step)|date.?time|period|step|wave|index|zeit|{_DATE}|"
+    + "|".join(_PARTS.values())
+)
+_CLOCK = r"(?i:\d\d?:\d\d(?::\d\d)? ?(?:am|pm)?)"
+
+
+def is_time_name(name: str) -> bool:
+    """Whether a heading is a usual one for time."""
+    return bool(_TIME.fullmatch(fold(name)))
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether a heading is empty, or is what pandas and R call an empty one."""
+    return bool(re.fullmatch(r"|Unnamed: \d+|\.\.\.1", name))
+
+
+def _part(name: str) -> str | None:
+    return next((part for part, words in _PARTS.items() if re.fullmatch(words, fold(name))), None)
+
+
+def sample(column: pd.Series) -> list[str]:
+    """Up to 400 of a column's filled cells, as text, from its whole length."""
+    cells = column.iloc[:: max(1, len(column) // 200)].dropna()
+    return [text for cell in cells if (text := str(cell).strip())]
+
+
+def _share(found: np.ndarray) -> float:
+    return float(found.mean()) if len(found) else 0.0
+
+
+def holds_dates(column: pd.Series) -> bool:
+    """Whether most of a column is dates or periods."""
+    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
+        return True
+    return column.dtype.kind == "O" and _share(spelled_as_time(sample(column))) > 0.5
+
+
+def _numbers(column: pd.Series) -> np.ndarray | None:
+    """A column's filled cells, if they are all numbers."""
+    if column.dtype.kind == "b" or _share(matches(sample(column), r"-?\d+(?:\.\d*)?")) < 1:
+        return None
+    codes, distinct = factorize(column)
+    texts = np.asarray(distinct, object)
+    numbers = pd.to_numeric(texts, errors="coerce").astype(float)
+    if (~np.isfinite(numbers) & (texts != "")).any():
+        return None
+    numbers = np.append(numbers, np.nan)[codes]
+    return numbers[~np.isnan(numbers)]
+
+
+def is_counter(column: pd.Series, repeats: bool = False) -> bool:
+    """Whether a column numbers the periods: consecutive integers, or nearly so, or years."""
+    numbers = _numbers(column)
+    if numbers is None or len(numbers) < 2:
+        return False
+    distinct = np.unique(numbers)
+    if len(distinct) < 2:
+        return False
+    steps, texts = np.diff(distinct), sample(column)
+    once = len(distinct) >= 0.9 * len(numbers)
+    usual = np.isclose(steps, steps.min(), rtol=0.05).mean()
+    if matches(texts, COMPACT).all():
+        return True
+    if matches(texts, f"{YEAR}[1-4]").all() and len(distinct) > 4:
+        return True
+    if matches(texts, rf"{YEAR}(?:\.\d+)?").all():
+        return bool(usual >= 0.7 and (once or repeats or len(numbers) % len(distinct) == 0))
+    if (distinct != distinct.round()).any() or not (once or repeats):
+        return False
+    if (steps == 1).all():
+        # A few rows of codes such as 2, 1, 3 are consecutive by chance.
+        return repeats or len(numbers) >= 8 or bool((np.abs(np.diff(numbers)) == 1).all())
+    in_order = abs(np.sign(np.diff(numbers)).sum()) == len(numbers) - 1
+    return len(distinct) >= 8 and usual >= 0.8 and (steps.min() == 1 or in_order)
+
+
+def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bool) -> list[int]:
+    """The positions of the time among the `free` columns. `counters` lets integers be the time."""
+    names = list(frame.columns)
+    # Among very many series, the time is at an edge or has a telling name.
+    edges = {*free[:30], *free[-5:]}
+    free = [k for k in free if k in edges or is_time_name(names[k])][:100]
+    parts = {_part(names[k]): k for k in reversed(free)}
+    dated = [k for k in free if holds_dates(frame.iloc[:, k])]
+    if not dated and (counters or long):
+        named = [k for k in free if re.fullmatch(_DATE, fold(names[k]))]
+        dated = [k for k in named if _share(matches(sample(frame.iloc[:, k]), COMPACT)) > 0.5]
+    if len(dated) > 1:
+        sizes = {k: frame.iloc[:, k].nunique() for k in dated}
+        dated.sort(key=lambda k: (sizes[k] < 2, not is_time_name(names[k]), -sizes[k]))
+    by_parts = "year" in parts and (counters or long)
+    if dated and not (by_parts and frame.iloc[:, dated[0]].nunique() == 1):
+        clocks = [k for k in free if _share(matches(sample(frame.iloc[:, k]), _CLOCK)) > 0.5]
+        clock = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
+        if clocks or ("hour" in parts and frame.iloc[:, dated[0]].duplicated().any()):
+            return [dated[0], *clock]
+        return dated[:1]
+    if not counters and not long:
+        return []
+    if by_parts:
+        for finer in (("month", "day", "hour", "minute"), ("week",), ("quarter",)):
+            present = [part in parts for part in finer] + [False]
+            if present[0]:
+                return [parts[part] for part in ("year", *finer[: present.index(False)])]
+    return _counted_time(frame, free, long)
+
+
+def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[int]:
+    """A column of integers that is the time by its name, or by its place and its steps."""
+    first = frame.iloc[:, free[0]]
+    # A first column of names makes the table long, and its time may then stand anywhere.
+    after_names = _share(matches(sample(first), f"{NUMBER}|{MISSING}")) < 0.5
+    for k in free:
+        name, column = frame.columns[k], frame.iloc[:, k]
+        if not is_time_name(name) or _share(matches(sample(column), r"-?[\d.]+")) <= 0.5:
+            continue
+        # A series of a few codes may well be called "T" or "index".
+        leads = (k == free[0] or after_names) and name not in ("T", "Index")
+        varied = leads and column.nunique() > min(20, 0.8 * len(column))
+        if long or varied or is_counter(column, leads):
+            return [k]
+    if is_unnamed(first.name) and free[0] == 0:
+        # An unnamed column is the time only if no other is.
+        if len(free) > 1 and (named := _counted_time(frame, free[1:], long)):
+            return named
+        return [free[0]] if first.is_unique or is_counter(first, repeats=True) else []
+    if is_counter(first, long):
+        return [free[0]]
+    if not long and not after_names:
+        return []
+    years = [
+        k for k in free[1:20] if _share(matches(sample(frame.iloc[:, k]), f"{YEAR}|{COMPACT}")) == 1
+    ]
+    return [k for k in years + list(free[1 : 1 + long]) if is_counter(frame.iloc[:, k], True)][:1]
+
+
+def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
+    """Each row's place among the distinct times of one column, or of several that make a time."""
+    coded = [_distinct(frame.iloc[:, k]) for k in range(frame.shape[1])]
+    if len(coded) == 1:
+        return coded[0][0], _serial_dates(coded[0][1], frame.columns[0], log)
+    absent = np.any([codes < 0 for codes, _ in coded], axis=0)
+    key = np.zeros(len(frame), np.int64)
+    for codes, distinct in coded:
+        key = pd.factorize(key * (len(distinct) + 1) + codes + 1)[0]
+    rows = np.flatnonzero(~absent)
+    _, first, inverse = np.unique(key[rows], return_index=True, return_inverse=True)
+    joined = np.full(len(frame), -1)
+    joined[rows] = inverse
+    texts = [
+        np.array([_text(value) for value in distinct], object)[codes[rows[first]]]
+        for codes, distinct in coded
+    ]
+    return joined, pd.Index(_spell(texts, list(frame.columns), log), dtype=object)
+
+
+def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    codes, distinct = factorize(column)
+    if distinct.dtype.kind == "O" and not isinstance(distinct, pd.PeriodIndex):
+        if isinstance(distinct, pd.CategoricalIndex) and not distinct.ordered:
+            distinct = distinct.categories[distinct.codes]
+        filled = np.asarray(distinct != "")
+        if not filled.all():
+            codes = np.append(np.where(filled, filled.cumsum() - 1, -1), -1)[codes]
+            distinct = distinct[filled]
+    return codes, distinct
+
+
+def _serial_dates(times: pd.Index, name: str, log: Log) -> pd.Index:
+    """Under the heading 'date', numbers near 45,000 are a spreadsheet's count of days."""
+    if not re.fullmatch(_DATE, fold(name)) or not len(times):
+        return times
+    if not all(re.fullmatch(r"[2-6]\d{4}(\.\d+)?", str(time)) for time in times):
+        return times
+    log.note(f"The numbers in {quoted(name)} are read as a spreadsheet's dates.")
+    seconds = (np.asarray(times, object).astype(float) * 86_400).round().astype("m8[s]")
+    return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
+
+
+def _text(value: object) -> str:
+    return str(value).strip().removesuffix(".0").removesuffix(" 00:00:00")
+
+
+def _spell(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
+    """Join the parts of a time into a spelling that the parser knows."""
+    time, rest = texts[0], texts[1:]
+    if _share(matches(time, YEAR)) > 0.5:
+        part, finer = _part(names[1]), rest.pop(0)
+        if matches(finer, r"(?i:[qwmsh]\d+)").all():
+            time = time + "-" + finer
+        elif part in ("quarter", "week"):
+            time = time + f"-{part[0]}" + finer
+        elif part == "month" or rest or matches(finer, f"(?i:{MONTH_NAME})").all():
+            time = time + "-" + finer
+        else:
+            raise DataError(
+                f"Cannot tell which part of the year {quoted(names[1])} counts. "
+                "Name that column 'quarter', 'month' or 'week'."
+            )
+        if rest:
+            time = time + "-" + rest.pop(0)
+    elif matches(time, r"\d{8}").all():
+        time = np.array([f"{day[:4]}-{day[4:6]}-{day[6:]}" for day in time], object)
+    if rest:
+        clock = rest.pop(0)
+        if len(clock) and matches(clock, r"\d\d?").all():
+            hours = clock.astype(int)
+            if hours.max() == 24 and hours.min() > 0:
+                log.note("Hours 1 to 24 are read as 00:00 to 23:00 of the same day.")
+                hours -= 1
+            minutes = [minute.zfill(2) for minute in rest.pop(0)] if rest else "00"
+            clock = hours.astype(str).astype(object) + ":" + np.array(minutes, object)
+        time = time + " " + clock
+    if rest or (len(time) and _share(spelled_as_time(time)) <= 0.5):
+        raise DataError(
+            f"The columns {listed(names)} do not make a time. Give a date and an hour, or a year "
+            "and a quarter, month or week, or a year, month and day, in that order."
+        )
+    return time
+
+
+def across_the_top(names: Sequence[str]) -> np.ndarray:
+    """The positions of the headings that are times, if time runs across the table."""
+    filled = np.array([not is_unnamed(name) for name in names])
+    for found in (spelled_as_time(names), matches(names, COMPACT), matches(names, YEAR)):
+        if found.sum() >= 2 and found.sum() > 0.5 * filled[np.argmax(found) :].sum():
+            return np.flatnonzero(found)
+    return np.empty(0, int)

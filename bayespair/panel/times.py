@@ -1,0 +1,345 @@
+"""The spellings of time: text and numbers to periods, timestamps or integers."""
+
+from collections.abc import Callable
+from datetime import date, timedelta, timezone
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayespair.errors import DataError
+from bayespair.panel.cells import arrow, matches
+from bayespair.panel.description import Log
+from bayespair.panel.labels import quoted
+
+_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+MONTH_NAME = (
+    "jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    "|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?"
+)
+_Y, _YY, _S = r"(?P<y>[12]\d{3})", r"(?P<y>\d{4}|\d\d)", r"[-/_.: ]?"
+_M, _D = rf"(?P<m>{MONTH_NAME})\.?", r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_CLOCK = (
+    r"(?:(?:t|,? +|_|:)(?P<H>\d\d?)(?::(?P<M>\d\d)(?::(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?)?)?"
+    r" ?(?P<half>am|pm)? ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+)
+_SHORT_MONTH = rf"{_M}[-/' ]+(?P<y>\d\d)"
+_NUMERIC_DATE = rf"{_WEEKDAY}(?P<d>\d\d?)(?P<mark>[-/.]) ?(?P<m>\d\d?)[-/.] ?{_YY}{_CLOCK}"
+_SPELLINGS = {
+    "date": [
+        rf"x?(?P<y>\d{{4}})[-/._](?P<m>\d\d?)[-/._](?P<d>\d\d?){_CLOCK}",
+        _NUMERIC_DATE,
+        rf"{_WEEKDAY}{_D}{_S}{_M},?{_S}{_YY}{_CLOCK}",
+        rf"{_WEEKDAY}{_M}{_S}{_D}(?:, ?|[-/ ]){_YY}{_CLOCK}",
+        rf"{_Y}{_S}{_M}{_S}{_D}{_CLOCK}",
+        rf"{_Y}m(?P<m>\d\d)d(?P<d>\d\d)",
+        rf"{_Y}\x{{5e74}}(?P<m>\d\d?)\x{{6708}}(?P<d>\d\d?)\x{{65e5}}{_CLOCK}",
+    ],
+    "quarter": [
+        rf"x?{_Y}{_S}[qtk](?P<n>\d)",
+        rf"[qtk](?P<n>\d){_S}{_Y}",
+        r"q(?P<n>\d)[-' ]+(?P<y>\d\d)",
+        rf"(?P<n>\d)q{_S}{_YY}",
+    ],
+    "half": [rf"{_Y}{_S}[sh](?P<n>[12])", rf"[sh](?P<n>[12]){_S}{_Y}"],
+    "week": [rf"{_Y}{_S}w(?:eek|k)? ?(?P<n>\d\d?)", rf"w(?:eek|k)? ?(?P<n>\d\d?)[-/, ]+{_Y}"],
+    "month": [
+        rf"x?{_Y}(?:[-/_]|{_S}m)(?P<m>\d\d?)",
+        rf"(?P<m>\d\d?)[-/]{_Y}",
+        rf"{_M},?{_S}{_Y}",
+        rf"{_Y}{_S}{_M}",
+        _SHORT_MONTH,
+    ],
+    "year": [rf"(?:x|y|yr|fy) ?{_Y}", rf"{_Y} \[yr\d{{4}}\]"],
+    "span": [r"(?P<first>\d{4}-\d\d-\d\d)/(?P<last>\d{4}-\d\d-\d\d)"],
+}
+_ANY = "(?i:" + "|".join(p for patterns in _SPELLINGS.values() for p in patterns) + ")"
+YEAR = r"(?:1[89]|2[01])\d\d"
+COMPACT = rf"{YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])?"
+_ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
+
+Fields = dict[str, np.ndarray]
+
+
+def spelled_as_time(texts: Any) -> np.ndarray:
+    """Which texts have the shape of a date or a period. Bare numbers do not."""
+    return matches(texts, _ANY)
+
+
+def parse_times(
+    values: pd.Index,
+    log: Log,
+    regularity: Callable[[pd.Index], float],
+    dayfirst: bool | None = None,
+    wall_clock: bool = False,
+) -> pd.Index:
+    """Parse distinct values, keeping their order. What is not a time comes back as it was.
+
+    `regularity` says how much of their calendar some dates fill, which can settle the order of
+    day and month. `wall_clock` drops offsets from UTC that vary.
+    """
+    if isinstance(values, pd.CategoricalIndex):
+        bare = pd.Index(np.asarray(values))
+        parsed = parse_times(bare, log, regularity, dayfirst, wall_clock)
+        return values if values.ordered and is_label(parsed) else parsed
+    ready = pd.PeriodIndex | pd.DatetimeIndex | pd.TimedeltaIndex | pd.RangeIndex
+    if isinstance(values, ready) or not len(values):
+        return values
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        return _from_numbers(values, log)
+    if all(isinstance(value, pd.Period) for value in values) and len({v.freq for v in values}) == 1:
+        return pd.PeriodIndex(values)
+    if all(isinstance(value, date | np.datetime64) for value in values):
+        zones = {str(getattr(value, "tzinfo", None)) for value in values}
+        if len(zones) == 1:
+            return pd.DatetimeIndex(list(values))
+    texts = values.tolist() if values.inferred_type == "string" else [str(v) for v in values]
+    parsed = _from_text(
+        pc.utf8_trim_whitespace(arrow(texts)), log, regularity, dayfirst, wall_clock
+    )
+    return values if parsed is None else parsed
+
+
+def is_label(index: pd.Index) -> bool:
+    """Whether an index has no order but the one in which it is given."""
+    return not isinstance(index, pd.PeriodIndex) and index.dtype.kind not in "iufmM"
+
+
+def _from_numbers(values: pd.Index, log: Log) -> pd.Index:
+    numbers = values.to_numpy(float)
+    if not (np.abs(numbers) < 2.0**62).all():
+        raise DataError(f"The time {quoted(values[np.argmax(np.abs(numbers))])} is out of range.")
+    if (numbers != np.round(numbers)).any():
+        for freq, parts in (("Q", 4), ("M", 12)):
+            steps = (numbers - 1970) * parts
+            if (np.abs(numbers - 2000) < 300).all() and (
+                np.abs(steps - steps.round()) < 0.05
+            ).all():
+                log.note("Times are read as years with a fraction.")
+                return pd.PeriodIndex.from_ordinals(steps.round().astype(int), freq=freq)
+        return pd.Index(numbers)
+    whole = values.to_numpy(np.int64)
+    for digits in (10_000, 100, 10):
+        year, rest = np.divmod(whole, digits)
+        if not ((year >= 1800) & (year < 2200) & (rest > 0)).all():
+            continue
+        if digits == 10_000:
+            days = _days(year, *np.divmod(rest, 100))
+            if np.isnat(days).mean() < 0.1:
+                _refuse(np.isnat(days), arrow(whole.astype(str)), "is not a date")
+                return pd.DatetimeIndex(days.astype("M8[us]"))
+        elif rest.max() == 4 and np.ptp(year) > 0:
+            return pd.PeriodIndex.from_ordinals((year - 1970) * 4 + rest - 1, freq="Q")
+        elif digits == 100 and rest.max() <= 12:
+            return pd.PeriodIndex.from_ordinals((year - 1970) * 12 + rest - 1, freq="M")
+        elif digits == 100 and rest.max() <= 53 and np.ptp(year) > 0:
+            log.note("Times are read as a year and an ISO week.")
+            return _weeks(year, rest, arrow(whole.astype(str)))
+    return pd.Index(whole)
+
+
+def _from_text(
+    texts: pa.Array,
+    log: Log,
+    regularity: Callable[[pd.Index], float],
+    dayfirst: bool | None,
+    wall_clock: bool,
+) -> pd.Index | None:
+    if matches(texts[:5], r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?").all():
+        try:
+            return pd.DatetimeIndex(pc.cast(texts, pa.timestamp("us")).to_numpy())
+        except pa.ArrowInvalid:
+            pass  # The general route names the value at fault.
+    numeric = matches(texts, r"-?\d{1,18}(?:\.\d*)?")
+    if numeric.all():
+        if matches(texts, rf"{YEAR}\.(?:0[1-9]|1[0-2])").all():
+            texts = pc.replace_substring(texts, ".", "-")
+        else:
+            kind = pa.int64() if matches(texts, r"-?\d+").all() else pa.float64()
+            return _from_numbers(pd.Index(pc.cast(texts, kind).to_numpy()), log)
+    lower = pc.utf8_lower(texts)
+    sample = lower[:: max(1, len(lower) // 500)]
+    shares = {kind: matches(sample, "|".join(p)).mean() for kind, p in _SPELLINGS.items()}
+    kind = max(shares, key=shares.__getitem__)
+    if numeric.mean() > max(0.5, shares[kind]):
+        _refuse(~numeric, texts, "is not a number, as the other times are")
+    if sum(shares.values()) < 0.5:
+        return None
+    fields, spelling = _fields(lower, _SPELLINGS[kind])
+    _refuse(spelling < 0, texts, f"is not a {kind}, as the other times are")
+    if kind == "date":
+        numeric = spelling == _SPELLINGS["date"].index(_NUMERIC_DATE)
+        days = _settle(fields, numeric, texts, dayfirst, regularity, log)
+        return _with_clock(days, fields, texts, wall_clock, log)
+    if kind == "span":
+        first, last = (pd.to_datetime(fields[end], errors="coerce") for end in ("first", "last"))
+        _refuse(np.asarray(last - first != pd.Timedelta(days=6)), texts, "is not a week")
+        _refuse(
+            np.asarray(last.day_of_week != last[0].day_of_week), texts, "ends on another weekday"
+        )
+        return last.to_period(f"W-{last[0].day_name()[:3].upper()}")
+    return _periods(kind, fields, texts, log)
+
+
+def _fields(texts: pa.Array, patterns: list[str]) -> tuple[Fields, np.ndarray]:
+    """The named parts of each text, and which pattern it follows (-1 for none)."""
+    fields: Fields = {}
+    spelling = np.full(len(texts), -1)
+    for number, pattern in enumerate(patterns):
+        rows = np.flatnonzero(spelling < 0)
+        parts = pc.extract_regex(texts.take(rows), f"^{pattern}$")
+        rows = rows[parts.is_valid().to_numpy(zero_copy_only=False)]
+        parts = parts.drop_null()
+        spelling[rows] = number
+        for field in parts.type:
+            coded = parts.field(field.name).dictionary_encode()
+            distinct = coded.dictionary.to_pylist()
+            if field.name in ("first", "last"):
+                known = np.array(distinct, object)
+            else:
+                known = np.array([_number(field.name, text) for text in distinct], np.int64)
+            column = fields.setdefault(field.name, np.full(len(texts), _ABSENT, known.dtype))
+            column[rows] = known[coded.indices.to_numpy()]
+    return fields, spelling
+
+
+_ABSENT = -10_000
+
+
+def _number(field: str, text: str) -> int:
+    if not text:
+        return _ABSENT
+    if field == "zone":
+        digits = text[1:].replace(":", "")
+        minutes = int(digits[:2]) * 60 + int(digits[2:] or 0) if text[0] in "+-" else 0
+        return -minutes if text[0] == "-" else minutes
+    if field == "half":
+        return 12 * (text == "pm")
+    if field == "mark":
+        return ord(text)
+    if field == "f":
+        return int(text.ljust(6, "0")[:6])
+    return int(text) if text.isdigit() else _MONTH_NAMES.index(text[:3]) + 1
+
+
+def _refuse(wrong: np.ndarray, texts: pa.Array, fault: str) -> None:
+    if wrong.any():
+        shown = quoted(texts[int(np.argmax(wrong))].as_py())
+        raise DataError(f"The time {shown} {fault}. Correct it, or remove its row.")
+
+
+def _full_years(year: np.ndarray) -> np.ndarray:
+    """Two-digit years in the century that keeps them together, ending between 1969 and 2068."""
+    short = np.unique(year[year < 100])
+    if not len(short):
+        return year
+    last = short[np.argmax(np.diff(short, append=short[0] + 100))]
+    return np.where(year < 100, last + (2000 if last < 69 else 1900) - (last - year) % 100, year)
+
+
+def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Dates, with NaT for those that no calendar has."""
+    months = ((_full_years(year) - 1970) * 12 + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
+    return np.where(valid, days, np.datetime64("NaT", "D"))
+
+
+def _settle(
+    fields: Fields,
+    numeric: np.ndarray,
+    texts: pa.Array,
+    dayfirst: bool | None,
+    regularity: Callable[[pd.Index], float],
+    log: Log,
+) -> np.ndarray:
+    """Dates, with the order of day and month in 03/04/2020 settled by the whole column."""
+    orders = dict(_ORDERS)
+    if dayfirst is not None or not numeric.any():
+        orders = {name: _ORDERS[name] for name in ["day first" if dayfirst else "month first"]}
+    elif (fields["y"][numeric] > 99).any():
+        del orders["year first"]
+    readings = {}
+    for name, order in orders.items():
+        written = dict(zip(order, (fields["d"], fields["m"], fields["y"]), strict=True))
+        readings[name] = _days(*(np.where(numeric, written[part], fields[part]) for part in "ymd"))
+    valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
+    if not valid:
+        name = min(readings, key=lambda name: np.isnat(readings[name]).sum())
+        _refuse(
+            np.isnat(readings[name]), texts, "is not a date" + f", read {name}" * int(numeric.any())
+        )
+    name = next(iter(valid))
+    if any((days != valid[name]).any() for days in valid.values()):
+        filled = {
+            name: regularity(pd.DatetimeIndex(np.unique(days))) for name, days in valid.items()
+        }
+        best, second = sorted(filled, key=filled.__getitem__, reverse=True)[:2]
+        if filled[best] >= 0.8 and filled[second] < 0.5 and len(np.unique(valid[best])) >= 5:
+            name = best
+        elif name != "day first" or (fields["mark"][numeric] != ord(".")).any():
+            row = int(np.argmax(valid[best] != valid[second]))
+            raise DataError(
+                f"The date {quoted(texts[row].as_py())} is ambiguous: it may be {valid[best][row]} "
+                "or "
+                f"{valid[second][row]}, and the other dates do not settle whether the day or the "
+                "month comes first. Pass dayfirst=True or dayfirst=False."
+            )
+    if numeric.any():
+        log.note(f"Dates are read {name}.")
+    return valid[name]
+
+
+def _with_clock(
+    days: np.ndarray, fields: Fields, texts: pa.Array, wall_clock: bool, log: Log
+) -> pd.DatetimeIndex:
+    hour, minute, second, micro = (np.maximum(fields[part], 0) for part in "HMSf")
+    twelve = fields["half"] != _ABSENT
+    wrong = (minute > 59) | (second > 59) | (twelve & (hour > 12))
+    seconds = (np.where(twelve, hour % 12 + fields["half"], hour) * 60 + minute) * 60 + second
+    _refuse(wrong | (seconds > 86_400), texts, "has no such time of day")
+    stamps = pd.DatetimeIndex(days.astype("M8[us]") + (seconds * 10**6 + micro).astype("m8[us]"))
+    zone = fields["zone"]
+    if (zone == _ABSENT).all():
+        return stamps
+    _refuse(np.abs(zone) >= 1440, texts, "lacks a valid offset from UTC, which other times have")
+    if np.ptp(zone) == 0:
+        return stamps.tz_localize(timezone(timedelta(minutes=int(zone[0]))))
+    if wall_clock or np.ptp(seconds) == 0:
+        log.note("The offset from UTC varies, so times are read by the local clock.")
+        return stamps
+    log.note("The offset from UTC varies, so times are given in UTC.")
+    return (stamps - zone.astype("m8[m]")).tz_localize("UTC")
+
+
+def _periods(kind: str, fields: Fields, texts: pa.Array, log: Log) -> pd.Index:
+    year = _full_years(fields["y"])
+    if kind == "year":
+        return pd.Index(year)
+    if kind == "week":
+        return _weeks(year, fields["n"], texts)
+    part = fields["m"] if kind == "month" else fields["n"]
+    if kind == "month" and len(year) > 1 and ((year + 1) % 100 == part).all():
+        log.note(f"Seasons such as {quoted(texts[0].as_py())} are named by their first year.")
+        return pd.Index(year)
+    parts = 4 if kind == "quarter" else 12
+    _refuse((part < 1) | (part > parts), texts, f"is not a {kind}")
+    ordinals = (year - 1970) * parts + (part - 1) * (6 if kind == "half" else 1)
+    if kind == "month" and (fields["y"] < 100).any():
+        steps = np.sign(np.diff(ordinals))
+        if fields["y"].max() <= 31 and len(year) > 1 and (np.ptp(steps) or not np.ptp(part)):
+            _refuse(fields["y"] < 100, texts, "may end in a day or in a year; write years in full")
+    return pd.PeriodIndex.from_ordinals(ordinals, freq="Q" if kind == "quarter" else "M")
+
+
+def _weeks(year: np.ndarray, week: np.ndarray, texts: pa.Array) -> pd.PeriodIndex:
+    # 4 January is always in ISO week 1, and a week belongs to the year of its Thursday.
+    fourth = pd.DatetimeIndex(
+        (year - 1970).astype("M8[Y]").astype("M8[D]") + np.timedelta64(3, "D")
+    )
+    thursday = fourth + (3 - np.asarray(fourth.day_of_week) + 7 * (week - 1)).astype("m8[D]")
+    _refuse(np.asarray(thursday.year != year), texts, "is not an ISO week of that year")
+    return thursday.to_period("W-SUN")

@@ -1,0 +1,138 @@
+"""Recent history, continued by a forecast's probabilities."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from bayespair.api.forecast import Forecast
+from bayespair.base.arrays import Array
+from bayespair.base.validation import whole_number
+from bayespair.errors import DataError
+from bayespair.panel import Panel
+from bayespair.panel.calendars import time_label
+from bayespair.panel.panel import conform
+from bayespair.plots import palette
+from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, tidy
+from bayespair.plots.selection import chosen_series
+from bayespair.plots.timeline import time_axis
+
+_ACTUAL: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "none",
+    "markerfacecolor": palette.ORANGE,
+    "markeredgecolor": "white",
+    "markeredgewidth": 0.8,
+}
+_MOST_LABELS = 13
+
+
+def _outcomes(result: Forecast, actual: Panel | pd.DataFrame) -> Array:
+    """What happened in the forecast's periods, as codes by step and series."""
+    later = conform(result.history, actual)
+    rows = later.index.get_indexer(result.index)
+    if (rows < 0).all():
+        first, last = (time_label(result.index[i]) for i in (0, -1))
+        raise DataError(f"actual has none of the forecast's periods, {first} to {last}.")
+    return np.where(rows[:, None] < 0, -1, later.codes[rows])
+
+
+def _history(ax: Axes, codes: Array) -> None:
+    # Each period is a level stroke, so that a value between two gaps still shows.
+    x = np.repeat(np.arange(len(codes) + 1), 2)[1:-1] - 0.5
+    ax.plot(x, np.repeat(np.where(codes < 0, np.nan, codes), 2), color=palette.INK, lw=1.4)
+    ax.axvline(len(codes) - 0.5, color=palette.GREY, linewidth=0.7)
+
+
+def _percentages(ax: Axes, probabilities: Array, start: int) -> None:
+    for (step, state), p in np.ndenumerate(probabilities):
+        if p >= 0.005:
+            colour = "white" if p > 0.55 else palette.INK
+            text = f"{100 * p:.0f}" if p < 0.995 or p == 1 else ">99"
+            ax.text(start + step, state, text, ha="center", va="center", size=FONT - 1, c=colour)
+
+
+def forecast(
+    result: Forecast,
+    actual: Panel | pd.DataFrame | None = None,
+    *,
+    series: Any = None,
+    history: int | None = None,
+    figure: FigureBase | None = None,
+) -> Any:
+    """Each series' recent states as a line, then the probability of each state as shading.
+
+    Parameters
+    ----------
+    result
+        From ``Fit.forecast``.
+    actual
+        Data that reaches into the forecast's periods, to be marked on it.
+    series
+        A name or a list of names. By default, all.
+    history
+        How many past periods to show.
+    figure
+        An empty figure or subfigure to draw on. It is returned.
+
+    Examples
+    --------
+    >>> import bayespair as bp
+    >>> panel = bp.datasets.gaussian_design(200, seed=1)
+    >>> ahead = bp.Model(panel[:192]).fit().forecast(8, seed=1)
+    >>> len(bp.plot.forecast(ahead, actual=panel).axes)
+    3
+    """
+    expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
+    past, horizon = result.history, len(result.index)
+    names = chosen_series(past.names, series)
+    outcomes = None if actual is None else _outcomes(result, actual)
+    wanted = max(horizon, 8) if history is None else whole_number("history", history)
+    shown = min(wanted, len(past))
+    index = past.index[-shown:].append(result.index)
+
+    canvas = Canvas(figure)
+    columns = canvas.columns(len(names), 3.4 if len(names) <= 12 else 1.8)
+    columns = min(columns, 1 if len(names) <= 2 else 3)
+    most = min(max(len(past.states[name]) for name in names), _MOST_LABELS)
+    axes = canvas.facets(
+        len(names), columns, max(most, 3) * (0.2 if len(names) <= 12 else 0.16) + 0.4
+    )
+    canvas.grow(0.35)
+    letters = int(min(14, 0.3 * canvas.width / columns / LETTER))
+    margin = min(letters, max(len(str(x)) for name in names for x in past.states[name])) * LETTER
+    cell = (canvas.width / columns - margin - 0.25) / len(index)
+    numbered = cell >= 2.3 * LETTER and outcomes is None and most < _MOST_LABELS
+
+    for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        k, states = past.names.index(name), past.states[name]
+        probabilities = result._probabilities[:, k, : len(states)]
+        edges = np.arange(shown, len(index) + 1) - 0.5, np.arange(len(states) + 1) - 0.5
+        ax.pcolormesh(*edges, probabilities.T, cmap=palette.CHANCE, vmin=0, vmax=1, rasterized=True)
+        _history(ax, past.codes[-shown:, k])
+        if numbered:
+            _percentages(ax, probabilities, shown)
+        if outcomes is not None:
+            steps = np.flatnonzero(outcomes[:, k] >= 0)
+            ax.plot(shown + steps, outcomes[steps, k], ms=np.clip(cell * 55, 3.5, 7), **_ACTUAL)
+        tidy(ax)
+        ticks = range(0, len(states), -(-len(states) // _MOST_LABELS))
+        ax.set_yticks(ticks, [literal(states[j], max(letters, 6)) for j in ticks])
+        ax.set_ylim(-0.5, len(states) - 0.5)
+        time_axis(ax, index)
+        ax.tick_params(labelbottom=i + columns >= len(names))
+        heading = literal(name, int(0.62 * canvas.width / columns / LETTER))
+        ax.set_title(heading, loc="left", fontsize=FONT, fontweight="bold", pad=3)
+
+    entries: list[tuple[Artist, str]] = [(Line2D([], [], color=palette.INK), "observed")]
+    entries += [(Patch(color=palette.CHANCE(p)), f"{p:.0%}") for p in (0.1, 0.25, 0.5, 0.75, 1.0)]
+    if outcomes is not None:
+        entries.append((Line2D([], [], ms=7, **_ACTUAL), "what happened"))
+    unit = ", in percent" if numbered else ""
+    canvas.legend(entries, f"Shading is the chance of each state{unit}.")
+    return canvas.figure

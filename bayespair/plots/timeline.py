@@ -1,0 +1,106 @@
+"""An axis that counts rows and shows the user's times, at round dates where there are dates.
+
+Counting rows keeps business days, month ends and plain labels evenly spaced.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import Formatter, Locator, MaxNLocator
+
+from bayespair.base.arrays import Array
+from bayespair.panel.calendars import time_label
+from bayespair.plots.canvas import LETTER, literal
+
+
+def _dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None)
+    if isinstance(index, pd.PeriodIndex) and 1700 < index.year.min() <= index.year.max() < 2250:
+        return index.to_timestamp()
+    return None
+
+
+def _calendar_ticks(dates: pd.DatetimeIndex, by_quarter: bool) -> Iterator[tuple[Array, str]]:
+    """Rows that start a round unit of time, with their format: ever coarser."""
+    dates = dates.insert(0, dates[0] - (dates[1] - dates[0]))
+    minutes = dates.to_numpy("datetime64[m]").astype(np.int64)
+    days, months = minutes // 1440, np.asarray(dates.year * 12 + dates.month - 1)
+    units = [
+        (minutes, (1, 5, 15, 30, 60, 180, 360, 720), "%H:%M\n%d %b", 1440),
+        (days + 3, (1, 2, 7, 14), "%d %b\n%Y", 28),  # Weeks then start on Monday.
+        (months, (1, 2, 3, 6), "" if by_quarter else "%b\n%Y", 12),
+        (months // 12, (1, 2, 5, 10, 20, 50, 100), "%Y", np.inf),
+    ]
+    for count, strides, form, coarser in units:
+        if np.diff(count).max() < coarser:
+            for stride in strides:
+                yield np.flatnonzero(np.diff(count // stride)), form
+
+
+class _Times(Locator):
+    def __init__(self, index: pd.Index) -> None:
+        self.index, self.dates, self.form = index, _dates(index), ""
+        by_quarter = isinstance(index, pd.PeriodIndex) and index.freqstr.startswith("Q")
+        dated = self.dates is not None and len(index) > 1
+        self._choices = list(_calendar_ticks(self.dates, by_quarter)) if dated else []
+
+    def label(self, row: int) -> str:
+        if not 0 <= row < len(self.index):
+            return ""
+        if self.form and self.dates is not None:
+            return str(self.dates[row].strftime(self.form))
+        return literal(time_label(self.index[row]), 20)
+
+    def __call__(self) -> Any:
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        inches = axis.axes.bbox.width / axis.axes.figure.dpi
+
+        def room(rows: Sequence[int]) -> int:
+            letters = max(len(line) for row in rows for line in f"{self.label(row)}\n ".split("\n"))
+            return int(np.clip(inches / (letters * LETTER + 0.28), 2, 10))
+
+        for starts, form in self._choices:
+            self.form, rows = form, starts[(starts >= low) & (starts <= high)]
+            if len(rows) and len(rows) <= room(rows[:1].tolist()):
+                return rows
+        self.form = ""
+        first, last = max(int(np.ceil(low)), 0), min(int(high), len(self.index) - 1)
+        spacing = MaxNLocator(room([first, last]) - 1, integer=True, steps=[1, 2, 5, 10])
+        counted = isinstance(self.index, pd.RangeIndex) and self.index.step == 1
+        shift = self.index.start if counted else 0
+        ticks = np.asarray(spacing.tick_values(first + shift, last + shift)) - shift
+        return ticks[(ticks >= first) & (ticks <= last) & (ticks % 1 == 0)]
+
+
+class _Labels(Formatter):
+    def __init__(self, times: _Times) -> None:
+        self._times = times
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._times.label(round(x))
+
+
+def time_axis(ax: Axes, index: pd.Index) -> None:
+    times = _Times(index)
+    ax.xaxis.set_major_locator(times)
+    ax.xaxis.set_major_formatter(_Labels(times))
+    ax.set_xlim(-0.5, len(index) - 0.5)
+
+
+def block_length(index: pd.Index, most: int) -> int:
+    """How many rows to pool so that at most so many blocks remain.
+
+    Blocks are whole days or weeks, or else a daily or weekly cycle would show as false stripes.
+    """
+    length, dates = -(-len(index) // most), _dates(index)
+    if length == 1 or dates is None:
+        return length
+    step = (dates[1:] - dates[:-1]).median()
+    cycle = pd.Timedelta(days=1 if step < pd.Timedelta(days=1) else 7) / step
+    whole = cycle == int(cycle) and cycle <= 6 * length
+    return int(-(-length // cycle) * cycle) if whole else length

@@ -1,0 +1,178 @@
+"""Gather what the page needs, and write it."""
+
+import errno
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bayespair import __version__
+from bayespair.api.backtest import Backtest
+from bayespair.api.backtest import backtest as run_backtest
+from bayespair.api.fit import Fit
+from bayespair.api.forecast import Forecast
+from bayespair.base.files import write_whole
+from bayespair.base.seeds import Seed, entropy
+from bayespair.base.validation import whole_number
+from bayespair.display.outlines.panel import extent
+from bayespair.errors import DataError, FitWarning, ModelError, some
+from bayespair.model.priors import Priors
+from bayespair.panel.labels import printable
+from bayespair.report import sections
+from bayespair.report.recipe import code, refit
+
+_TRAINING, _LEAST_TESTED, _MOST_STEPS = 0.7, 10, 12
+_PATH_CELLS = 2**25
+
+
+def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | str:
+    if covariates is None:
+        try:
+            fit._result.system.regressors.covariates.require(fit.model.panel.future(horizon))
+        except ModelError as error:
+            return str(error)
+    draws = min(10_000, max(1_000, _PATH_CELLS // (horizon * len(fit.model.panel.names))))
+    return fit.forecast(horizon, draws=draws, seed=seed, covariates=covariates)
+
+
+def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
+    panel = fit.model.panel
+    tested = len(panel) - int(_TRAINING * len(panel))
+    if tested < _LEAST_TESTED:
+        return sections.skill(
+            f"The data is too short: a test holds back the last {1 - _TRAINING:.0%} of it, which "
+            f"would be {tested} periods, and needs at least {_LEAST_TESTED}."
+        )
+    build = partial(refit, fit.model, fit.weights)
+    steps = min(horizon, tested // 3, _MOST_STEPS)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # The page lists them by window.
+            result = run_backtest(panel, build, _TRAINING, horizon=steps, **running)
+    except (DataError, ModelError) as error:
+        return sections.skill(f"The test failed on the earlier part of the data. {error}")
+
+    if not fit.model._origin:
+        words = ["Each fit had the form of the model on this page."]
+    else:
+        words = ["The automatic choice of model was made anew each time, from earlier data alone."]
+    if fit.method != "map":
+        words.append(f"For speed, these fits used MAP, where this page's used {fit.method!r}.")
+    if isinstance(fit.model._arguments["priors"], Priors) and "auto" not in fit.model._origin:
+        words.append("If its priors were estimated from all the data, the test flatters it.")
+    if steps < horizon:
+        words.append(f"Forecasts beyond {steps} periods ahead were not tested.")
+    if fit.model._arguments["covariates"]:
+        words.append("The test knew the covariates' true values, which a real forecast may not.")
+    return sections.skill(result, " ".join(words))
+
+
+def _checks(fit: Fit, seed: int) -> Any:
+    try:
+        return fit.check(seed=seed)
+    except ModelError as error:
+        return str(error)
+
+
+def _check_target(target: Path) -> None:
+    """Fail before the backtest, and not after it."""
+    if target.is_dir():
+        raise IsADirectoryError(
+            errno.EISDIR, f"Cannot write the report to {target}: it is a folder"
+        )
+    if not target.parent.is_dir():
+        words = f"Cannot write the report to {target}: there is no folder {target.parent}"
+        raise FileNotFoundError(errno.ENOENT, words)
+
+
+def _render(**values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayespair.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.get_template("report.html").render(version=__version__, **values)
+
+
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    *,
+    horizon: int = 8,
+    backtest: bool | Backtest = True,
+    title: str | None = None,
+    seed: Seed = 0,
+    covariates: Any = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    call: str | None = None,
+) -> None:
+    """Write one HTML file with findings, forecasts, skill, estimates and diagnostics.
+
+    Parameters
+    ----------
+    horizon
+        How many periods to forecast.
+    backtest
+        Whether to test the same specification on the last 30% of the data, or a ready result.
+    title
+        The page's heading.
+    seed
+        The same fit and seed give the same file.
+    covariates
+        Their future values, as in ``Fit.forecast``.
+    executor, progress
+        For the backtest, as in ``Model.fit``.
+    call
+        The command that reproduces the page. By default, Python made from the model's arguments.
+    """
+    target, panel = Path(path), fit.model.panel
+    horizon, seed = whole_number("horizon", horizon), entropy(seed)
+    if not isinstance(backtest, bool | Backtest):
+        raise ModelError(f"backtest must be True, False or a Backtest, not {backtest!r}.")
+    if isinstance(backtest, Backtest) and backtest._panel.names != panel.names:
+        raise ModelError(f"This backtest is of other series: {some(backtest._panel.names)}.")
+    _check_target(target)
+
+    forecasts = sections.forecasts(_forecast(fit, horizon, seed, covariates))
+    if isinstance(backtest, Backtest):
+        words = (
+            "This test was run separately, and the page cannot confirm that it is of this model."
+        )
+        skill = sections.skill(backtest, words)
+    elif backtest:
+        skill = _skill(fit, horizon, seed=seed, executor=executor, progress=progress)
+    else:
+        skill = sections.skill("The test was switched off for this page.")
+    data, estimates = sections.data(panel), sections.estimates(fit)
+    diagnostics = sections.diagnostics(fit, _checks(fit, seed))
+
+    if call is None:
+        arguments = {
+            "horizon": str(horizon),
+            "seed": str(seed),
+            "backtest": "" if backtest is True else "backtest" if backtest else "False",
+            "covariates": "" if covariates is None else "future_covariates",
+            "title": "" if title is None else repr(title),
+        }
+        call = code(fit, {name: text for name, text in arguments.items() if text})
+    findings = [(s.name, found) for s in (forecasts, skill, estimates) for found in s.findings]
+    cautions = [(name, found.warning) for name, found in findings if found.warning]
+    cautions += [(s.name, w) for s in (forecasts, skill, data, diagnostics) for w in s.warnings]
+    page = _render(
+        title=f"Forecast report on {len(panel.names)} series" if title is None else str(title),
+        subtitle=f"{some(panel.names)} · {extent(panel)}",
+        findings=findings,
+        warnings=cautions,
+        technical=fit.warnings,
+        sections=[data, forecasts, skill, estimates, diagnostics],
+        call=call.splitlines(),
+    )
+    write_whole(target, page.encode())

@@ -1,0 +1,215 @@
+"""The sections of the page. Each has its blocks, and what it adds to the findings and warnings."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayespair import plot
+from bayespair.api.backtest import Backtest
+from bayespair.api.fit import Fit
+from bayespair.api.forecast import Forecast
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Heading,
+    Paragraph,
+    Table,
+    abridged,
+    frame_table,
+)
+from bayespair.display.outlines.backtest import of_backtest
+from bayespair.display.outlines.fit import of_fit
+from bayespair.display.outlines.forecast import of_forecast
+from bayespair.display.outlines.panel import extent, of_panel
+from bayespair.errors import some
+from bayespair.panel import Panel
+from bayespair.panel.labels import counted
+from bayespair.panel.panel import describe
+from bayespair.plots.links import verdicts
+from bayespair.plots.selection import SIGNED_KINDS
+from bayespair.report import sentences
+from bayespair.report.pictures import Picture, picture
+from bayespair.report.sentences import RULES, Finding, percent, periods
+
+_MOST_IN_PAIRS_PLOT = 10
+_MOST_PAIRS_LISTED = 500
+_MOST_ESTIMATES = 48
+
+
+class Details(NamedTuple):
+    """Blocks that stay folded until the reader asks."""
+
+    summary: str
+    blocks: Sequence[Block]
+
+
+class Section(NamedTuple):
+    name: str
+    title: str
+    blocks: Sequence[Block | Picture | Details]
+    findings: Sequence[Finding] = ()
+    warnings: Sequence[str] = ()
+
+
+def data(panel: Panel) -> Section:
+    missing = int((panel.codes < 0).sum())
+    gaps = f"{missing:,} of the {panel.codes.size:,} values" if missing else "No value"
+    words = (
+        f"There are {len(panel.names)} series: {some(panel.names, 12)}. They cover "
+        f"{extent(panel)}. In each period a series is in one of a few ordered states, from low to "
+        f"high. {gaps} {'are' if missing > 1 else 'is'} missing."
+    )
+    blocks: list[Any] = [
+        Paragraph(words),
+        picture(plot.panel, panel, "The states of each series over time, darker where higher."),
+        Details("How the data was read, and its counts", of_panel(panel)[1:]),
+    ]
+    return Section("data", "The data", blocks, warnings=describe(panel).warnings)
+
+
+def _likeliest(forecast: Forecast) -> Table:
+    steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
+    panel, rows = forecast.history, []
+    for k, (name, states) in enumerate(panel.states.items()):
+        seen = panel.codes[panel.codes[:, k] >= 0, k]
+        chances = forecast._probabilities[steps, k]
+        cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
+        rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
+    return Table(["series", "last seen", *(times[step] for step in steps)], rows, "llll")
+
+
+def forecasts(forecast: Forecast | str) -> Section:
+    """``forecast`` is the reason if there is none."""
+    if isinstance(forecast, str):
+        words = f"No forecast could be made. {forecast}"
+        return Section("forecasts", "Forecasts", [Paragraph(words)], warnings=[words])
+    words = (
+        f"The model simulated {len(forecast._codes):,} possible futures, each "
+        f"{counted(len(forecast.index), 'period')} long. The darker a state, the likelier it is. "
+        "These chances allow for uncertainty in the estimates, but assume that the series go on "
+        "behaving as they have."
+    )
+    blocks: list[Any] = [
+        Paragraph(words),
+        *map(Paragraph, forecast.notes),
+        picture(plot.forecast, forecast, "Recent states, then the chance of each future state."),
+        Heading("The likeliest state, and its chance"),
+        _likeliest(forecast),
+        Details("The chances as numbers", of_forecast(forecast)[1:]),
+    ]
+    return Section("forecasts", "Forecasts", blocks, [sentences.on_forecast(forecast)])
+
+
+def skill(backtest: Backtest | str, procedure: str = "") -> Section:
+    """``backtest`` is the reason if there is none."""
+    title = "How good are the forecasts?"
+    if isinstance(backtest, str):
+        words = f"The forecasts were not tested, so their quality is unknown. {backtest}"
+        return Section("skill", title, [Paragraph(words)], warnings=[words])
+    finding, windows = sentences.on_skill(backtest), backtest.windows
+    blocks: list[Any] = [
+        Paragraph(f"{finding.headline} {finding.detail}"),
+        Paragraph(
+            "In the test, a model is fitted to earlier data and forecasts periods that it has not "
+            f"seen. It was fitted {counted(len(windows), 'time')}, and forecast from "
+            f"{counted(int(windows['origins'].sum()), 'starting point')}. {procedure}"
+        ),
+        Paragraph(
+            "The error is the ranked probability score, which grows the further the chances lay "
+            "from the state that came. The same cases were forecast by three simple rules:"
+        ),
+        Bullets([f"“{name}” {rule}." for name, rule in RULES.items()]),
+        picture(plot.skill, backtest, "The error of the model and of the simple rules."),
+        Heading("Can the chances be taken at face value?"),
+        Paragraph(
+            "Of the states given a 70% chance for the next period, about 70% should come. Marks "
+            "below the diagonal were given too much chance, and marks above it too little."
+        ),
+        picture(plot.calibration, backtest, "Stated chances against what happened."),
+        Details("The scores as numbers", of_backtest(backtest)[1:]),
+    ]
+    warnings = []
+    if warned := int(windows["warnings"].ne("").sum()):
+        warnings.append(
+            f"{warned} of the {counted(len(windows), 'fit')} in the test gave warnings. They are "
+            "listed with the scores."
+        )
+    return Section("skill", title, blocks, [finding], warnings)
+
+
+def estimates(fit: Fit) -> Section:
+    influence, dependence = sentences.on_influence(fit), sentences.on_dependence(fit)
+    blocks: list[Any] = [
+        Heading("Who predicts whom"),
+        Paragraph(f"{influence.headline} {influence.detail}"),
+    ]
+    if verdicts(fit)["verdict"].ne("no evidence").any():
+        words = "For each series, whether a higher value foretells a rise or a fall in the others."
+        blocks.append(picture(plot.influence, fit, words))
+    blocks += [
+        Heading("Who moves with whom"),
+        Paragraph(f"{dependence.headline} {dependence.detail}"),
+    ]
+    if (fit.summary()["kind"] == "copula").any():
+        words = "How closely each pair of series moves together in the same period."
+        blocks.append(picture(plot.dependence, fit, words))
+    if not fit.summary()["kind"].isin(SIGNED_KINDS).any():
+        reading = "This model has no lag or covariate, so these are its other parameters."
+    else:
+        reading = (
+            "Each box is one series, and each row something that it depends on: “.L1” marks a "
+            "series one period earlier. A mark left of zero means that more of it raises the "
+            "series, and a mark right of zero that it lowers it. Where a line crosses zero, the "
+            "direction is uncertain."
+        )
+    most = max(3, _MOST_ESTIMATES // len(fit.model.panel.names))
+    blocks += [
+        Heading("The size of each effect"),
+        Paragraph(reading),
+        picture(
+            partial(plot.estimates, most=most),
+            fit,
+            "The estimated terms of each series, with intervals.",
+        ),
+        Details("The model and its estimates as numbers", of_fit(fit)[1:]),
+    ]
+    return Section("estimates", "What the model learned", blocks, [influence, dependence])
+
+
+def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
+    """``checks`` is the reason if there are none."""
+    table = fit.diagnostics()
+    good, count = int(table["converged"].sum()), len(fit.model.panel.names)
+    words = (
+        "The model is made of pieces, one for each pair of series or lone series. "
+        f"The fitting settled on an answer for {good:,} of {counted(len(table), 'piece')}."
+    )
+    worst_first = table.sort_values("note", key=lambda notes: notes == "", kind="stable")
+    listing = abridged(frame_table(worst_first), _MOST_PAIRS_LISTED, "fit.diagnostics()")
+    blocks: list[Any] = [Paragraph(words), Details("Each piece's diagnostics", listing)]
+    warnings = []
+    if doubtful := int(table["note"].ne("").sum()):
+        warnings.append(
+            f"The fit is in doubt for {doubtful:,} of {counted(len(table), 'pair')} of series. "
+            "Trust what this page says about them less."
+        )
+    if fit.method in ("map", "nuts") and len(fit.pairs) > 1 and count <= _MOST_IN_PAIRS_PLOT:
+        words = "Each pair's own estimates beside the combined ones."
+        blocks += [
+            Heading("Do the pieces agree?"),
+            Paragraph("Each pair's own estimate should lie close to the combined one under it."),
+            picture(partial(plot.pairs, most=3), fit, words),
+        ]
+    blocks.append(Heading("Does the model behave like the data?"))
+    if isinstance(checks, str):
+        blocks.append(Paragraph(f"This could not be checked. {checks}"))
+    else:
+        finding = sentences.on_checks(checks)
+        warnings += [finding.warning] * bool(finding.warning)
+        blocks += [
+            Paragraph(f"{finding.headline} {finding.detail}"),
+            picture(plot.checks, checks, "Features of simulated data against the real data's."),
+        ]
+    return Section("diagnostics", "Diagnostics", blocks, warnings=warnings)

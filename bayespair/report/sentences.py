@@ -1,0 +1,240 @@
+"""What the numbers say, in plain sentences that claim no more than the numbers do."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayespair.api.backtest import Backtest
+from bayespair.api.fit import Fit
+from bayespair.api.forecast import Forecast
+from bayespair.base.arrays import Array
+from bayespair.display.blocks import time_labels
+from bayespair.inference.hypotheses import caution
+from bayespair.panel.labels import counted
+from bayespair.plots.links import least_tau, taus, verdicts
+from bayespair.plots.predictive import WORDS, misses
+
+RULES = {
+    "last state": "repeats the last state",
+    "climatology": "goes by how often each state has occurred",
+    "markov chain": "goes by each series' own past moves",
+}
+_FEATURES = {
+    "frequency": "how often each state occurs",
+    "run length": "how long the series stay in one state",
+    "tau at lag 0": "how the series move together",
+    "tau at lag 1": "how one period leads to the next",
+}
+_NAMED = 3
+_MANY_MISSES = 0.25  # Of checks at 90%, which a right model misses at most one time in ten.
+
+
+class Finding(NamedTuple):
+    headline: str
+    detail: str
+    warning: str = ""
+
+
+def percent(p: float) -> str:
+    """A simulated chance, which is never quite impossible or certain."""
+    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
+
+
+def periods(index: pd.Index) -> list[str]:
+    """Times as they read in a sentence."""
+    labels = time_labels(index)
+    if index.dtype.kind in "iu":
+        return [f"period {label}" for label in labels]
+    return [re.sub(r"( \d\d:\d\d):00\b", r"\1", label) for label in labels]
+
+
+def _series(items: Sequence[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
+
+
+class _Match(NamedTuple):
+    """the model against one baseline at one horizon."""
+
+    rule: str
+    ours: float
+    theirs: float
+    lower: float
+    upper: float
+
+    def words(self) -> str:
+        if self.ours == self.theirs:
+            return "the same"
+        word = "lower" if self.ours < self.theirs else "higher"
+        if not self.theirs:
+            return "higher (the rule made no error)"
+        ratio = self.ours / self.theirs
+        size = "less than 1%" if abs(ratio - 1) < 0.01 else f"{abs(ratio - 1):.0%}"
+        words = f"{ratio:.1f} times as large" if ratio >= 2 else f"{size} {word}"
+        if np.isnan(self.lower):
+            return f"{words}, on too few cases to judge"
+        clear = self.upper < 0 or self.lower > 0
+        return f"{words}, a gap that {'is unlikely to be' if clear else 'could be'} chance"
+
+
+def _matches(backtest: Backtest) -> dict[int, list[_Match]]:
+    """By horizon, with the best baseline first."""
+    rps = backtest.scores.set_index(["horizon", "forecaster"])["rps"]
+    found: dict[int, list[_Match]] = {}
+    for x in backtest.differences().query("score == 'rps'").itertuples():
+        scores = rps[x.horizon, "model"], rps[x.horizon, x.baseline]
+        if not np.isnan(scores).any():
+            rule = RULES.get(x.baseline, x.baseline)
+            found.setdefault(x.horizon, []).append(_Match(rule, *scores, x.lower, x.upper))
+    return {step: sorted(own, key=lambda match: match.theirs) for step, own in found.items()}
+
+
+def on_skill(backtest: Backtest) -> Finding:
+    matches = _matches(backtest)
+    first, last = min(matches), max(matches)
+    best = matches[first][0]
+    if all(match.upper < 0 for match in matches[first]):
+        headline = "the model beat every simple rule"
+    elif best.ours < best.theirs:
+        headline = "the model did better than the simple rules, though not clearly"
+    elif best.ours == best.theirs:
+        headline = "the model did no better than a simple rule"
+    else:
+        headline = f"the model did {'clearly ' * bool(best.lower > 0)}worse than a simple rule"
+    start, end = periods(backtest._panel.index[[backtest.windows["rows"].iloc[0], -1]])
+    detail = (
+        f"It was tested on {start} to {end}. Against the best simple rule, which {best.rule}, "
+        f"its error was {best.words()}."
+    )
+    if last > first:
+        later = matches[last][0]
+        rule = "the same rule" if later.rule == best.rule else f"the rule that {later.rule}"
+        detail += f" At {last} periods ahead, against {rule}, it was {later.words()}."
+    lost = [step for step, own in matches.items() if own[0].ours > own[0].theirs]
+    warning = ""
+    if lost:
+        clear = any(match.lower > 0 for step in lost for match in matches[step])
+        where = f" at {len(lost)} of the {len(matches)} distances ahead" * (last > first)
+        ending = ". Do not rely on these forecasts alone" if clear else ", if perhaps by chance"
+        warning = f"In the test, a simple rule forecast better than the model{where}{ending}."
+    return Finding(f"Forecasting {counted(first, 'period')} ahead, {headline}.", detail, warning)
+
+
+def moves(forecast: Forecast, step: int) -> Array:
+    """Each series' chance of lying below, at and above its last observed state, as (3, series)."""
+    codes = forecast.history.codes
+    last = codes[len(codes) - 1 - (codes[::-1] >= 0).argmax(axis=0), np.arange(codes.shape[1])]
+    probabilities = forecast._probabilities[step]
+    side = np.sign(np.arange(probabilities.shape[1]) - last[:, None])
+    return np.array([(probabilities * (side == way)).sum(axis=1) for way in (-1, 0, 1)])
+
+
+def on_forecast(forecast: Forecast) -> Finding:
+    names, times = forecast.history.names, periods(forecast.index)
+    down, same, up = moves(forecast, 0)
+    staying, k = int((same > 0.5).sum()), int(same.argmin())
+    many = {0: "no series is", len(names): "every series is"}.get(
+        staying, f"{staying} of the {len(names)} series {'is' if staying == 1 else 'are'}"
+    )
+    ways = (up[k], "higher"), (down[k], "lower")
+    chances = [f"{percent(p)} for a {way} state" for p, way in ways if p]
+    detail = f"The likeliest to move is {names[k]}, with a chance of "
+    detail += _series(chances or [percent(0.0)])
+    down, _, up = moves(forecast, -1)
+    later = [
+        f"to be {way} than now is {names[p.argmax()]} ({percent(p.max())})"
+        for p, way in ((up, "higher"), (down, "lower"))
+        if p.any()
+    ]
+    if len(times) > 1 and later:
+        detail += f". For {times[-1]}, the likeliest {', and '.join(later)}"
+    own = "their" if 1 < staying < len(names) else "its"
+    headline = f"For {times[0]}, {many} more likely than not to keep {own} last observed state."
+    return Finding(headline, detail + ".")
+
+
+def on_influence(fit: Fit) -> Finding:
+    table = verdicts(fit).sort_values("p")
+    if table.empty:
+        return Finding("No series is used to predict another.", "This model has no such terms.")
+    clear = table[table["verdict"].isin(["raises", "lowers"])]
+    untested = int(table["p"].isna().sum())
+    caveat = f" For {untested} of them, no valid test exists." * bool(untested)
+    if clear.empty:
+        return Finding(
+            "No series clearly helps to predict another.",
+            f"None of the {counted(len(table), 'possible link')} stands out from chance.{caveat} "
+            "That does not show that there are none.",
+        )
+    if caution(fit._result.system):
+        caveat += " These series change state so seldom that the tests also find false links."
+    links = [
+        f"a higher {x.predictor} tends to be followed by a "
+        f"{'higher' if x.direction == 'raises' else 'lower'} {x.series}"
+        for x in clear[:_NAMED].itertuples()
+    ]
+    return Finding(
+        "Some series help to predict others."
+        if len(clear) > 1
+        else "One series helps to predict another.",
+        f"Of {counted(len(table), 'possible link')}, {len(clear)} "
+        f"{'stands' if len(clear) == 1 else 'stand'} out from chance.{caveat} "
+        f"{'The clearest, other' if len(clear) > _NAMED else 'Other'} things equal: "
+        f"{'; '.join(links)}. This shows prediction, not cause.",
+    )
+
+
+def on_dependence(fit: Fit) -> Finding:
+    table = taus(fit) if len(fit.pairs) else pd.DataFrame({"family": []})
+    table = table[table["family"] != "independence"]
+    if table.empty:
+        detail = "Given the past, this model treats the series as independent."
+        return Finding("Whether the series move together was not estimated.", detail)
+    sound = table[table["note"] == ""]
+    if sound.empty:
+        detail = "The fit of every pair gave a warning."
+        return Finding("Whether the series move together cannot be told.", detail)
+    clear = sound[least_tau(sound) != 0]
+    doubtful = len(table) - len(sound)
+    caveat = f" Not counted, because of a warning: {counted(doubtful, 'pair')}." * bool(doubtful)
+    if clear.empty:
+        return Finding(
+            "No two series clearly move together, beyond what their past explains.",
+            f"The data leaves room for no tie at all in {counted(len(sound), 'pair')}.{caveat}",
+        )
+    strict = fit.dependence(1 - 0.05 / len(table)).loc[clear.index]  # Allows for so many pairs.
+    firm = clear[least_tau(strict) != 0]
+    top: Any = max((firm if len(firm) else clear).itertuples(), key=lambda pair: abs(pair.tau))
+    verb = "move" if len(firm) else "may move"
+    way = "together" if top.tau > 0 else "in opposite directions"
+    chance = "; chance alone would give about one in twenty" * (len(sound) > 1)
+    return Finding(
+        f"{top.Index[0]} and {top.Index[1]} {verb} {way}, beyond what their past explains.",
+        f"On a scale from -1 (opposite) to 1 (together), their tie is {top.tau:.2f}, and "
+        f"plausibly {top.tau_lower:.2f} to {top.tau_upper:.2f}. A tie shows in {len(clear)} of "
+        f"{counted(len(sound), 'pair')}{chance}.{caveat}",
+    )
+
+
+def on_checks(table: pd.DataFrame) -> Finding:
+    table = table.dropna(subset=["observed", "expected"])
+    outside = misses(table)
+    counts, totals = outside["statistic"].value_counts(), table["statistic"].value_counts()
+    poor = [_FEATURES[s] for s, n in counts.items() if n > max(1, _MANY_MISSES * totals[s])]
+    detail = (
+        f"Of {len(table):,} features of the data, {len(outside):,} fell outside the range that "
+        "holds 90% of the simulations."
+    )
+    if len(outside):
+        worst: Any = next(outside.itertuples())
+        title, wording = WORDS[worst.statistic]
+        detail += (
+            f" The furthest is “{title.lower()}” for {wording.format(worst.series, worst.term)}: "
+            f"{worst.observed:.3g} in the data, and {worst.expected:.3g} in the simulations."
+        )
+    if not poor:
+        return Finding("Data simulated from the model mostly resembles the real data.", detail)
+    headline = f"Data simulated from the model does not match {_series(poor)}."
+    return Finding(headline, detail, f"{headline} Its forecasts may share that fault.")

@@ -1,0 +1,1 @@
+"""Whole tasks, from plain inputs to plain results."""

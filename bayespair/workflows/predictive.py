@@ -1,0 +1,57 @@
+"""Prior and posterior predictive panels, and their comparison with the data."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.base.seeds import Seed, generator
+from bayespair.base.validation import whole_number
+from bayespair.errors import ModelError
+from bayespair.model.system import System
+from bayespair.prediction.paths import replicate
+from bayespair.prediction.statistics import statistics
+from bayespair.prediction.steps import Stepper, drawing_stepper
+from bayespair.workflows.tables import tails
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def prior_stepper(system: System) -> Stepper:
+    if system.priors is None:
+        raise ModelError("Flat priors cannot be simulated from. Use priors='weak' or a bp.Priors.")
+    densities = [density for block in system.layout.blocks for density in block.densities]
+
+    def draw(n: int, rng: np.random.Generator) -> Array:
+        return np.column_stack([density.draw(n, rng) for density in densities])
+
+    return drawing_stepper(system, draw, system.layout.start)
+
+
+def panels(system: System, stepper: Stepper, draws: int, seed: Seed) -> "xr.DataArray":
+    import xarray as xr
+
+    codes = replicate(system, stepper, whole_number("draws", draws), generator(seed))
+    coords = {"time": system.panel.index.rename("time"), "series": list(system.names)}
+    return xr.DataArray(codes + 1, coords, ("draw", "time", "series"), name="ranks")
+
+
+def check_table(
+    system: System, stepper: Stepper, draws: int, prob: float, seed: Seed
+) -> pd.DataFrame:
+    ends, observed = tails(prob), system.panel.codes
+    codes = replicate(system, stepper, whole_number("draws", draws, 10), generator(seed))
+    codes = np.where(observed < 0, -1, np.concatenate([observed[None], codes]))
+    rows = []
+    for *key, values in statistics(system.panel, codes):
+        actual, simulated = values[0], values[1:][np.isfinite(values[1:])]
+        if np.isnan(actual) or not len(simulated):  # Tau is undefined for a constant series.
+            rows.append((*key, actual, np.nan, np.nan, np.nan, np.nan))
+            continue
+        beyond = min((simulated >= actual).sum(), (simulated <= actual).sum())
+        p = min(1.0, 2 * (beyond + 1) / (len(simulated) + 1))
+        rows.append((*key, actual, simulated.mean(), *np.quantile(simulated, ends), p))
+    columns = ["statistic", "series", "term", "observed", "expected", "lower", "upper", "p"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,146 @@
+"""Estimates, intervals and diagnostics as DataFrames."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayespair.base.arrays import Array
+from bayespair.base.validation import probability_level
+from bayespair.inference.findings import Findings
+from bayespair.inference.result import Result
+from bayespair.model.layout import Label, Layout
+from bayespair.model.system import System, Unit
+from bayespair.prediction.effects import effects
+
+
+def tails(prob: float) -> list[float]:
+    prob = probability_level(prob)
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def parameter_index(layout: Layout) -> pd.Index:
+    return pd.Index(layout.names, name="parameter")
+
+
+def null_values(system: System) -> tuple[Array, Array]:
+    """Each parameter's value under its Wald test, and whether that lies on its bound."""
+    null = np.zeros(system.layout.size)
+    for pair, copula in system.copulas.items():
+        system.theta(pair, null)[:] = [p.independence for p in copula.parameters]
+    bounded = np.array([label.kind != "threshold" for label in system.layout.labels])
+    return null, bounded & (null <= system.layout.prior.lower)
+
+
+def _without_barrier(z: Array, layout: Layout, draws: Array | None) -> Array:
+    """The likelihood's own z, where a prior that vanishes at zero pushes the estimate off it.
+
+    For a normal likelihood times ``x ** rise``, it follows from the mode and the curvature. The
+    posterior mean lies further out, about where half a power more would put the mode.
+    """
+    rise = layout.prior.rise
+    rise = rise + 0.5 * (rise > 0) * (draws is not None)
+    root = np.sqrt(np.maximum(z**2 - rise, 1e-12))
+    return np.where(rise > 0, root - rise / root, z)
+
+
+def wald_table(
+    layout: Layout,
+    estimate: Array,
+    se: Array,
+    draws: Array | None,
+    null: tuple[Array, Array],
+    untestable: Array,
+    unbounded: Array,
+    prob: float,
+) -> pd.DataFrame:
+    """The summary of reported parameters. ``draws`` make the intervals, where there are any."""
+    se = np.where(unbounded, np.inf, se)
+    if draws is None:
+        ranged = np.array([label.kind != "threshold" for label in layout.labels])
+        ends = estimate + special.ndtri(tails(prob))[:, None] * se
+        ends = np.where(ranged, np.clip(ends, layout.prior.lower, layout.prior.upper), ends)
+    else:
+        ends = np.quantile(draws, tails(prob), axis=(0, 1))
+    with np.errstate(all="ignore"):
+        z = np.where(untestable, np.nan, (estimate - null[0]) / se)
+    # On a bound, only one side is an alternative.
+    p = np.where(
+        null[1], special.ndtr(-_without_barrier(z, layout, draws)), 2 * special.ndtr(-abs(z))
+    )
+    table = pd.DataFrame(layout.labels, parameter_index(layout), Label._fields)
+    return table.assign(estimate=estimate, se=se, lower=ends[0], upper=ends[1], z=z, p=p)
+
+
+def _unit_frame(system: System, units: Sequence[Unit], rows: list[dict[str, Any]]) -> pd.DataFrame:
+    names = [[system.names[k] for k in unit] + [""] * (2 - len(unit)) for unit in units]
+    levels = [[name[0] for name in names], [name[1] for name in names]]
+    return pd.DataFrame(rows, pd.MultiIndex.from_arrays(levels, names=["first", "second"]))
+
+
+def diagnostics(result: Result, findings: Findings) -> pd.DataFrame:
+    system, rows = result.system, []
+    for unit, mode in result.modes.items():
+        copula = system.copulas.get((unit[0], unit[-1]))
+        row: dict[str, Any] = {
+            "family": copula.name if copula else "",
+            "converged": mode.converged,
+            "rows": int(system.regressors.used[:, unit].any(axis=1).sum()),
+            "loglik": mode.loglik,
+        }
+        if sample := result.samples.get(unit):
+            row["converged"] = sample.healthy
+            row |= {name: getattr(sample, name) for name in ("r_hat", "ess_bulk", "divergences")}
+            row["attempts"] = sample.attempts
+        rows.append(row | {"note": findings.notes.get(unit, "")})
+    return _unit_frame(system, list(result.modes), rows)
+
+
+def dependence(result: Result, prob: float) -> pd.DataFrame:
+    """Each pair's Kendall's tau and tail dependence, with intervals."""
+    system, ends, rows = result.system, tails(prob), []
+    places = [system.layout.positions([block]) for block in system.dependence.values()]
+    # Normal quantiles stand in for draws, so one-parameter intervals map the Wald ends.
+    grid = special.ndtri((np.arange(4000) + 0.5) / 4000)
+    normal = np.stack([grid, np.random.default_rng(0).permutation(grid)])
+    covariances = result.covariance.blocks(places)
+    for copula, where, cov in zip(system.copulas.values(), places, covariances, strict=True):
+        prior, centre = system.layout.prior.take(where), result.estimate[where, None]
+        if result.draws is not None:
+            theta = result.draws.reshape(-1, system.layout.size)[:, where].T
+        else:
+            factor = np.linalg.cholesky(cov + np.diag(1e-9 * np.diag(cov) + 1e-300))
+            theta = centre + factor @ normal[: len(where)]
+            theta = np.clip(theta, prior.lower[:, None], prior.upper[:, None])
+        row: dict[str, Any] = {"family": copula.name}
+        spread = copula.tau(theta), *copula.tails(theta)
+        points = spread if result.samples else (copula.tau(centre), *copula.tails(centre))
+        for name, point, values in zip(
+            ("tau", "low_tail", "high_tail"), points, spread, strict=True
+        ):
+            lower, upper = np.quantile(values, ends)
+            row |= {name: point.mean(), f"{name}_lower": lower, f"{name}_upper": upper}
+        rows.append(row)
+    return _unit_frame(system, list(system.copulas), rows)
+
+
+def effect_table(
+    result: Result, series: Sequence[int], of: str | None, prob: float, rng: np.random.Generator
+) -> pd.DataFrame:
+    system, ends, rows = result.system, tails(prob), []
+    parameters = np.vstack([result.estimate, result.draw(1000, rng)]).T
+    for margin in (system.margins[k] for k in series):
+        labels = system.panel.states[margin.name]
+        for term, move, shifts in effects(
+            margin, parameters[system.layout.slices[margin.block]], of
+        ):
+            for state, shift in zip(margin.states, shifts, strict=True):
+                point = shift[1:].mean() if result.samples else shift[0]
+                rows.append(
+                    (margin.name, term, move, labels[state], point, *np.quantile(shift[1:], ends))
+                )
+    return pd.DataFrame(
+        rows, columns=["series", "term", "change", "state", "effect", "lower", "upper"]
+    )

@@ -1,0 +1,169 @@
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayespair as bp
+from bayespair.api import saving as _saving
+from bayespair.inference import synthesis
+from tests.panels import persistent, quietly, weather
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+NAMES = ["Île/de <b>", "=$x [red]", "NA"]
+PANEL = persistent("abc", 80, states=3)
+
+
+def reloaded(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return bp.load(tmp_path / "fit.nc")
+
+
+def assert_same(loaded, fit):
+    assert loaded.model.panel == fit.model.panel
+    assert (loaded.method, loaded.weights, loaded.warnings) == (
+        fit.method,
+        fit.weights,
+        fit.warnings,
+    )
+    for table in ("summary", "diagnostics", "dependence"):
+        pd.testing.assert_frame_equal(
+            getattr(loaded, table)(), getattr(fit, table)(), check_exact=True
+        )
+    for method in ("joint", "vote"):
+        ours, theirs = (f.forecast(2, method, draws=200, seed=1) for f in (loaded, fit))
+        assert ours.paths.identical(theirs.paths)
+        assert ours.to_frame().equals(theirs.to_frame())
+    for pair, own in fit.pairs.items():
+        assert loaded.pairs[pair].summary().equals(own.summary())
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2000Q1", periods=82, freq="Q"),
+        pd.date_range("2020-03-27", periods=82, freq="h", tz="Europe/Athens"),
+        pd.date_range("2020-01-01", periods=82, freq="B"),
+        pd.RangeIndex(5, 87),
+    ],
+    ids=["periods", "time zone", "business days", "rows"],
+)
+def test_names_times_and_covariates_survive(index, tmp_path):
+    frame = PANEL.ranks.set_axis(index[:80]).set_axis(NAMES, axis=1)
+    frame = frame.map({1: "None", 2: "=mid", 3: "ü"}.get)
+    known = weather(index)
+    known.iloc[7] = np.nan
+    model = bp.Model(
+        bp.Panel(frame, states=["None", "=mid", "ü"]),
+        order={NAMES[0]: [1, 3]},
+        copula={(NAMES[1], NAMES[0]): "gumbel180", "default": ["frank", "independence"]},
+        covariates={None: known[["sky"]], NAMES[2]: known[["heat"]]},
+        priors="shrink",
+        seasonal=4,
+        trend=True,
+    )
+    fit = quietly(model.fit, weights="diagonal", seed=3)
+    loaded = reloaded(fit, tmp_path)
+    assert_same(loaded, fit)
+    assert loaded.model.choices["copula"].equals(model.choices["copula"])
+    assert loaded.idata.posterior["lag"].equals(fit.idata.posterior["lag"])
+
+
+def test_a_categorical_index_survives(tmp_path):
+    waves = [f"wave {chr(0x3B1 + i % 20)}{i // 20}" for i in range(80)]
+    fit = bp.Model(PANEL.ranks.set_axis(pd.CategoricalIndex(waves, waves, ordered=True))).fit()
+    assert_same(reloaded(fit, tmp_path), fit)
+
+
+def test_a_chosen_model_keeps_its_reasons(tmp_path):
+    for model in (bp.auto(PANEL), bp.Model(PANEL).select_order(2)):
+        fit = model.fit()
+        loaded = reloaded(fit, tmp_path)
+        assert_same(loaded, fit)
+        assert loaded.model._reasons == model._reasons != ()
+        for name, table in model.choices.items():
+            assert loaded.model.choices[name].equals(table)
+
+
+def test_a_fit_too_large_for_a_matrix_survives(tmp_path, monkeypatch):
+    monkeypatch.setattr(synthesis, "DENSE", 0)
+    fit = bp.Model(PANEL).fit()
+    pd.testing.assert_frame_equal(reloaded(fit, tmp_path).summary(), fit.summary(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("method", ["map", "nuts"])
+def test_format_1_opens_whole(method):
+    """The fixtures are never rewritten: a new format gets new ones, and a migration."""
+    fit = bp.load(FIXTURES / f"format_1_{method}.nc")
+    expected = pd.read_csv(FIXTURES / f"format_1_{method}_summary.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary(), expected, check_dtype=False, rtol=1e-9)
+    probabilities = pd.read_csv(FIXTURES / f"format_1_{method}_forecast.csv")["probability"]
+    found = fit.forecast(3, draws=500, seed=1).to_frame()["probability"]
+    np.testing.assert_allclose(found, probabilities, rtol=1e-9)
+    assert fit.method == method
+    assert fit.pairs["a", "b"].idata.posterior["lag"].shape[-1] == 6
+
+
+def test_any_netcdf_reader_sees_the_estimates(tmp_path):
+    fit = bp.Model(PANEL).fit()
+    fit.save(tmp_path / "fit.nc")
+    with xr.open_dataset(tmp_path / "fit.nc") as data:
+        assert data.attrs["format_version"] == 1
+        np.testing.assert_array_equal(data["estimate"], fit.summary()["estimate"])
+
+
+def test_cut_off_foreign_and_newer_files_say_which(tmp_path):
+    path = tmp_path / "fit.nc"
+    bp.Model(PANEL).fit().save(path)
+    whole = path.read_bytes()
+    for size in (0, 5, 100, len(whole) // 2, len(whole) - 1):
+        path.write_bytes(whole[:size])
+        with pytest.raises(bp.DataError, match="cut off"):
+            bp.load(path)
+    path.write_bytes(whole.replace(b'"weights"', b'"wei9hts"').replace(b'"logit"', b'"logix"'))
+    with pytest.raises(bp.DataError, match="damaged"):
+        bp.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "a") as file:
+        file.attrs["format_version"] = _saving.VERSION + 1
+    with pytest.raises(bp.DataError, match="newer bayespair"):
+        bp.load(path)
+    xr.Dataset({"x": ("t", [1])}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(bp.DataError, match="netCDF or HDF5 file, but not a saved"):
+        bp.load(path)
+    path.write_text("time,a,b\n")
+    with pytest.raises(bp.DataError, match="not a saved bayespair fit"):
+        bp.load(path)
+    with pytest.raises(bp.DataError, match="No such file"):
+        bp.load(tmp_path / "absent.nc")
+
+
+def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    path = tmp_path / "fit.nc"
+    path.write_bytes(b"earlier")
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="Cannot save to .*No space left"):
+        bp.Model(PANEL).fit().save(path)
+    assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"earlier"]
+
+
+def test_a_crash_leaves_the_earlier_file_whole(tmp_path):
+    path = tmp_path / "fit.nc"
+    path.write_bytes(b"earlier")
+    script = (
+        "import os, sys, bayespair as bp\n"
+        "fit = bp.load(sys.argv[1])\n"
+        "os.fsync = lambda descriptor: os._exit(9)\n"
+        "fit.save(sys.argv[2])"
+    )
+    run = subprocess.run([sys.executable, "-c", script, FIXTURES / "format_1_map.nc", path])
+    assert (run.returncode, path.read_bytes()) == (9, b"earlier")
