@@ -153,7 +153,9 @@ def _parse(
     missing[rest] = matches(trimmed.take(rest), MISSING)
     errors = rest[matches(trimmed.take(rest), _ERRORS)]
     if len(errors):
-        log.doubt(f"Spreadsheet errors are read as missing: {listed(sorted(set(texts[errors])))}.")
+        log.warning(
+            f"Spreadsheet errors are read as missing: {listed(sorted(set(texts[errors])))}."
+        )
     if decimal == "," or (
         decimal is None
         and (semicolons or matches(trimmed.take(rest), r".*\d(?:,\d|\.\d{3}\.\d{3}).*").any())

@@ -1,6 +1,8 @@
 """The account of what was understood, skipped or merged on the way to a panel."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 from bayespair.errors import DataWarning, warn
 
@@ -45,15 +47,25 @@ class Log:
     format: str | None = None
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dayfirst: bool | None = None  # as the dates settled it
 
     def note(self, message: str) -> None:
         self.notes.append(message)
 
-    def doubt(self, message: str) -> None:
+    def warning(self, message: str) -> None:
         self.notes.append(message)
-        self.doubts.append(message)
+        self.warnings.append(message)
 
-    def warn(self) -> None:
-        for message in self.doubts:
+    def issue_warnings(self) -> None:
+        for message in self.warnings:
             warn(message, DataWarning)
+
+    def to_record(self) -> dict[str, Any]:
+        """The account in JSON's types, under the keys of the saved format."""
+        kept = ("layout", "source", "format", "encoding", "notes")
+        return {key: getattr(self, key) for key in kept} | {"doubts": self.warnings}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**{"warnings" if key == "doubts" else key: record[key] for key in record})

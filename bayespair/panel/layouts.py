@@ -1,7 +1,6 @@
 """Wide, long and transposed tables, each taken apart into series and their times."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
 from bayespair.panel.description import Log
 from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
 from bayespair.panel.labels import find, listed, quoted, several
+from bayespair.panel.options import Choice
 from bayespair.panel.timecolumns import (
     across_the_top,
     find_time,
@@ -27,17 +27,6 @@ from bayespair.panel.times import spelled_as_time
 
 
 @dataclass(frozen=True)
-class Choice:
-    """The user's options that say which cells are the data."""
-
-    time: Any = None
-    series: Any = None
-    value: Any = None
-    columns: Any = None
-    where: Mapping[str, Any] | None = None
-
-
-@dataclass(frozen=True)
 class Observations:
     """Series as the table gives them: unsorted, perhaps with repeats, not yet interpreted."""
 
@@ -48,6 +37,7 @@ class Observations:
     others: pd.DataFrame  # the unused columns, which may explain a repeat
     offered: list[str]  # the series before `columns` picked some
     timed: bool = True
+    choice: Choice = field(default_factory=Choice)  # as given, or as detected
 
 
 def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
@@ -82,7 +72,7 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         keys = [frame.iloc[:, k] for k in series]
         when = frame.groupby(keys, observed=True, dropna=False).cumcount().to_numpy()
         times = pd.RangeIndex(when.max() + 1)
-        (log.note if choice.time is False else log.doubt)(
+        (log.note if choice.time is False else log.warning)(
             "There is no time column (see time=): each series' rows are taken as consecutive "
             "periods."
         )
@@ -99,15 +89,30 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         value = value or [guess_value(frame, [k for k in free if k not in filters])]
         keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
         others = frame.iloc[:, [k for k in free if k not in value]]
-        return _from_long(keys, column, others, when, times, choice, log)
+        found = _from_long(keys, column, others, when, times, choice, log)
+        return replace(found, choice=_settled(choice, names, time, series, value))
     free = _named(frame, [k for k in free if k not in filters], choice, log)
     calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
     if calendar and choice.columns is None:
-        log.doubt(
+        log.warning(
             f"{listed(calendar)} is read as a series. If it is part of the time, add it to "
             "time=[...] or leave it out with columns=[...]."
         )
-    return _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
+    found = _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
+    return replace(found, choice=_settled(choice, names, time, [], []))
+
+
+def _settled(
+    choice: Choice, names: list[str], time: list[int], series: list[int], value: list[int]
+) -> Choice:
+    """The options that would find the same columns again, in JSON's types."""
+    where = {str(key): list(map(str, several(kept))) for key, kept in (choice.where or {}).items()}
+    return Choice(
+        time=False if choice.time is False else [names[k] for k in time] or None,
+        series=[names[k] for k in series] or None,
+        value=names[value[0]] if value else None,
+        where=where or None,
+    )
 
 
 def _time(frame: pd.DataFrame, free: list[int], choice: Choice, from_file: bool) -> list[int]:
@@ -148,7 +153,9 @@ def _from_long(
     usual = np.median([len(own) for own in rows.values()] or 0)
     rare = [name for name, own in rows.items() if len(own) <= min(3, 0.2 * usual)]
     if rare:
-        log.doubt(f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it.")
+        log.warning(
+            f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
+        )
     column = column.reset_index(drop=True)
     values = {name: column.iloc[own] for name, own in rows.items()}
     return Observations(values, rows, when, times, others, list(groups))
@@ -281,7 +288,7 @@ def _from_transposed(
     if not filled.all():
         empty = [name for name in keys.iloc[~filled, -1] if name != ""]
         if empty:
-            (log.note if filled[1:].all() else log.doubt)(
+            (log.note if filled[1:].all() else log.warning)(
                 f"Skipped rows with no values: {listed(empty)}."
             )
         keys, cells = keys[filled], cells[filled]
@@ -304,7 +311,8 @@ def _from_transposed(
     others = kept.iloc[np.repeat(used, width), [k for k in range(kept.shape[1]) if k not in series]]
     when, times = factorize(np.array(names, object)[stamps])
     name = names[0] if is_time_name(names[0]) else None
-    return Observations(values, rows, np.tile(when, len(used)), times.rename(name), others, offered)
+    when, settled = np.tile(when, len(used)), _settled(choice, names, [], [], [])
+    return Observations(values, rows, when, times.rename(name), others, offered, choice=settled)
 
 
 def _split_key(keys: pd.DataFrame) -> pd.DataFrame:

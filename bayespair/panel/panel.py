@@ -1,7 +1,7 @@
 """Several ordinal series on one calendar."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from html import escape
 from numbers import Integral
 from typing import Any, Self
@@ -13,10 +13,12 @@ from bayespair.errors import DataError
 from bayespair.panel import calendars
 from bayespair.panel.coding import Contents, encode
 from bayespair.panel.description import Description, Log
+from bayespair.panel.frames import as_frame
 from bayespair.panel.kendall import tau_b
 from bayespair.panel.labels import counted, find, fold, listed, plain, printable, quoted, several
-from bayespair.panel.layouts import Choice, Observations, arrange
-from bayespair.panel.placement import Alignment, Spelling
+from bayespair.panel.layouts import Observations, arrange
+from bayespair.panel.options import Choice, Reading, Spelling
+from bayespair.panel.placement import Placement
 from bayespair.panel.records import index_from_record, index_to_record
 from bayespair.panel.scales import Label, Scale, bin_codes, declare, is_ordered, quantile_cuts
 
@@ -95,7 +97,7 @@ class Panel:
         found = arrange(_as_frame(frame), Choice(time, series, value, columns, where), log, False)
         spelling = Spelling(freq, dayfirst, duplicates, na_values)
         self._hold(build(found, spelling, (states, cuts, quantiles), log), log)
-        log.warn()
+        log.issue_warnings()
 
     def _hold(self, contents: Contents, log: Log) -> None:
         contents.codes.flags.writeable = False
@@ -194,6 +196,7 @@ class Panel:
             {name: held.cuts[name] for name in names if name in held.cuts},
             {name: held.measurements[name] for name in names if name in held.measurements},
             tuple(name for name in names if name in held.pooled),
+            held.reading,
         )
         return self._of(picked, self._log)
 
@@ -215,7 +218,7 @@ class Panel:
             return NotImplemented
         return (
             list(self.states.items()) == list(other.states.items())
-            and self.index.equals(other.index)
+            and _same_times(self.index, other.index)
             and np.array_equal(self.codes, other.codes)
         )
 
@@ -278,6 +281,14 @@ class Panel:
         )
 
 
+def _same_times(first: pd.Index, second: pd.Index) -> bool:
+    # pandas 2 tells equal times apart by the unit in which they are stored.
+    if first.dtype.kind in "mM" and first.dtype.kind == second.dtype.kind:
+        unit = max(first.unit, second.unit, key=("s", "ms", "us", "ns").index)
+        first, second = first.as_unit(unit), second.as_unit(unit)
+    return bool(first.equals(second))
+
+
 def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any) -> Panel:
     """A panel from 0-based codes, unchecked. `states` is a dict, or a scale for each name."""
     scales = [states[name] for name in names] if isinstance(states, Mapping) else states
@@ -286,11 +297,20 @@ def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any) -> Pan
     return Panel._of(Contents(np.array(codes, np.int16), index, labels), Log())
 
 
-def conform(panel: Panel, data: Panel | pd.DataFrame) -> Panel:
-    """Newer data in this panel's order of series, and on its scales, cuts and calendar."""
+def conform(panel: Panel, data: Any) -> Panel:
+    """Newer data in this panel's order of series, and on its scales, cuts and calendar.
+
+    A table is read as the panel's was: with its missing codes, its order of day and month, its
+    `freq`, `duplicates` and `fill`, and by its columns of time, series and values if it has them.
+    """
     held, log = panel._contents, Log()
-    frame = _comparable(panel, data) if isinstance(data, Panel) else _as_frame(data)
-    found = arrange(frame, Choice(), log, from_file=False)
+    if isinstance(data, Panel):
+        # It has been read already, by options of its own.
+        frame, choice, spelling = _comparable(panel, data), Choice(), Spelling()
+    else:
+        frame, spelling = as_frame(data), held.reading.spelling
+        choice = held.reading.choice.among([*frame.columns, *filter(None, frame.index.names)])
+    found = arrange(frame, choice, log, from_file=False)
     offered = {fold(name) for name in found.offered}
     absent = [name for name in panel.names if fold(name) not in offered]
     if absent:
@@ -309,17 +329,17 @@ def conform(panel: Panel, data: Panel | pd.DataFrame) -> Panel:
         else Scale(held.states[name])
         for name, column in found.values.items()
     }
-    aligned = Alignment(found, Spelling(), log, like=held.index)
-    steps = [calendars.frequency_name(index) for index in (held.index, aligned.index)]
+    placed = Placement(found, spelling, log, like=held.index)
+    steps = [calendars.frequency_name(index) for index in (held.index, placed.index)]
     if (
-        all(getattr(index, "freq", None) for index in (held.index, aligned.index))
+        all(getattr(index, "freq", None) for index in (held.index, placed.index))
         and steps[0] != steps[1]
     ):
         raise DataError(f"The panel is {steps[0]}, but the new data is {steps[1]}.")
-    new = encode(aligned, scales, log, new=False)
-    _doubt_ranks(new, held, log)
-    log.warn()
-    return Panel._of(replace(new, cuts=held.cuts), log)
+    new = encode(placed, scales, log, new=False)
+    _warn_of_ranks(new, held, log)
+    log.issue_warnings()
+    return Panel._of(replace(new, cuts=held.cuts, reading=held.reading), log)
 
 
 def _comparable(panel: Panel, other: Panel) -> pd.DataFrame:
@@ -364,7 +384,8 @@ def to_record(panel: Panel) -> dict[str, Any]:
             name: [None if np.isnan(x) else x for x in held.measurements[name].tolist()]
             for name in held.pooled
         },
-        "log": asdict(panel._log),
+        "log": panel._log.to_record(),
+        "reading": held.reading.to_record(),
     }
 
 
@@ -377,8 +398,9 @@ def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
         {name: tuple(cuts) for name, cuts in record["cuts"].items()},
         {name: np.array(values, float) for name, values in record["pooled"].items()},
         tuple(record["pooled"]),
+        Reading.from_record(record.get("reading", {})),
     )
-    return Panel._of(contents, Log(**record["log"]))
+    return Panel._of(contents, Log.from_record(record["log"]))
 
 
 def describe(panel: Panel) -> Description:
@@ -393,7 +415,7 @@ def describe(panel: Panel) -> Description:
         source=log.source,
         format=log.format,
         encoding=log.encoding,
-        warnings=tuple(log.doubts),
+        warnings=tuple(log.warnings),
     )
 
 
@@ -408,33 +430,28 @@ def build(
             "If the table is long, name its columns with series= and value=."
         )
     scales = declare(found.values, found.offered, *options)
-    return encode(Alignment(found, spelling, log), scales, log)
+    contents = encode(Placement(found, spelling, log), scales, log)
+    settled = replace(spelling, dayfirst=log.dayfirst, decimal=None, semicolons=False)
+    if spelling.dayfirst is not None:
+        settled = replace(settled, dayfirst=bool(spelling.dayfirst))
+    return replace(contents, reading=Reading(found.choice, settled))
 
 
 def _as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, Panel):
-        return data.frame
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series | Mapping | np.ndarray):
-        try:
-            return pd.DataFrame(data)
-        except ValueError as error:
-            raise DataError(f"The data does not make a table: {error}.") from None
-    raise DataError(f"Expected a DataFrame, not {type(data).__name__}. To open a file, use read().")
+    return data.frame if isinstance(data, Panel) else as_frame(data)
 
 
-def _doubt_ranks(new: Contents, held: Contents, log: Log) -> None:
+def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
     """Warn when what should be measurements looks like the states that they were cut into."""
-    doubted = []
+    suspects = []
     for name, values in new.measurements.items():
         seen, states = values[~np.isnan(values)], held.states[name]
         if not np.isin(seen, states).all():
             return
         if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
-            doubted.append(name)
-    if doubted:
-        log.doubt(
-            f"The new values of {listed(doubted)} look like states, but were cut as measurements. "
+            suspects.append(name)
+    if suspects:
+        log.warning(
+            f"The new values of {listed(suspects)} look like states, but were cut as measurements. "
             "If they are states, pass them as a Panel or as ordered categoricals."
         )

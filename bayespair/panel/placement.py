@@ -1,41 +1,27 @@
 """Observations onto one calendar: sorted, with gaps filled and repeats merged."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, one_of
+from bayespair.errors import DataError
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, listed, quoted
 from bayespair.panel.layouts import Observations
+from bayespair.panel.options import Spelling
 from bayespair.panel.records import describe_step
 from bayespair.panel.times import is_label
 
 
-@dataclass(frozen=True)
-class Spelling:
-    """The user's options that say how cells and times are to be read."""
-
-    freq: str | None = None
-    dayfirst: bool | None = None
-    duplicates: str = "error"
-    na_values: Any = None
-    decimal: str | None = None
-    semicolons: bool = False
-
-
-class Alignment:
+class Placement:
     """The calendar of some observations, and the means to put each series on it."""
 
     def __init__(
         self, found: Observations, spelling: Spelling, log: Log, like: pd.Index | None = None
     ) -> None:
-        one_of("duplicates", spelling.duplicates, ("error", "first", "last"), DataError)
         self._found, self._keep, self._log = found, spelling.duplicates, log
         self._merged = self._dropped = 0
         # Only the times of the chosen series count towards the span.
@@ -43,14 +29,15 @@ class Alignment:
         for rows in found.rows.values():
             used[found.when[rows]] = True
         given = found.times if used.all() else found.times[used]
-        times = to_times(given, log, spelling.freq, spelling.dayfirst, like)
-        if like is None and spelling.freq is None and _carries_step(times):
+        freq = spelling.freq if like is None else _freq_of_newer(given, spelling)
+        times = to_times(given, log, freq, spelling.dayfirst, like)
+        if like is None and freq is None and _carries_step(times):
             like = times
-        calendar, rows = place(times, len(found.values), spelling.freq, like)
+        calendar, rows = place(times, len(found.values), freq, like)
         self.index = calendar.rename(found.times.name)
         self._row = rows[used.cumsum() - 1][found.when]
         if is_label(times) and log.source is not None:
-            log.doubt(
+            log.warning(
                 f"Times such as {quoted(times[0])} are not dates or numbers, so the rows are kept "
                 "in the order given."
             )
@@ -69,7 +56,7 @@ class Alignment:
             ends = np.flatnonzero(skipped[:-1] & ~skipped[1:])
             stop = ends[:5][-1] + 1
             shown = ", ".join(map(str, runs(self.index[:stop], skipped[:stop])))
-            self._log.doubt(
+            self._log.warning(
                 f"The data skips {counted(skipped.sum(), 'period')}, kept as missing rows, in "
                 f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}"
             )
@@ -131,6 +118,23 @@ class Alignment:
             f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
             f"{listed(values)}. {hint} To keep one, pass duplicates='first' or duplicates='last'."
         )
+
+
+def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
+    """The `freq` of a panel applies to newer dates and shorter periods, but not to other times."""
+    if spelling.freq is None:
+        return None
+    times = to_times(given, Log(), None, spelling.dayfirst, None)
+    if isinstance(times, pd.PeriodIndex):
+        first, last = to_times(
+            pd.DatetimeIndex([times[0].start_time, times[0].end_time]),
+            Log(),
+            spelling.freq,
+            None,
+            None,
+        )
+        return spelling.freq if first == last else None
+    return spelling.freq if isinstance(times, pd.DatetimeIndex) else None
 
 
 def _carries_step(times: pd.Index) -> bool:

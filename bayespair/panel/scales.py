@@ -17,7 +17,7 @@ from bayespair.panel.labels import by_series, fold, listed, plain, quoted
 
 Label = str | int | float | bool
 
-# Whole numbers with more distinct values than these are doubted, then refused, as undeclared codes.
+# Undeclared codes with more distinct values than these draw a warning, then a refusal.
 _MANY_CODES, _MOST_CODES = 12, 20
 _SENTINELS = (-99999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99999)
 
@@ -206,10 +206,10 @@ def code_states(name: str, values: np.ndarray, cells: Cells) -> tuple[Label, ...
     return (False, True) if _is_boolean(cells) else tuple(int(code) for code in codes)
 
 
-def doubt_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
+def warn_of_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
     """Warn of undeclared scales that skip a code, or have too many to be likely."""
     others = {frozenset(codes) for codes in scales.values()}
-    doubted: dict[tuple[Any, ...], list[str]] = {}
+    suspects: dict[tuple[Any, ...], list[str]] = {}
     for name, codes in scales.items():
         steps = {high - low for low, high in pairwise(codes)}
         # 10, 20, 30 skips nothing, unless another series shows that there are codes between.
@@ -219,10 +219,10 @@ def doubt_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
         )
         stray = steps != {1} and len(codes) == 2 and any(code in _SENTINELS for code in codes)
         if len(steps) > 1 or between or stray or len(codes) > _MANY_CODES:
-            doubted.setdefault(codes, []).append(name)
-    for codes, names in doubted.items():
+            suspects.setdefault(codes, []).append(name)
+    for codes, names in suspects.items():
         fault = "are many for a scale" if len(codes) > _MANY_CODES else "skip some values"
-        log.doubt(
+        log.warning(
             f"The codes of {listed(names)} {fault}: {listed(codes, _MOST_CODES)}. They are taken "
             "as "
             "consecutive states. Pass states=[...] to declare the scale, na_values=[...] for a "
@@ -231,7 +231,7 @@ def doubt_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
         )
 
 
-def doubt_measurements(name: str, values: np.ndarray, log: Log) -> None:
+def warn_of_measurements(name: str, values: np.ndarray, log: Log) -> None:
     """Warn of what binning would hide: a code for missing, or a counter among the series."""
     seen = values[~np.isnan(values)]
     suspect = np.isin(seen, _SENTINELS)
@@ -239,12 +239,12 @@ def doubt_measurements(name: str, values: np.ndarray, log: Log) -> None:
         low, high = float(seen[~suspect].min()), float(seen[~suspect].max())
         for code in np.unique(seen[suspect]).tolist():
             if max(low - code, code - high) > high - low or code <= -99 < 0 <= low:
-                log.doubt(
+                log.warning(
                     f"Series {quoted(name)} has {code:g}, far from its other values ({low:g} to "
                     f"{high:g}). If it means missing, pass na_values=[{code:g}]."
                 )
     if len(seen) >= 10 and (seen == np.round(seen)).all() and (seen[1:] > seen[:-1]).all():
-        log.doubt(
+        log.warning(
             f"Series {quoted(name)} counts upward like a time or an id. If it is one, name it in "
             "time= or leave it out with columns=[...]."
         )

@@ -290,6 +290,7 @@ def _settle(
             )
     if numeric.any():
         log.note(f"Dates are read {name}.")
+        log.dayfirst = {"day first": True, "month first": False}.get(name)
     return valid[name]
 
 

@@ -49,7 +49,7 @@ def regular_table(
         return None
     first, width = int(sample.index[0]), sample.shape[1]
     whole = len(sample) == len(lines) - first + 1 and width == grid.cells.shape[1]
-    if not whole or ends.doubts or first > REACH or not grid.lengths[len(lines) - 1]:
+    if not whole or ends.warnings or first > REACH or not grid.lengths[len(lines) - 1]:
         return None
     data = pa.py_buffer(utf8 or text.encode(errors="replace"))
     body = data[sum(len(line.encode(errors="replace")) + 1 for line in head[: first - 1]) :]

@@ -13,9 +13,10 @@ from bayespair.errors import DataError, some
 from bayespair.panel.calendars import time_label
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, listed, quoted
-from bayespair.panel.layouts import Choice, Observations, arrange
+from bayespair.panel.layouts import Observations, arrange
+from bayespair.panel.options import Choice, Spelling
 from bayespair.panel.panel import Panel, build
-from bayespair.panel.placement import Alignment, Spelling
+from bayespair.panel.placement import Placement
 from bayespair.readers import workbooks
 from bayespair.readers.bulk import regular_table
 from bayespair.readers.decoding import decode, load, refuse_foreign
@@ -89,7 +90,7 @@ def read(
     # Publishers list periods that are still to come, and a forecast must start from the data.
     stop = int(np.flatnonzero((panel.codes >= 0).any(axis=1))[-1]) + 1
     if stop < len(panel):
-        file.log.doubt(
+        file.log.warning(
             f"Left out {counted(len(panel) - stop, 'period')} with no values at the end, "
             f"from {time_label(panel.index[stop])}."
         )
@@ -132,26 +133,26 @@ def read_covariates(
         if not found.values:
             raise DataError("There are no columns besides the time.")
         spelling = Spelling(freq, dayfirst, duplicates, na_values, decimal, file.semicolons)
-        aligned = Alignment(found, spelling, file.log)
+        placed = Placement(found, spelling, file.log)
         frame = pd.DataFrame(
-            {name: _covariate(name, aligned) for name in found.values}, aligned.index
+            {name: _covariate(name, placed) for name in found.values}, placed.index
         )
     file.warn(list(frame.columns))
     return frame
 
 
-def _covariate(name: str, aligned: Alignment) -> np.ndarray:
-    cells = aligned.cells[name]
+def _covariate(name: str, placed: Placement) -> np.ndarray:
+    cells = placed.cells[name]
     words = cells.words
     if not len(words):
-        return aligned.put(name, cells.spread(cells.numbers))
+        return placed.put(name, cells.spread(cells.numbers))
     if np.isfinite(cells.numbers).sum() > len(words):
         raise DataError(
             f"Column {quoted(name)} has {quoted(cells.distinct[words[0]])} among its numbers, at "
-            f"{aligned.when(name)(cells.first(words[0]))}. Correct it, or list it in "
+            f"{placed.when(name)(cells.first(words[0]))}. Correct it, or list it in "
             "na_values=[...]."
         )
-    places = aligned.put(
+    places = placed.put(
         name, cells.spread(np.where(cells.missing, np.nan, np.arange(len(cells.distinct))))
     )
     return np.array([*cells.distinct, None], object)[np.nan_to_num(places, nan=-1).astype(int)]
@@ -190,12 +191,12 @@ class _File:
     def warn(self, names: Sequence[str]) -> None:
         accented = [name for name in names if not name.isascii()]
         if self._guessed and accented:
-            self.log.doubt(
+            self.log.warning(
                 f"The file is not UTF-8, and was read as {self.log.encoding}. If "
                 f"{listed(accented, 3)} "
                 "looks wrong, pass encoding=."
             )
-        self.log.warn()
+        self.log.issue_warnings()
 
     def arrange(self, choice: Choice, fewest: int = 2) -> Observations:
         data, log = self._data, self.log
@@ -270,9 +271,9 @@ class _File:
         found, log = tables[name]
         self.log = replace(log, format=f"xlsx, sheet {quoted(name)}")
         if failed := workbooks.error_cells(data, name):
-            self.log.doubt(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
+            self.log.warning(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
         if name != fullest:
-            self.log.doubt(
+            self.log.warning(
                 f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. To choose, "
                 "pass sheet=."
             )

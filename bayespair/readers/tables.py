@@ -316,7 +316,7 @@ def _headings(grid: Grid, top: int, body: np.ndarray, log: Log) -> np.ndarray:
     names, lengths, written = grid.text(grid.cells[top]), grid.lengths[body], grid.lengths[top]
     beyond = grid.cells[body, written:].any(axis=1)
     if beyond.any() and (lengths == written + 1).all() and _has_row_names(grid, body, names[0]):
-        log.doubt("The header is one name short, so the first column is taken as row names.")
+        log.warning("The header is one name short, so the first column is taken as row names.")
         return np.roll(names, 1)
     if beyond.any():
         row = body[np.argmax(beyond)]
@@ -328,7 +328,7 @@ def _headings(grid: Grid, top: int, body: np.ndarray, log: Log) -> np.ndarray:
     short = body[lengths <= np.flatnonzero(names != "")[-1]]
     short = short[grid.cells[short].any(axis=1)]
     if len(short):
-        log.doubt(
+        log.warning(
             f"Fields are lacking in {counted(len(short), 'row')}, first in row {short[0] + 1}. "
             "The last columns are taken as missing there: check that the file is whole."
         )

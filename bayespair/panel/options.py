@@ -1,0 +1,79 @@
+"""The options by which a table is read. A panel keeps them, to read newer data in the same way."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+import pandas as pd
+
+from bayespair.errors import DataError, one_of
+from bayespair.panel.labels import fold, plain, several
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The options that say which cells are the data."""
+
+    time: Any = None
+    series: Any = None
+    value: Any = None
+    columns: Any = None
+    where: Mapping[str, Any] | None = None
+
+    def among(self, headings: Collection[object]) -> "Choice":
+        """Those of the options whose columns a table has. Newer data may have another layout."""
+        present = {fold(heading) for heading in headings}
+
+        def found(names: Any) -> bool:
+            return names is not None and {fold(name) for name in several(names)} <= present
+
+        long = found(self.series) and found(self.value)
+        where = {name: kept for name, kept in (self.where or {}).items() if found(name)}
+        return Choice(
+            time=self.time if self.time is False or found(self.time) else None,
+            series=self.series if long else None,
+            value=self.value if long else None,
+            where=where or None,
+        )
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """The options that say how cells and times are to be read."""
+
+    freq: str | None = None
+    dayfirst: bool | None = None
+    duplicates: str = "error"
+    na_values: Any = None
+    decimal: str | None = None
+    semicolons: bool = False
+    fill: str | None = None
+
+    def __post_init__(self) -> None:
+        one_of("duplicates", self.duplicates, ("error", "first", "last"), DataError)
+        if self.fill is not None:
+            one_of("fill", self.fill, ("hold",), DataError)
+        # Both are saved with a fit, so they take JSON's types.
+        marks = [mark for mark in several(self.na_values) if mark is None or pd.notna(mark) is True]
+        object.__setattr__(self, "na_values", [_mark(mark) for mark in marks])
+        object.__setattr__(self, "freq", getattr(self.freq, "freqstr", self.freq))
+
+
+def _mark(value: Any) -> Any:
+    value = plain(value)
+    return str(value) if value in (float("inf"), float("-inf")) else value
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a panel was read: the options that were given, and what was detected in their place."""
+
+    choice: Choice = field(default_factory=Choice)
+    spelling: Spelling = field(default_factory=Spelling)
+
+    def to_record(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(Choice(**record.get("choice", {})), Spelling(**record.get("spelling", {})))
