@@ -1,24 +1,47 @@
 """The one place that knows ArviZ 0 from ArviZ 1."""
 
+import tempfile
+import threading
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+import platformdirs
 import xarray as xr
 
 from bayespair.base.arrays import Array
 
+_IMPORTING = threading.Lock()
+
 
 @cache
 def arviz() -> ModuleType:
-    with warnings.catch_warnings():
+    """Import ArviZ, whose version 0.23 fails at import unless it can write the day's date."""
+    with _IMPORTING, warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0 announces its successor.
-        import arviz
+        try:
+            return import_module("arviz")
+        except OSError:  # The user's cache is read-only, or another worker was writing that file.
+            return _import_with_spare_cache()
 
-    return arviz
+
+def _import_with_spare_cache() -> ModuleType:
+    """ArviZ has no setting for that folder, and only on Unix does the environment have one."""
+    usual = platformdirs.user_cache_dir
+    with tempfile.TemporaryDirectory(prefix="bayespair-") as spare:
+
+        def folder(name: str | None = None, *more: Any, **options: Any) -> str:
+            return spare if name == "arviz" else usual(name, *more, **options)
+
+        platformdirs.user_cache_dir = folder  # type: ignore[assignment]
+        try:
+            return import_module("arviz")
+        finally:
+            platformdirs.user_cache_dir = usual
 
 
 def container(groups: Mapping[str, xr.Dataset], attrs: Mapping[str, str]) -> Any:

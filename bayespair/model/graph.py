@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import shlex
 import shutil
 import sys
 import tempfile
@@ -33,7 +34,9 @@ def pytensor() -> ModuleType:
         except (OSError, RuntimeError):
             spare = tempfile.mkdtemp(prefix="bayespair-")
             atexit.register(shutil.rmtree, spare, ignore_errors=True)
-            os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={spare},{flags}".rstrip(",")
+            # PyTensor splits its flags as a shell would, which strips bare backslashes.
+            setting = f"base_compiledir={shlex.quote(spare)}"
+            os.environ["PYTENSOR_FLAGS"] = f"{setting},{flags}".rstrip(",")
     import_module("pytensor.tensor")
     return import_module("pytensor")
 

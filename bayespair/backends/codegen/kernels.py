@@ -1,45 +1,24 @@
 """Small elementwise graphs, differentiated by PyTensor once and cached on disk."""
 
-import hashlib
-import os
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-import platformdirs
 from scipy import special
 
-from bayespair.backends.codegen import tracing
+from bayespair.backends.codegen import cache, tracing
 from bayespair.base.arrays import Array, Tensor
 from bayespair.model.graph import pt, pytensor
 
 _NUMPY = {
-    name: getattr(np, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "where", "maximum")
+    name: getattr(np, name)
+    for name in ("exp", "expm1", "log", "log1p", "sqrt", "where", "maximum", "minimum")
 } | {"erfc": special.erfc, "erfcinv": special.erfcinv}
 _CHUNK = 4096
 _LOCK = threading.RLock()
-
-
-@cache
-def _folder() -> Path:
-    """Where kernels are kept. Any change to the formulas leads to a new folder."""
-    digest = hashlib.sha256()
-    here = Path(__file__).parent
-    model = here.parents[1] / "model"
-    formulas = [
-        file for name in ("copulas", "links", "margins") for file in model.glob(f"{name}/*.py")
-    ]
-    for file in sorted([*here.glob("*.py"), model / "graph.py", *formulas]):
-        digest.update(file.read_bytes())
-    root = os.environ.get("BAYESPAIR_CACHE") or platformdirs.user_cache_dir("bayespair")
-    return Path(root) / "kernels" / digest.hexdigest()[:16]
 
 
 class Kernel:
@@ -47,7 +26,7 @@ class Kernel:
 
     ``graph`` takes ``variables`` inputs to differentiate by, then ``fixed`` others. The rows of
     the result are the value, the gradient if ``order`` is at least 1, and the upper triangle of
-    the Hessian if it is 2.
+    the Hessian if it is 2. ``name`` must tell the graph from all others, since it keys the cache.
     """
 
     def __init__(
@@ -60,28 +39,19 @@ class Kernel:
         self.hessian_rows[upper] = self.hessian_rows.T[upper] = (
             1 + variables + np.arange(len(upper[0]))
         )
-        self.path = _folder() / f"{self.name}.py"
         with _LOCK:
-            try:
-                self.source = self.path.read_text()
-            except OSError:
-                self.source = _differentiate(graph, variables, fixed, order)
-                self._store()
+            stored = cache.load(self.name)
+            self.source = stored[0] if stored else _differentiate(graph, variables, fixed, order)
+            self.path = stored[1] if stored else cache.store(self.name, self.source)
         self._function = self.bind("numpy", _NUMPY)
-
-    def _store(self) -> None:
-        with suppress(OSError):  # Without a cache, each process differentiates for itself.
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile("w", dir=self.path.parent, delete=False) as file:
-                file.write(self.source)
-            os.replace(file.name, self.path)
 
     def bind(self, backend: str, functions: Mapping[str, Any]) -> Callable[..., None]:
         """The kernel as a Python function that calls the given ``exp``, ``log`` and so on."""
         module = ModuleType(f"_bayespair_{backend}_{self.name}")
-        vars(module).update(functions, nan=np.nan)
+        vars(module).update(functions, nan=np.nan, inf=np.inf)
         sys.modules[module.__name__] = module  # Numba's cache finds a function by its module.
-        exec(compile(self.source, str(self.path), "exec"), vars(module))
+        text = "\n" + self.source  # In its file, a seal takes the first line.
+        exec(compile(text, str(self.path or f"<{self.name}>"), "exec"), vars(module))
         return vars(module)["kernel"]
 
     def __call__(self, inputs: Array) -> Array:

@@ -4,7 +4,9 @@ A loop that takes addresses is compiled once for all models, and each kernel onc
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,7 +15,9 @@ from llvmlite import binding, ir
 from numba import types
 from numba.extending import get_cython_function_address, intrinsic
 
+from bayespair.backends.codegen.cache import drop_cut_pickles, is_trusted
 from bayespair.backends.codegen.kernels import Kernel
+from bayespair.base.fingerprint import PACKAGE
 
 binding.add_symbol(
     "bayespair_ndtri", get_cython_function_address("scipy.special.cython_special", "ndtri")
@@ -33,14 +37,28 @@ def _where(condition: float, yes: float, no: float) -> float:
 
 _FUNCTIONS = {
     name: getattr(math, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "erfc")
-} | {"erfcinv": _erfcinv, "where": _where, "maximum": max}
+} | {"erfcinv": _erfcinv, "where": _where, "maximum": max, "minimum": min}
+
+
+def can_cache(function: Callable[..., Any]) -> bool:
+    """Whether Numba has a safe place for this function's machine code, cleared of cut files."""
+    try:
+        folder = Path(numba.njit(function, cache=True).stats.cache_path).resolve()
+        # Whoever can write inside the package has no need of the cache to run their code.
+        if not (folder.is_relative_to(PACKAGE) or is_trusted(folder)):
+            return False
+        source = Path(function.__code__.co_filename).stem
+        drop_cut_pickles(folder, f"{source}.{function.__name__}-*")
+    except (RuntimeError, OSError):  # Numba raises the first where it can write nowhere.
+        return False
+    return True
 
 
 @cache
 def _compiled(kernel: Kernel) -> Any:
     signature = types.void(types.CPointer(types.float64), types.CPointer(types.float64))
-    decorate = numba.cfunc(signature, cache=kernel.path.exists(), error_model="numpy")
-    return decorate(kernel.bind("numba", _FUNCTIONS))
+    function = kernel.bind("numba", _FUNCTIONS)
+    return numba.cfunc(signature, cache=can_cache(function), error_model="numpy")(function)
 
 
 def address(kernel: Kernel) -> int:
