@@ -2,8 +2,10 @@
 
 import io
 import os
-import tempfile
+import re
 import time
+import zlib
+from contextlib import suppress
 from hashlib import sha256
 from http.client import HTTPException
 from pathlib import Path
@@ -13,6 +15,7 @@ from urllib.request import urlopen
 import pandas as pd
 from platformdirs import user_cache_path
 
+from bayespair.base.files import user_path, write_whole
 from bayespair.errors import DataError, DataWarning, warn
 from bayespair.panel import printable
 from bayespair.readers import read_covariates
@@ -31,6 +34,10 @@ _URL = (
 )
 _PAPER_ENDS = pd.Period("2023-12", "M")
 _LARGEST_REPLY = 20_000_000
+_GZIP = b"\x1f\x8b"
+# In place of a table that takes time to prepare, the service sends a note in XML or JSON.
+_QUEUED = re.compile(rb"\s*[<{].*?(\bqueued\b|ASYNCHRONOUS_RESPONSE|>SUBMITTED<)", re.S | re.I)
+_QUEUED_CAUSE = "the service has queued the request. Try again in a few minutes"
 
 
 def unemployment(
@@ -72,7 +79,7 @@ def unemployment(
         raise DataError(
             f"start and end are quarters such as '1998Q1', not {start!r} and {end!r}."
         ) from None
-    folder = user_cache_path("bayespair") if cache is None else Path(cache)
+    folder = user_cache_path("bayespair") if cache is None else user_path(cache)
     copy = folder / f"une_rt_m-{sha256(url.encode()).hexdigest()[:12]}.csv"
     if not refresh:
         try:
@@ -103,26 +110,49 @@ def _download(url: str, timeout: float) -> bytes:
                     raise ValueError("the reply is far larger than the table")
             if getattr(response, "length", None):
                 raise HTTPException
+        body = _unzipped(bytes(reply))
     except HTTPError as error:
-        error.close()
         cause = f"the service answered {error.code} {error.reason}"
+        with error, suppress(OSError, HTTPException):
+            if error.code == 413 and _QUEUED.match(error.read1(1 << 16)):
+                cause = _QUEUED_CAUSE
+    except zlib.error:
+        cause = "the compressed reply is damaged"
     except (OSError, ValueError) as error:
         cause = f"{getattr(error, 'reason', error)}. If you are offline, connect and try again"
     except HTTPException:
         cause = "the reply was cut off"
     else:
-        return bytes(reply)
+        if not _QUEUED.match(body):
+            return body
+        cause = _QUEUED_CAUSE
     raise DataError(
         f"Could not download the rates from Eurostat: {printable(cause)}. "
         f"You can also save {url} by other means, and open it with read()."
     )
 
 
+def _unzipped(reply: bytes) -> bytes:
+    """A table that is asked for compressed may be compressed again on its way."""
+    for _ in range(2):
+        if reply.startswith(_GZIP):
+            stream = zlib.decompressobj(wbits=31)
+            reply = stream.decompress(reply, _LARGEST_REPLY)
+            if len(reply) == _LARGEST_REPLY:
+                raise ValueError("the reply is far larger than the table")
+            if not stream.eof:
+                raise HTTPException
+    return reply
+
+
 def _quarterly(reply: bytes) -> pd.DataFrame:
     if not reply.strip():
         raise DataError("It is empty.")
+    # A reply that states no length shows a cut only by its last line, or by a series ending early.
+    lines = reply.strip().splitlines()
+    short = lines[-1].count(b",") < lines[0].count(b",")
     monthly = read_covariates(
-        io.BytesIO(reply[: reply.rfind(b"\n") + 1] or reply),
+        io.BytesIO(b"\n".join(lines[:-1] if short else lines)),
         list(_COUNTRIES),
         "TIME_PERIOD",
         series="geo",
@@ -130,9 +160,8 @@ def _quarterly(reply: bytes) -> pd.DataFrame:
     )
     if monthly.index.dtype != "period[M]" or (monthly.dtypes != "float64").any():
         raise DataError("It does not hold monthly rates.")
-    # A reply that states no length shows a cut only by its last line, or by a series ending early.
     ends = [monthly[code].last_valid_index() for code in _COUNTRIES]
-    if not reply.endswith(b"\n") or any(last is None or last < _PAPER_ENDS for last in ends):
+    if short or any(last is None or last < _PAPER_ENDS for last in ends):
         raise DataError("It was cut off.")
     quarters = monthly.groupby(monthly.index.asfreq("Q").rename("quarter"))
     # Rounding takes off the last bit's error, which could carry a mean of 10.4 over that cut.
@@ -143,10 +172,7 @@ def _quarterly(reply: bytes) -> pd.DataFrame:
 def _store(reply: bytes, copy: Path) -> None:
     try:
         copy.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=copy.parent) as folder:
-            draft = Path(folder, copy.name)
-            draft.write_bytes(reply)
-            draft.replace(copy)
+        write_whole(copy, reply)
     except OSError as error:
         warn(
             f"The download could not be cached in {copy.parent}: {error.strerror}. Choose a folder "

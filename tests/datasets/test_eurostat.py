@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -22,6 +23,9 @@ LINES = [
     if code != "EL" or t > 3
 ]
 TABLE = "\r\n".join([HEADER, *LINES, ""]).encode()
+QUEUED = b"""<?xml version="1.0"?><env:Envelope><env:Body><ns0:syncResponse><queued>
+<id>98de05ea</id><status>SUBMITTED</status></queued></ns0:syncResponse></env:Body></env:Envelope>"""
+DEFERRED = b'{"warning": {"status": 413, "label": "ASYNCHRONOUS_RESPONSE"}}'
 
 
 class Service(BaseHTTPRequestHandler):
@@ -75,6 +79,19 @@ def test_quarterly_means_of_the_papers_span(service):
     assert len(bp.Panel(rates, cuts=[7.88, 10.4, 13.9])) == 104
 
 
+@pytest.mark.parametrize(
+    "body",
+    [gzip.compress(TABLE), gzip.compress(gzip.compress(TABLE)), TABLE.rstrip()],
+    ids=["gzipped", "twice", "no final newline"],
+)
+def test_other_forms_of_the_whole_table_are_read_and_cached(service, body):
+    plain = service.get(end=None)
+    service.body = body
+    pd.testing.assert_frame_equal(service.get(end=None, refresh=True), plain)
+    pd.testing.assert_frame_equal(service.get(end=None), plain)
+    assert service.requests == 2
+
+
 def test_the_latest_quarter_is_the_last_whole_one(service):
     assert str(service.get(end=None).index[-1]) == "2024Q1"
 
@@ -102,6 +119,13 @@ def test_the_cache_is_used_refreshed_and_repaired(service, tmp_path):
         ({"body": TABLE[:-5]}, "cut off"),
         ({"body": TABLE[: TABLE.rindex(b"\n", 0, -5000) + 1]}, "cut off"),
         ({"body": TABLE[: len(TABLE) // 3]}, "'PT'"),
+        ({"body": gzip.compress(TABLE)[:-4]}, "cut off"),
+        ({"body": gzip.compress(TABLE)[:-8] + bytes(8)}, "damaged"),
+        ({"body": gzip.compress(bytes(21_000_000), 1)}, "far larger"),
+        ({"body": QUEUED}, "queued the request"),
+        ({"body": gzip.compress(QUEUED)}, "queued the request"),
+        ({"body": DEFERRED}, "queued the request"),
+        ({"body": DEFERRED, "status": 413}, "queued the request"),
         ({"pace": "silent"}, "timed out"),
         ({"pace": "trickle"}, "timed out"),
     ],
