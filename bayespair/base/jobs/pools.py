@@ -1,23 +1,25 @@
-"""Pools of workers: one that the user owns, or processes that stay warm between fits."""
+"""The three kinds of pool: a user's executor, a Dask cluster, and loky's reusable processes."""
 
 import multiprocessing
-import multiprocessing.connection
 import os
-import signal
 import sys
+import tempfile
 import threading
-import time
-from collections.abc import Collection
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
-from contextlib import suppress
+import uuid
+from concurrent import futures
+from contextlib import ExitStack, suppress
+from time import monotonic
 from typing import Any
 
-_IDLE_SECONDS = 60.0
+from bayespair.base.jobs import worker
+
+_IDLE_SECONDS, _RECOUNT_SECONDS = 60.0, 2.0
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # loky would take the designs and the sampler's imports for a leak, and restart the worker.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
 }
+_latest = threading.local()  # loky keeps an executor for each thread.
 
 
 def usable_cores() -> int:
@@ -34,164 +36,133 @@ def importing_main() -> bool:
 
 def is_worker() -> bool:
     """Whether this code runs in someone's pool, whose other workers have the other cores."""
-    if multiprocessing.parent_process() is not None or importing_main():
-        return True
     with suppress(KeyError, ValueError):
         sys.modules["distributed"].get_worker()
         return True
-    return False
+    return multiprocessing.parent_process() is not None or importing_main()
+
+
+def dask_client(executor: Any) -> Any:
+    """The Dask client that this is, or that made it. Whoever has one has imported Dask."""
+    dask = sys.modules.get("distributed")
+    client = (
+        getattr(executor, "_client", None) if isinstance(executor, futures.Executor) else executor
+    )
+    return client if dask and isinstance(client, dask.Client) else None
+
+
+def warm_workers() -> int:
+    """How many of this thread's worker processes are still waiting for more."""
+    pool = getattr(_latest, "pool", None)
+    return pool.size if pool and monotonic() < _latest.ended + _IDLE_SECONDS else 0
+
+
+def release() -> None:
+    """Stop this thread's worker processes."""
+    if pool := getattr(_latest, "pool", None):
+        pool.kill()
 
 
 class Pool:
-    """An executor that belongs to the user, and so is never shut down."""
+    """An executor for the length of one run. A user's own is never shut down."""
 
-    executor: Any
-
-    def __init__(self, executor: Executor) -> None:
+    def __init__(self, executor: Any) -> None:
         self.executor = executor
-
-    @property
-    def shares_memory(self) -> bool:
-        interpreters = type(self.executor).__name__ == "InterpreterPoolExecutor"
-        return isinstance(self.executor, ThreadPoolExecutor) and not interpreters
+        self.run = worker.Run(uuid.uuid4().hex, worker.CODE, worker.process())
+        self.running: dict[futures.Future[Any], range] = {}
+        threads = isinstance(executor, futures.ThreadPoolExecutor)
+        self.shares_memory = threads and type(executor).__name__ != "InterpreterPoolExecutor"
 
     def slots(self) -> int:
         """How many jobs can run at once. Executors have no public way to tell."""
         return getattr(self.executor, "_max_workers", None) or usable_cores()
 
-    def open(self, run: str, parcel: bytes) -> bool:
-        """Get ready for a run, and say whether that brought its parcel to every worker."""
-        return False
+    def start(self) -> None:
+        """Wait for an answer, which tells workers that cannot start from one that a job kills."""
+        greeting = self.executor.submit(worker.process)
+        self.running[greeting] = range(0)
+        greeting.result()
+        self.running.clear()
 
-    def check(self) -> None:
-        """Raise if a worker has died and the executor has not noticed."""
-
-    def close(self, unfinished: Collection[Future[Any]]) -> None:
-        for future in unfinished:
+    def close(self) -> None:
+        for future in self.running:
             future.cancel()
+        worker.forget(self.run.name)
+
+
+class Cluster(Pool):
+    """A Dask ``Client``, or the executor that one made, whose options then hold."""
+
+    def __init__(self, given: Any) -> None:
+        self._client, self._slots, self._counted = dask_client(given), 1, -float("inf")
+        super().__init__(given.get_executor(pure=False) if given is self._client else given)
+
+    def slots(self) -> int:
+        if monotonic() - self._counted > _RECOUNT_SECONDS:  # Clusters grow and shrink.
+            self._slots, self._counted = sum(self._client.nthreads().values()), monotonic()
+        return max(self._slots, 1)
+
+    def start(self) -> None:
+        def fingerprint() -> str | None:  # Nested, so that it reaches a worker with any code.
+            try:
+                from bayespair.base.fingerprint import CODE
+            except ImportError:
+                return None
+            return CODE
+
+        if self._client.status != "running":
+            raise RuntimeError(f"the Dask client is {self._client.status}")
+        for address, code in self._client.run(fingerprint, on_error="ignore").items():
+            if code != self.run.code:
+                raise worker.OtherCode(f"the worker at {address}")
+
+    def close(self) -> None:
+        with suppress(Exception):  # The cluster may be gone, which must not hide why the run ended.
+            super().close()
+            self._client.run(worker.forget, self.run.name, on_error="ignore")
 
 
 class Processes(Pool):
-    """Processes started by loky, which never imports the user's script."""
+    """Workers that stay warm between runs, and never import the user's script."""
 
     def __init__(self, size: int) -> None:
-        self.executor, self._size = None, size
+        super().__init__(None)
+        self.size, self._cleanup = size, ExitStack()
 
     def slots(self) -> int:
-        return self._size
+        return self.size
 
-    def open(self, run: str, parcel: bytes) -> bool:
+    def start(self) -> None:
+        # loky would wait for ever for the rest of a long reply from a worker that was killed.
+        # A file's name is short enough to cross the pipe whole or not at all.
+        spool = tempfile.TemporaryDirectory(prefix="bayespair-", ignore_cleanup_errors=True)
+        self.run = self.run._replace(spool=self._cleanup.enter_context(spool))
+        if warm_workers():
+            with suppress(futures.BrokenExecutor):  # One may have died since, unnoticed.
+                return self._greet()
+        return self._greet()
+
+    def _greet(self) -> None:
         import loky
 
-        self._setting = _setting(self._size)
-        self.executor = _WARM.take(self._setting) or loky.ProcessPoolExecutor(
-            self._size, initializer=_serve, initargs=(os.getpid(),), env=_ENVIRONMENT
+        self.executor = loky.get_reusable_executor(
+            self.size,
+            timeout=_IDLE_SECONDS,
+            initializer=worker.serve,
+            # Workers inherit the folder and path, so a change in either must bring new ones.
+            initargs=(os.getpid(), os.getcwd(), tuple(sys.path)),
+            env=_ENVIRONMENT,
         )
-        return False
+        super().start()
 
-    def check(self) -> None:
-        # A worker killed halfway through a reply leaves loky waiting for the other half, until
-        # every end of the pipe that could supply it is closed.
-        if _has_dead(self.executor):
-            for worker in _workers(self.executor):
-                worker.terminate()
-            with suppress(AttributeError, OSError):
-                self.executor._result_queue._writer.close()
-            raise BrokenExecutor
+    def kill(self) -> None:
+        _latest.pool = None
+        with suppress(RuntimeError):  # The garbage collector may call from the thread to be joined.
+            self.executor.shutdown(kill_workers=True)
 
-    def close(self, unfinished: Collection[Future[Any]]) -> None:
-        if self.executor is None:
-            return
-        if unfinished:
-            with suppress(BrokenExecutor):
-                self.check()
-            _stop(self.executor)
-        else:
-            _WARM.keep(self._setting, self.executor)
-
-
-def _workers(executor: Any) -> list[Any]:
-    return list((getattr(executor, "_processes", None) or {}).values())
-
-
-def _has_dead(executor: Any) -> bool:
-    try:
-        return bool(multiprocessing.connection.wait([p.sentinel for p in _workers(executor)], 0))
-    except (OSError, ValueError):
-        return True
-
-
-def _stop(executor: Any) -> None:
-    with suppress(RuntimeError):  # The garbage collector may call from the thread to be joined.
-        executor.shutdown(kill_workers=True)
-
-
-def _setting(size: int) -> tuple[Any, ...]:
-    """What workers take from this process when they start, and cannot be told later."""
-    return size, os.getcwd(), tuple(sys.path)
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, which stops its workers, and do not outlive it."""
-
-    def watch() -> None:
-        if sys.platform == "win32" and (process := multiprocessing.parent_process()):
-            process.join()
-        else:
-            while os.getppid() == parent:
-                time.sleep(0.2)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
-class _Warm:
-    """The workers of the last run, kept for a while. A run that takes them has them to itself."""
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._lock = threading.RLock()
-        self._kept: tuple[tuple[Any, ...], Any, threading.Timer] | None = None
-
-    @property
-    def size(self) -> int:
-        return kept[0][0] if (kept := self._kept) else 0
-
-    def take(self, setting: tuple[Any, ...] | None) -> Any:
-        """The kept executor if it is whole and has this setting. Any other is stopped."""
-        with self._lock:
-            kept, self._kept = self._kept, None
-        if kept is None:
-            return None
-        own, executor, timer = kept
-        timer.cancel()
-        if own == setting and len(_workers(executor)) == own[0] and not _has_dead(executor):
-            return executor
-        _stop(executor)
-        return None
-
-    def keep(self, setting: tuple[Any, ...], executor: Any) -> None:
-        timer = threading.Timer(_IDLE_SECONDS, release)
-        timer.daemon = True
-        with self._lock:
-            release()
-            self._kept = setting, executor, timer
-            with suppress(RuntimeError):  # No thread starts once the interpreter is exiting.
-                timer.start()
-
-
-_WARM = _Warm()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_WARM.reset)
-
-
-def warm_workers() -> int:
-    return _WARM.size
-
-
-def release() -> None:
-    """Stop the workers that are being kept warm."""
-    _WARM.take(None)
+    def close(self) -> None:
+        with self._cleanup:
+            if self.running:
+                self.kill()
+            elif self.executor is not None:
+                _latest.pool, _latest.ended = self, monotonic()

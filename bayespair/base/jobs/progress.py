@@ -29,7 +29,7 @@ class Bar:
     """``wanted`` is the user's ``progress``, and ``since`` is when they began to wait."""
 
     def __init__(self, label: str, total: int, wanted: bool | None, since: float) -> None:
-        self.done, self._label, self._total, self._wanted = 0, label, total, wanted
+        self.done, self.label, self._total, self._wanted = 0, label, total, wanted
         self._began, self._ended = monotonic(), threading.Event()
         self._delay = 0.0 if wanted else max(since + PATIENCE_SECONDS - self._began, 0.0)
         self._thread: threading.Thread | None = None
@@ -82,7 +82,7 @@ class Bar:
             redirect_stderr=False,
             speed_estimate_period=3600,  # Rich's half minute can be less than one job.
         )
-        bar.add_task(self._label, total=self._total)
+        bar.add_task(self.label, total=self._total)
         bar.tasks[0].start_time = self._began
         return bar
 

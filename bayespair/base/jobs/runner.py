@@ -1,33 +1,29 @@
 """The choice of where jobs run."""
 
-import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from numbers import Integral
 from time import monotonic
 from typing import Any, TypeVar
 
+from bayespair.base.jobs import pools
 from bayespair.base.jobs.blas import ONE_THREAD
-from bayespair.base.jobs.dispatch import Dispatch
-from bayespair.base.jobs.handover import Handover, Pace
-from bayespair.base.jobs.pools import Pool, Processes
+from bayespair.base.jobs.dispatch import ordered_map
 from bayespair.base.jobs.progress import Bar
-from bayespair.base.jobs.worker import Task, Unavailable, in_job, run_job
+from bayespair.base.jobs.worker import OtherCode, Task, Unavailable, in_job, run_job
 from bayespair.errors import ModelError, warn
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
-
-def _dask_client(executor: Any) -> Any:
-    """The Dask client that this is, or that made it. Whoever has one has imported Dask."""
-    if (dask := sys.modules.get("distributed")) is None:
-        return None
-    client = getattr(executor, "_client", None) if isinstance(executor, Executor) else executor
-    return client if isinstance(client, dask.Client) else None
+# The time that workers must save, if they have to be started and if they are warm.
+COLD_SECONDS, WARM_SECONDS = 3.0, 0.5
+_LEAST_JOB_SECONDS = 5e-4  # Sending a shorter job and its result costs about as much as doing it.
+_LONGEST_COMPILING_SECONDS = 20.0
+_LATEST_SECONDS: dict[str, float] = {}  # How long the last job with each label took.
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Runner:
     _made: float = field(default_factory=monotonic, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        given, client = self.executor, _dask_client(self.executor)
+        given, client = self.executor, pools.dask_client(self.executor)
         number = isinstance(given, Integral) and not isinstance(given, bool) and int(given) > 0
         if not (given is None or number or isinstance(given, Executor) or client is not None):
             raise ModelError(
@@ -70,76 +66,92 @@ class Runner:
             with ONE_THREAD:
                 yield None
                 with bar:
-                    run = _Run(task, shared, jobs, bar, Pace(label))
-                    yield from run.on(1 if nested else self.executor)
+                    yield from _run(1 if nested else self.executor, task, shared, jobs, bar)
 
         started = results()
         next(started)
         return started
 
 
-class _Run:
-    """One pass over the jobs, which can change its place midway."""
-
-    def __init__(self, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar, pace: Pace) -> None:
-        self._task, self._shared, self._jobs, self._bar = task, shared, jobs, bar
-        self._pace, self._due = pace, 0
-
-    def on(self, executor: Any) -> Iterator[Any]:
-        try:
-            if executor is None:
-                yield from self._automatic()
-            elif (pool := self._pool(executor)) is not None:
-                with closing(self._dispatch(pool)) as dispatch:
-                    dispatch.begin(0)
-                    yield from self._from(dispatch)
-        except Unavailable as cause:
-            warn(f"Running in this process alone, because {cause}.", RuntimeWarning)
-            self._bar.done = self._due
-        while self._due < len(self._jobs):
-            yield self._here()
-
-    def _pool(self, executor: Any) -> Pool | None:
-        if isinstance(executor, Integral):
-            size = min(int(executor), len(self._jobs))
-            return Processes(size) if size > 1 else None
-        if not len(self._jobs):
-            return None
-        if _dask_client(executor) is None:
-            return Pool(executor)
-        from bayespair.base.jobs.cluster import Cluster
-
-        return Cluster(executor)
-
-    def _dispatch(self, pool: Pool) -> Dispatch:
-        return Dispatch(pool, self._task, self._shared, self._jobs)
-
-    def _here(self) -> Any:
+def _run(executor: Any, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar) -> Iterator[Any]:
+    """One pass over the jobs, which can move to workers midway, and back."""
+    due = 0
+    while due < len(jobs):
+        if (pool := _pool(executor, len(jobs) - due)) is not None:
+            try:
+                with closing(pool):
+                    _start(pool)
+                    for result in ordered_map(pool, task, shared, jobs[due:], bar.advance):
+                        due += 1
+                        yield result
+            except (Unavailable, OtherCode) as cause:
+                _refuse_or_warn(cause, pool)
+                executor, bar.done = 1, due
+            continue
         start = monotonic()
-        result = run_job(self._task, self._shared, self._jobs[self._due])
-        self._pace.record(monotonic() - start)
-        self._due += 1
-        self._bar.advance(1)
-        return result
+        result = run_job(task, shared, jobs[due])
+        due += 1
+        if executor is None:
+            seconds = _typical(bar.label, monotonic() - start)
+            executor = workers_that_pay(seconds, len(jobs) - due)
+        bar.advance(1)
+        yield result
 
-    def _from(self, dispatch: Dispatch) -> Iterator[Any]:
-        for result in dispatch.results(self._bar.advance):
-            self._due += 1
-            yield result
 
-    def _automatic(self) -> Iterator[Any]:
-        while self._due < len(self._jobs):
-            offer = self._pace.offer(len(self._jobs) - self._due - 1)
-            if offer is None:
-                yield self._here()
-                continue
-            # Pickled now, since the job in hand may fill the caches of what is shared.
-            with closing(self._dispatch(Processes(offer.workers))) as dispatch:
-                with Handover(dispatch, self._due + 1, offer.seconds) as handover:
-                    result = self._here()
-                yield result
-                if handover.happened():
-                    yield from self._from(dispatch)
+def _typical(label: str, seconds: float) -> float:
+    """One slow job proves little, since it may have been compiling. Two in a row do."""
+    earlier, _LATEST_SECONDS[label] = _LATEST_SECONDS.get(label, 0.0), seconds
+    return max(min(earlier, seconds), seconds - _LONGEST_COMPILING_SECONDS)
+
+
+def workers_that_pay(seconds: float, jobs: int) -> int | None:
+    """How many workers to use for jobs that each take ``seconds``, if any repay their start."""
+    work, warm = seconds * jobs, pools.warm_workers()
+    if seconds < _LEAST_JOB_SECONDS or work < (WARM_SECONDS if warm else COLD_SECONDS):
+        return None
+    cores = 1 if pools.is_worker() else pools.usable_cores()
+    # A worker with less to do than its start takes would only add memory.
+    workers = min(cores, jobs, max(2, int(work / COLD_SECONDS)))
+    workers, start = (warm, WARM_SECONDS) if workers <= warm <= cores else (workers, COLD_SECONDS)
+    return workers if work * (1 - 1 / min(workers, jobs)) >= start else None
+
+
+def _pool(executor: Any, jobs: int) -> pools.Pool | None:
+    if isinstance(executor, Integral):
+        size, warm = min(int(executor), jobs), pools.warm_workers()
+        # Warm workers that a short run does not need are kept for the next.
+        return pools.Processes(warm if size < warm <= int(executor) else size) if size > 1 else None
+    if executor is None:
+        return None
+    return pools.Cluster(executor) if pools.dask_client(executor) else pools.Pool(executor)
+
+
+def _start(pool: pools.Pool) -> None:
+    try:
+        pool.start()
+    except Exception as error:
+        # Carrying on while importing the script would run all of it again in each worker.
+        if isinstance(error, OtherCode) or pools.importing_main():
+            raise
+        cause = str(error).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+        reason = f"the workers did not start ({cause})"
+        if isinstance(pool.executor, ProcessPoolExecutor) and isinstance(error, BrokenExecutor):
+            reason += (
+                ". A pool that spawns them needs the script's code under `if __name__ == "
+                "'__main__':`, which a number of workers, such as executor=2, does not"
+            )
+        raise Unavailable(reason) from error
+
+
+def _refuse_or_warn(cause: Exception, pool: pools.Pool) -> None:
+    if isinstance(cause, OtherCode) and not isinstance(pool, pools.Processes):
+        raise ModelError(
+            f"The bayespair of {cause} is missing or is other code than this one, so its results "
+            "could differ. Install the same copy there, and restart the workers."
+        ) from None
+    changed = "bayespair's files have changed since it was imported"
+    reason = changed if isinstance(cause, OtherCode) else cause
+    warn(f"Running in this process alone, because {reason}.", RuntimeWarning)
 
 
 SERIAL = Runner(executor=1, progress=False)

@@ -1,24 +1,25 @@
 """What happens where jobs run."""
 
+import multiprocessing
 import os
 import pickle
+import signal
+import sys
 import threading
+import time
 import traceback
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from time import perf_counter
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from bayespair.base.fingerprint import CODE
 from bayespair.base.jobs.blas import ONE_THREAD, ProcessWide
 
 Task = Callable[[Any, Any], Any]
 Warned = tuple[str, type[Warning], str, int]  # The text, category, file and line.
-
-#: Parcels that a cluster has brought to this process, by run. A parcel is a pickled task with
-#: what its jobs share.
-DELIVERED: dict[str, bytes] = {}
 
 _opened: dict[str, tuple[Task, Any]] = {}
 _opening, _thread, _IMPORT = threading.Lock(), threading.local(), uuid.uuid4().hex
@@ -26,6 +27,19 @@ _opening, _thread, _IMPORT = threading.Lock(), threading.local(), uuid.uuid4().h
 
 class Unavailable(Exception):
     """The workers cannot take these jobs, though the caller's process can."""
+
+
+class OtherCode(Exception):
+    """The worker that this names has another copy of the package than the caller."""
+
+
+class Run(NamedTuple):
+    """What goes with every batch of a run."""
+
+    name: str
+    code: str
+    caller: tuple[str, int]
+    spool: str | None = None  # A folder through which to pass the results.
 
 
 class Report(NamedTuple):
@@ -42,6 +56,21 @@ def process() -> tuple[str, int]:
     return _IMPORT, os.getpid()
 
 
+def serve(parent: int, *_: object) -> None:
+    """Leave Ctrl-C to the parent, which stops its workers, and do not outlive it."""
+
+    def watch() -> None:
+        if sys.platform == "win32" and (process := multiprocessing.parent_process()):
+            process.join()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def in_job() -> bool:
     return getattr(_thread, "in_job", False)
 
@@ -55,14 +84,14 @@ def run_job(task: Task, shared: Any, job: Any) -> Any:
 
 
 def run_batch(task: Task, shared: Any, jobs: Sequence[Any]) -> Report:
-    results, failure, start = [], None, perf_counter()
+    results, failure, start = [], None, time.perf_counter()
     with ONE_THREAD:
         try:
             for job in jobs:
                 results.append(run_job(task, shared, job))
         except Exception as error:
             failure = error
-    return Report(results, failure, [], perf_counter() - start)
+    return Report(results, failure, [], time.perf_counter() - start)
 
 
 def pack(value: Any) -> bytes:
@@ -101,26 +130,26 @@ def _diversion() -> Iterator[None]:
 _DIVERSION = ProcessWide(_diversion)
 
 
-def _open(run: str, parcel: bytes | None) -> tuple[Task, Any] | None:
-    with _opening:
-        if run not in _opened and (parcel := parcel or DELIVERED.get(run)):
-            _opened.clear()  # An earlier run's designs can take hundreds of megabytes.
-            _opened[run] = unpack(parcel)
-        return _opened.get(run)
-
-
 def forget(run: str) -> None:
-    DELIVERED.pop(run, None)
     _opened.pop(run, None)
 
 
-def run_packed(run: str, caller: tuple[str, int], parcel: bytes | None, jobs: bytes) -> Any:
-    """A pickled report, or None if this worker has yet to be sent the run's parcel."""
-    if (opened := _open(run, parcel)) is None:
-        return None
+def run_packed(run: Run, parcel: bytes | None, jobs: bytes) -> bytes | Path | None:
+    """A pickled report or its file, or None if this worker has yet to be sent the parcel.
+
+    The parcel is the pickled task with what its jobs share.
+    """
+    if run.code != CODE:
+        raise OtherCode("a worker")
+    with _opening:
+        if run.name not in _opened and parcel is not None:
+            _opened.clear()  # An earlier run's designs can take hundreds of megabytes.
+            _opened[run.name] = unpack(parcel)
+        if (opened := _opened.get(run.name)) is None:
+            return None
     batch, _thread.warned = unpack(jobs), {}
     try:
-        with nullcontext() if caller == process() else _DIVERSION:
+        with nullcontext() if run.caller == process() else _DIVERSION:
             report = run_batch(*opened, batch)
         report.warned.extend(_thread.warned)
     finally:
@@ -128,4 +157,17 @@ def run_packed(run: str, caller: tuple[str, int], parcel: bytes | None, jobs: by
     if report.error is not None:  # Pickling drops a traceback, but keeps notes.
         frames = traceback.format_tb(report.error.__traceback__)
         report.error.add_note("In a worker:\n" + "".join(frames).rstrip())
-    return pack(report)
+    reply = pack(report)
+    if run.spool is not None:
+        with suppress(OSError):  # With a full disk, the pipe must do.
+            file = Path(run.spool, uuid.uuid4().hex)
+            file.write_bytes(reply)
+            return file
+    return reply
+
+
+def read_reply(reply: Report | bytes | Path) -> Report:
+    if isinstance(reply, Path):
+        file, reply = reply, reply.read_bytes()
+        file.unlink()
+    return reply if isinstance(reply, Report) else unpack(reply)

@@ -2,7 +2,10 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -12,6 +15,7 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
+from bayespair.base.fingerprint import PACKAGE
 from bayespair.base.jobs import Runner, pools
 from bayespair.errors import warn
 from bayespair.inference import nuts, two_stage
@@ -141,28 +145,47 @@ def test_study(executor):
     same(table(1).drop(columns="seconds"), table(executor).drop(columns="seconds"))
 
 
-def test_dask_workers_warn_get_the_data_once_and_keep_none(client):
+def test_dask_workers_warn_unpack_the_data_once_and_keep_none(client):
     def task(shared, job):
-        from bayespair.base.jobs import worker
-
         warn("doubt")
-        return os.getpid(), id(shared), len(worker.DELIVERED)
+        return os.getpid(), id(shared)
 
     def held():
         from bayespair.base.jobs import worker
 
-        return len(worker.DELIVERED) + len(worker._opened)
+        return len(worker._opened)
 
     with pytest.warns(bp.FitWarning, match="doubt"):
         found = set(Runner(client).map(task, np.zeros(10), range(20), "Dask"))
     assert {pid for pid, *_ in found} <= set(client.run(os.getpid).values())
     assert len(found) == len({pid for pid, *_ in found})
-    assert {delivered for *_, delivered in found} == {1}
     assert set(client.run(held).values()) == {0}
 
 
 def test_a_dask_worker_starts_no_pool_of_its_own(client):
     assert client.submit(pools.is_worker).result()
+
+
+@pytest.mark.parametrize("change", ["edited", "older"])
+def test_a_dask_worker_with_other_code_is_refused(change, panel, client, tmp_path):
+    copy = shutil.copytree(PACKAGE, tmp_path / "bayespair")
+    graph = copy / "model" / "graph.py"
+    if change == "edited":
+        graph.write_text(graph.read_text() + "EXACT = 1.0\n")
+    else:
+        shutil.rmtree(copy / "base")
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
+    command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+    command += ["--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as other:
+        try:
+            client.wait_for_workers(3, timeout=120)
+            with pytest.raises(bp.ModelError, match="worker at tcp://127.0.0.1.*other code"):
+                bp.Model(panel).fit(executor=client)
+        finally:
+            other.kill()
+    while len(client.nthreads()) > 2:
+        time.sleep(0.01)
 
 
 def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, monkeypatch):

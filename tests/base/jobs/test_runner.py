@@ -4,6 +4,7 @@ import gc
 import multiprocessing
 import os
 import pickle
+import select
 import threading
 import time
 import uuid
@@ -25,7 +26,7 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayespair as bp
-from bayespair.base.jobs import SERIAL, Runner, handover, pools
+from bayespair.base.jobs import SERIAL, Runner, pools, runner, worker
 from bayespair.errors import warn
 
 pytestmark = pytest.mark.filterwarnings(
@@ -83,8 +84,8 @@ def executor(request):
 def two_cores(monkeypatch):
     """Workers that repay their start after a few hundredths of a second."""
     monkeypatch.setattr(pools, "usable_cores", lambda: 2)
-    monkeypatch.setattr(handover, "COLD_SECONDS", 0.05)
-    monkeypatch.setattr(handover, "WARM_SECONDS", 0.05)
+    monkeypatch.setattr(runner, "COLD_SECONDS", 0.05)
+    monkeypatch.setattr(runner, "WARM_SECONDS", 0.05)
 
 
 @pytest.mark.parametrize("given", [0, -1, True, 2.0, "dask", ThreadPoolExecutor, [2]])
@@ -242,7 +243,7 @@ def test_workers_that_cannot_start_give_way_with_a_note(monkeypatch):
         raise OSError("no semaphores")
 
     pools.release()
-    monkeypatch.setattr(loky, "ProcessPoolExecutor", refuse)
+    monkeypatch.setattr(loky, "get_reusable_executor", refuse)
     with pytest.warns(RuntimeWarning, match="did not start.*no semaphores"):
         assert run(2, lambda _, job: job, range(3)) == [0, 1, 2]
 
@@ -283,16 +284,17 @@ def test_a_dead_worker_stops_the_run_and_the_other_workers(midway, tmp_path):
         (tmp_path / str(os.getpid())).touch()
         if job == 0:
             time.sleep(600)
-        if midway:  # Die halfway through a reply.
-            from multiprocessing.connection import Connection
-
-            def half(connection, data):
-                os.write(connection.fileno(), (1000).to_bytes(4, "big") + b"half")
-                os._exit(1)
-
-            Connection._send_bytes = half
-        else:
+        if not midway:
             os._exit(1)
+        from multiprocessing.connection import Connection
+
+        def half(connection, data):
+            if len(data) + 4 > select.PIPE_BUF:  # A shorter write is whole, or does not happen.
+                os.write(connection.fileno(), len(data).to_bytes(4, "big") + b"half")
+            os._exit(1)
+
+        Connection._send_bytes = half
+        return bytes(10**6)
 
     with pytest.raises(BrokenExecutor, match="A worker died.*memory"):
         run(2, task, range(6))
@@ -318,7 +320,7 @@ def test_slow_jobs_move_to_workers_and_do_so_sooner_the_next_time(two_cores):
 
 
 def test_a_first_job_that_compiles_starts_no_workers(two_cores, monkeypatch):
-    monkeypatch.setattr(handover, "COLD_SECONDS", 0.5)
+    monkeypatch.setattr(runner, "COLD_SECONDS", 0.5)
     pools.release()
     before = loky_workers()
     pids = run(None, lambda _, job: time.sleep(job == 0) or os.getpid(), range(4))
@@ -326,45 +328,62 @@ def test_a_first_job_that_compiles_starts_no_workers(two_cores, monkeypatch):
     assert loky_workers() <= before
 
 
-def test_an_error_during_the_handover_leaves_no_workers(two_cores):
-    def task(_, job):
-        time.sleep(0.2 if job < 2 else 600)
-        if job == 1:
-            raise KeyboardInterrupt
-
-    pools.release()
-    before = loky_workers()
-    with pytest.raises(KeyboardInterrupt):
-        run(None, task, range(12))
-    assert loky_workers() <= before
+def test_a_job_too_slow_to_have_been_compiling_is_proof_enough(two_cores, monkeypatch):
+    monkeypatch.setattr(runner, "_LONGEST_COMPILING_SECONDS", 0.05)
+    pids = run(None, lambda _, job: time.sleep(0.2 * (job == 0)) or os.getpid(), range(4))
+    assert [pid == os.getpid() for pid in pids] == [True, False, False, False]
 
 
 @pytest.mark.parametrize(
     ("seconds", "left", "cores", "workers"),
     [
-        ([0.007], 13, 8, None),  # A small fit by MAP.
-        ([20, 0.007], 12, 8, None),  # The same, compiling first.
-        ([4.0], 13, 2, 2),
-        ([4.0], 13, 1, None),
-        ([4.0], 3, 64, 3),
-        ([0.02] * 9, 4900, 8, 8),
-        ([0.02] * 9, 600, 64, 4),
-        ([1e-5] * 9, 10**7, 8, None),
+        (0.007, 13, 8, None),  # A small fit by MAP.
+        (4.0, 13, 2, 2),
+        (4.0, 13, 1, None),
+        (4.0, 3, 64, 3),
+        (60.0, 1, 8, None),
+        (0.02, 4900, 8, 8),
+        (0.02, 600, 64, 4),
+        (1e-5, 10**7, 8, None),
     ],
 )
 def test_workers_are_offered_only_where_they_pay(seconds, left, cores, workers, monkeypatch):
     pools.release()
     monkeypatch.setattr(pools, "usable_cores", lambda: cores)
-    pace = handover.Pace("Offered")
-    for value in seconds:
-        pace.record(value)
-    offer = pace.offer(left)
-    assert (offer and offer.workers) == workers
+    assert runner.workers_that_pay(seconds, left) == workers
 
 
 def test_a_worker_of_another_pool_starts_none_of_its_own(two_cores):
-    pace = handover.Pace("Nested")
-    pace.record(10.0)
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        assert pool.submit(pace.offer, 100).result() is None
-    assert pace.offer(100).workers == 2
+        assert pool.submit(runner.workers_that_pay, 10.0, 100).result() is None
+    assert runner.workers_that_pay(10.0, 100) == 2
+
+
+def test_a_fork_starts_workers_of_its_own_and_leaves_its_parents_alone():
+    def child():
+        assert not set(run(2, lambda *_: os.getpid(), range(4))) & warm
+        pools.release()
+
+    run(2, lambda *_: None, range(4))
+    warm = loky_workers()
+    fork = multiprocessing.get_context("fork").Process(target=child)
+    fork.start()
+    fork.join(240)
+    fork.kill()
+    assert fork.exitcode == 0
+    assert set(run(2, lambda *_: os.getpid(), range(4))) <= warm
+
+
+def test_workers_with_other_code_do_no_job(monkeypatch):
+    with loky.ProcessPoolExecutor(1) as pool:
+        monkeypatch.setattr(worker, "CODE", "edited")
+        with pytest.raises(bp.ModelError, match="other code"):
+            run(pool, lambda *_: os.getpid(), range(2))
+    with pytest.warns(RuntimeWarning, match="files have changed"):
+        assert set(run(2, lambda *_: os.getpid(), range(2))) == {os.getpid()}
+
+
+def test_results_leave_no_files_behind(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    assert run(2, lambda _, job: bytes(job), [10**6] * 4) == [bytes(10**6)] * 4
+    assert not list(tmp_path.glob("bayespair-*"))

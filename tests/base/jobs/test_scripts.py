@@ -111,7 +111,8 @@ def test_map_needs_neither_a_compiler_nor_a_home(tmp_path):
         assert "pytensor" in sys.modules
         print(fit.summary().to_csv())
     """
-    bare = {name: value for name, value in os.environ.items() if name.endswith("_NUM_THREADS")} | {
+    kept = "OMP_", "OPENBLAS_", "MKL_", "PYTHONPATH"
+    bare = {name: value for name, value in os.environ.items() if name.startswith(kept)} | {
         "PATH": str(tmp_path / "bin"),
         "HOME": str(tmp_path / "file" / "home"),
         "BAYESPAIR_CACHE": str(tmp_path / "file" / "cache"),
@@ -166,7 +167,7 @@ def test_who_sees_a_bar(wanted, long, terminal, capsys, monkeypatch):
 def test_a_notebook_has_workers_and_a_bar_that_leaves_nothing():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     cells = [
-        MODEL + "from bayespair.inference.execution import Runner, progress\n"
+        MODEL + "from bayespair.base.jobs import progress\n"
         "import time\nprogress.PATIENCE_SECONDS = 0",
         "assert model.fit(executor=2).summary().equals(model.fit(progress=False).summary())",
         "fit = model.fit(progress=True)",
