@@ -1,32 +1,48 @@
 """Covariates in JSON's types, for a saved fit."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayespair.model.covariate_columns import as_levels
+from bayespair.model.covariates import aligned
 from bayespair.panel.panel import from_codes, from_record, to_record
 
 
 def frame_to_record(frame: pd.DataFrame) -> dict[str, Any]:
-    """Covariates as JSON. Their times are kept the way a panel's are."""
+    """A frame of ``Covariates.frames`` as JSON. Its times are kept the way a panel's are."""
     times = to_record(from_codes(np.empty((len(frame), 0)), (), {}, frame.index))
-    columns = {}
-    for name, column in frame.items():
-        numeric = pd.api.types.is_numeric_dtype(column.dropna().infer_objects())
-        levels = None if numeric else list(map(str, column.astype("category").cat.categories))
-        values = [None if pd.isna(x) else (float if numeric else str)(x) for x in column]
-        columns[name] = {"levels": levels, "values": values}
+    columns = {name: _column_to_record(column) for name, column in frame.items()}
     return {"times": times, "rows": len(frame), "columns": columns}
 
 
+def _column_to_record(column: pd.Series) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = as_levels(column)
+        values = [None if pd.isna(x) else x for x in column]
+        return {"levels": list(column.cat.categories), "values": values}
+    # A number may be followed by text, such as "pending", in rows that the fit does not use.
+    return {"levels": None, "values": [_number_or_text(x) for x in column]}
+
+
+def _number_or_text(value: Any) -> float | str | None:
+    if pd.isna(value) is True:
+        return None
+    return float(value) if isinstance(value, Real | np.bool_) else str(value)
+
+
 def frame_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
+    """The inverse of `frame_to_record`. Its rows meet the panel's as they did in the saved fit."""
     index = from_record(record["times"], np.empty((record["rows"], 0), np.int16)).index
-    columns = {
-        name: np.array(c["values"], float)
-        if c["levels"] is None
-        else pd.Categorical(c["values"], c["levels"])
-        for name, c in record["columns"].items()
-    }
-    return pd.DataFrame(columns, index)
+    columns = {name: _column_from_record(own, index) for name, own in record["columns"].items()}
+    return aligned(pd.DataFrame(columns, index))
+
+
+def _column_from_record(record: Mapping[str, Any], index: pd.Index) -> pd.Series:
+    values = record["values"]
+    if record["levels"] is not None:
+        return pd.Series(pd.Categorical(values, record["levels"]), index)
+    return pd.Series(values, index, object if any(isinstance(x, str) for x in values) else float)

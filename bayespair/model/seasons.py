@@ -12,8 +12,12 @@ from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, one_of
 from bayespair.panel import Panel
+from bayespair.panel.frequencies import working_days
+from bayespair.panel.spacing import has_step, rows_on, step_of
 
 _DAYS = {"day": 1.0, "week": 7.0, "year": 365.25}
+_LONGEST = 1e15  # Beyond this, floats no longer tell one period from the next.
+MAX_HARMONICS = 1_500  # Each has two waves, and a margin holds 3,000 parameters.
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,14 @@ class Cycle:
         if not isinstance(self.name, str):
             return positions(panel, index) / self.length
         time = _timestamps(index)
-        day = np.asarray(time.hour + time.minute / 60 + time.second / 3600) / 24
+        seconds = time.second + time.microsecond / 1e6
+        day = np.asarray(time.hour + time.minute / 60 + seconds / 3600) / 24
         if self.name == "day":
             phase = day
+        elif self.name == "week" and len(days := _short_week(panel)) == self.length:
+            phase = (np.searchsorted(days, time.day_of_week) + days[0]) / len(days)
         elif self.name == "week":
-            phase = (np.asarray(time.day_of_week) + day) / (5 if self.length == 5 else 7)
+            phase = (np.asarray(time.day_of_week) + day) / 7
         elif self.length <= 12:
             phase = np.asarray(time.month - 1) / 12
         else:
@@ -57,6 +64,19 @@ class Cycle:
 
 def _timestamps(index: pd.Index) -> pd.DatetimeIndex:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+
+
+def _short_week(panel: Panel) -> list[int]:
+    """The days of a working week that runs from one weekend to the next, or none.
+
+    Its cycle leaves the weekend out. A single day off keeps its place in a cycle of seven.
+    """
+    step: Any = getattr(panel.index, "freq", None)
+    if step is None and isinstance(panel.index, pd.DatetimeIndex) and len(panel) > 1:
+        step = step_of(panel.index)
+    days = working_days(step)
+    gaps = np.diff(days, append=days[0] + 7)
+    return days if np.median(gaps) == 1 and gaps.max() > 2 and step.n == 1 else []
 
 
 def calendar_cycles(panel: Panel) -> dict[str, float]:
@@ -69,14 +89,15 @@ def calendar_cycles(panel: Panel) -> dict[str, float]:
     lengths = {name: round(days / step, 6) for name, days in _DAYS.items()}
     if step >= 28:
         lengths["year"] = 12 / round(step / 30.44)
-    elif step == 1 and steps.max() > 2:
-        lengths |= {"week": 5.0, "year": 261.0}
+    elif days := _short_week(panel):
+        lengths = {"week": float(len(days)), "year": float(round(_DAYS["year"] * len(days) / 7))}
     return {name: length for name, length in lengths.items() if length >= 2}
 
 
 def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
     """Read ``seasonal``: True, a cycle, a list of cycles, or a dict of cycle to harmonics."""
     seasonal = seasonal.tolist() if isinstance(seasonal, np.ndarray | np.generic) else seasonal
+    seasonal = seasonal.to_dict() if isinstance(seasonal, pd.Series) else seasonal
     if seasonal is None or seasonal is False:
         return ()
     calendar = calendar_cycles(panel)
@@ -94,7 +115,7 @@ def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
         )
     found = []
     for name, harmonics in seasonal.items():
-        if isinstance(name, Real) and 2 <= float(name) < np.inf:
+        if isinstance(name, Real) and not name < 2 and name < _LONGEST:
             length = name = float(name)
         elif name in calendar:
             length = calendar[name]
@@ -104,24 +125,25 @@ def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
         most = int(length // 2)
         harmonics = min(2, most) if harmonics is None else harmonics
         found.append(Cycle(name, length, whole_number(f"Harmonics of {name}", harmonics, 1, most)))
+    if (total := sum(cycle.harmonics for cycle in found)) > MAX_HARMONICS:
+        raise ModelError(
+            f"seasonal asks for {total:,} harmonics, and the limit is {MAX_HARMONICS:,}. A few "
+            "are enough for most cycles."
+        )
     return tuple(found)
 
 
 def positions(panel: Panel, index: pd.Index) -> Array:
     """How many periods after the panel's first each time of a regular index lies."""
-    own, after = panel.index, panel.future(1)
-    if isinstance(own, pd.PeriodIndex):
-        return (index.asi8 - own.asi8[0]) / (after.asi8[0] - own.asi8[-1])
-    if pd.api.types.is_integer_dtype(own.dtype) or isinstance(own, pd.TimedeltaIndex):
-        return np.asarray((index - own[0]) / (after[0] - own[-1]))
-    if isinstance(own, pd.DatetimeIndex) and own.freq is not None:
-        first, last = sorted([own[0], index[0]])
-        offset = len(pd.date_range(first, last, freq=own.freq)) - 1
-        return (offset if first == own[0] else -offset) + np.arange(len(index), dtype=float)
-    start = own.astype(object).append(after.astype(object)).get_indexer(index[:1])[0]
-    if start < 0:
+    own = panel.index
+    if has_step(own):
+        rows = rows_on(own, index)
+    else:
+        start = rows_on(own.astype(object).append(panel.future(1)), index[:1])
+        rows = start + np.arange(len(index))
+    if np.isnan(rows).any():
         raise ModelError(
-            f"Trend and seasonal terms cannot place {index[0]!r} in time. Give data that starts "
-            "within the fitted panel, or right after it."
+            f"Trend and seasonal terms cannot place {index[np.isnan(rows)][0]!r} in time. Give "
+            "data that starts within the fitted panel, or right after it."
         )
-    return start + np.arange(len(index), dtype=float)
+    return rows

@@ -13,10 +13,8 @@ from matplotlib.patches import Patch
 from bayespair.api.forecast import Forecast
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import DataError
 from bayespair.panel import Panel
-from bayespair.panel.calendars import time_label
-from bayespair.panel.panel import conform
+from bayespair.panel.alignment import states_at
 from bayespair.plots import palette
 from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, tidy
 from bayespair.plots.selection import chosen_series
@@ -30,16 +28,6 @@ _ACTUAL: dict[str, Any] = {
     "markeredgewidth": 0.8,
 }
 _MOST_LABELS = 13
-
-
-def _outcomes(result: Forecast, actual: Panel | pd.DataFrame) -> Array:
-    """What happened in the forecast's periods, as codes by step and series."""
-    later = conform(result.history, actual)
-    rows = later.index.get_indexer(result.index)
-    if (rows < 0).all():
-        first, last = (time_label(result.index[i]) for i in (0, -1))
-        raise DataError(f"actual has none of the forecast's periods, {first} to {last}.")
-    return np.where(rows[:, None] < 0, -1, later.codes[rows])
 
 
 def _history(ax: Axes, codes: Array) -> None:
@@ -91,7 +79,7 @@ def forecast(
     expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
     past, horizon = result.history, len(result.index)
     names = chosen_series(past.names, series)
-    outcomes = None if actual is None else _outcomes(result, actual)
+    outcomes = None if actual is None else states_at(past, "actual", actual, result.index)
     wanted = max(horizon, 8) if history is None else whole_number("history", history)
     shown = min(wanted, len(past))
     index = past.index[-shown:].append(result.index)

@@ -1,0 +1,33 @@
+"""The one door through which labelled input meets a panel.
+
+What has labels is matched by them. What has none is matched by position, and only if its length
+fits. Where both readings are possible and differ, the input is refused.
+"""
+
+from bayespair.panel.alignment.continuation import continued, states_at
+from bayespair.panel.alignment.hypotheses import contrast_values, contrasts
+from bayespair.panel.alignment.names import (
+    by_series,
+    pair_numbers,
+    refuse_repeats,
+    series_number,
+    state_code,
+)
+from bayespair.panel.alignment.paths import future_codes
+from bayespair.panel.alignment.times import by_time, indexed, locate
+
+__all__ = [
+    "by_series",
+    "by_time",
+    "continued",
+    "contrast_values",
+    "contrasts",
+    "future_codes",
+    "indexed",
+    "locate",
+    "pair_numbers",
+    "refuse_repeats",
+    "series_number",
+    "state_code",
+    "states_at",
+]

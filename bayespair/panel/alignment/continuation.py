@@ -1,0 +1,151 @@
+"""Newer data as a continuation of the fitted panel."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.errors import DataError, DataWarning, warn
+from bayespair.panel import limits
+from bayespair.panel.alignment.times import locate
+from bayespair.panel.conversion import kind_of_time
+from bayespair.panel.frames import is_table
+from bayespair.panel.frequencies import frequency_name
+from bayespair.panel.labels import counted, quoted
+from bayespair.panel.panel import Panel, conform
+from bayespair.panel.spacing import has_step, rows_on, stretch, time_label
+
+# Data that differs in more of the values that it shares with the fit is no revision of them.
+_REVISED = 0.1
+
+
+def continued(
+    panel: Panel, data: Any, *, timed: bool = False, depth: float = np.inf
+) -> tuple[Panel, slice]:
+    """Newer data behind all the fitted rows that lead up to it, and where its own rows lie.
+
+    The user's rows stand as given, and the result ends with them. `timed` says that the model has
+    seasons, a trend or covariates, which misnumbered rows would get wrong. `depth` is how many
+    periods it looks back, which decides whether skipped periods matter.
+    """
+    newer = _conformed(panel, data, "The data")
+    start = _first_row(panel, newer, depth)
+    _compare(panel, newer, start, timed and not isinstance(data, Panel))
+    if start <= 0:
+        return newer, slice(0, len(newer))
+    stop, skipped = start + len(newer), max(start - len(panel), 0)
+    way_out = "Check the times of the data, which starts long after the fitted panel."
+    limits.within(stop, limits.PERIODS, "periods", way_out)
+    limits.within(stop * len(panel.names), limits.PANEL_CELLS, "cells in the panel", way_out)
+    if has_step(panel.index) and panel.index.dtype.kind != "f":
+        index = stretch(panel.index, 0, stop)
+    else:
+        index = stretch(panel.index, 0, start).append(newer.index)
+    if skipped and depth > 1:
+        warn(
+            f"The data starts at {time_label(index[start])}, and the fitted panel ends at "
+            f"{time_label(panel.index[-1])}. The {counted(skipped, 'period')} between them count "
+            "as missing, so lags that reach there are filled in. Give those rows too.",
+            DataWarning,
+        )
+    missing = np.full((skipped, len(panel.names)), -1, panel.codes.dtype)
+    codes = np.vstack([panel.codes[:start], missing, newer.codes])
+    whole = replace(newer._contents, codes=codes, index=index, measurements={})
+    return Panel._of(whole, newer._log), slice(start, stop)
+
+
+def states_at(panel: Panel, what: str, data: Any, times: pd.Index) -> Array:
+    """The codes that data has at some times of the panel's calendar, with -1 where it has none."""
+    later = _conformed(panel, data, what)
+    if has_step(panel.index) or later.index.isin(times).any():
+        rows = locate(later.index, times)
+    else:
+        # Labels have no names for the future, so it is whatever follows the last of them.
+        last = locate(later.index, panel.index[-1:])[0]
+        rows = last + 1 + np.arange(len(times))
+        rows[(rows >= len(later)) | (last < 0)] = -1
+    if (rows < 0).all():
+        first, last = (time_label(times[i]) for i in (0, -1))
+        raise DataError(f"{what} has none of the forecast's periods, {first} to {last}.")
+    return np.where(rows[:, None] < 0, -1, later.codes[rows])
+
+
+def _conformed(panel: Panel, data: Any, what: str) -> Panel:
+    if not isinstance(data, Panel) and not is_table(data):
+        raise DataError(f"{what} must be a Panel or a DataFrame, not {type(data).__name__}.")
+    newer = conform(panel, data)
+    if not len(newer):
+        raise DataError(f"{what} has no rows.")
+    ours, theirs = panel.index, newer.index
+    if kind_of_time(ours) != kind_of_time(theirs):
+        raise DataError(
+            f"{what} is indexed by {kind_of_time(theirs)}, such as {quoted(theirs[0])}, and the "
+            f"fitted panel by {kind_of_time(ours)}, such as {quoted(ours[-1])}. Index it as the "
+            "panel is."
+        )
+    return newer
+
+
+def _first_row(panel: Panel, newer: Panel, depth: float) -> int:
+    """The row of the fitted calendar at which newer data starts."""
+    rows = rows_on(panel.index, newer.index)
+    if has_step(panel.index):
+        astray = ~(rows - rows[0] == np.arange(len(rows)))
+        if astray.any():
+            raise DataError(
+                f"The data is not on the calendar of the fitted panel "
+                f"({frequency_name(panel.index)}, from {time_label(panel.index[0])}): see its "
+                f"time {time_label(newer.index[astray.argmax()])}. Give one row for each period."
+            )
+        return int(rows[0])
+    shared = np.flatnonzero(~np.isnan(rows))
+    if not len(shared):
+        if depth > 1:
+            warn(
+                f"Labels such as {quoted(newer.index[0])} have no order, so the data is taken to "
+                "follow the fitted panel directly. To show where it lies, include a fitted row.",
+                DataWarning,
+            )
+        return len(panel)
+    start = int(rows[shared[0]]) - int(shared[0])
+    expected = start + np.arange(len(rows), dtype=float)
+    expected[(expected < 0) | (expected >= len(panel))] = np.nan
+    if not np.array_equal(rows, expected, equal_nan=True):
+        raise DataError(
+            "The data has the fitted panel's labels in another order, or with some left out. "
+            "Labels that are not times have no order of their own: keep that of the panel."
+        )
+    return start
+
+
+def _compare(panel: Panel, newer: Panel, start: int, timed: bool) -> None:
+    """Question newer data that differs from the fitted rows at the same times."""
+    first, stop = max(start, 0), min(start + len(newer), len(panel))
+    if first >= stop:
+        return
+    ours, theirs = panel.codes[first:stop], newer.codes[first - start : stop - start]
+    shared = (ours >= 0) & (theirs >= 0)
+    differs = shared & (ours != theirs)
+    if not differs.any():
+        return
+    row, series = np.argwhere(differs)[0]
+    found = (
+        f"The data differs from the fitted panel in {differs.sum():,} of the {shared.sum():,} "
+        f"values that both have, first for {quoted(panel.names[series])} at "
+        f"{time_label(panel.index[first + row])}."
+    )
+    if first + row == len(panel) - 1 or differs.sum() <= max(_REVISED * shared.sum(), 1):
+        warn(f"{found} They are taken as revisions, and replace the fitted values.", DataWarning)
+        return
+    way_out = "If the rows are newer, give them the times that follow the fitted ones."
+    renumbered = newer.index.dtype.kind in "iu" and newer.index[0] == 0
+    if start > 0:
+        raise DataError(f"{found} {way_out} If they replace fitted rows, give the whole panel.")
+    if timed and renumbered and len(newer) != len(panel):
+        raise DataError(
+            f"{found} Its row numbers would set its seasons, trend and covariates. {way_out} If it "
+            "is another history of the same times, pass it as a Panel."
+        )
+    warn(f"{found} It is read as another history of those times. {way_out}", DataWarning)

@@ -1,0 +1,77 @@
+"""Series, pairs and states, from the names that users give them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import ModelError, one_of
+from bayespair.panel.frames import as_frame, is_table
+from bayespair.panel.labels import listed, quoted
+from bayespair.panel.panel import Panel
+
+
+def series_number(names: Sequence[str], name: object) -> int:
+    """A series' position."""
+    if str(name) not in names:
+        one_of("series", name, names)
+    return names.index(str(name))
+
+
+def pair_numbers(names: Sequence[str], pair: Any) -> tuple[int, int]:
+    """A pair of names as positions, in the order given."""
+    ordered = isinstance(pair, Sequence | np.ndarray | pd.Index) and not isinstance(pair, str)
+    if not ordered or len(pair) != 2:
+        raise ModelError(f"A pair is two series names, such as {tuple(names[:2])}, not {pair!r}.")
+    first, second = (series_number(names, name) for name in pair)
+    if first == second:
+        raise ModelError(f"A pair needs two different series, not {pair[0]!r} twice.")
+    return first, second
+
+
+def state_code(panel: Panel, name: str, label: Any) -> int:
+    """A state's position on its series' scale: by its label, that label as text, or in any case."""
+    labels = panel.states[panel.names[series_number(panel.names, name)]]
+    if np.ndim(label):
+        # The column of a table with one row.
+        if len(label) != 1:
+            raise ModelError(f"One state of {name!r} is needed here, not {len(label)}.")
+        (label,) = label
+    text = str(label).strip()
+    for matches in (
+        [not pd.isna(label) and own == label for own in labels],
+        [str(own) == text for own in labels],
+        [str(own).casefold() == text.casefold() for own in labels],
+    ):
+        found = np.flatnonzero(matches)
+        if len(found) == 1:
+            return int(found[0])
+        if len(found):
+            raise ModelError(
+                f"{label!r} could be any of the states {listed(labels[i] for i in found)} of "
+                f"{name!r}. Spell it exactly."
+            )
+    shown = ", ".join(map(repr, labels))
+    raise ModelError(f"{label!r} is not a state of {name!r}, whose states are {shown}.")
+
+
+def refuse_repeats(what: str, labels: Iterable[Any]) -> None:
+    """Refuse labels of which one would silently replace another."""
+    texts = pd.Index([str(label) for label in labels], dtype=object)
+    if texts.has_duplicates:
+        raise ModelError(f"{what} names {quoted(texts[texts.duplicated()][0])} twice. Keep one.")
+
+
+def by_series(what: str, given: Any) -> Mapping[str, Any]:
+    """States by series, from a dict, a row of a table, or the columns of a table or panel."""
+    if given is None:
+        return {}
+    if isinstance(given, Panel):
+        given = given.frame
+    elif is_table(given):
+        given = as_frame(given)
+    elif not isinstance(given, Mapping | pd.Series):
+        raise ModelError(f"{what} must be a dict from series to states, not {given!r}.")
+    refuse_repeats(what, given.keys())
+    return dict(given.items())

@@ -1,0 +1,158 @@
+"""Rows that users label by time, or only number, on a panel's calendar."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.errors import DataWarning, ModelError, warn
+from bayespair.panel.calendars import time_index
+from bayespair.panel.conversion import kind_of_time
+from bayespair.panel.frames import as_frame
+from bayespair.panel.frequencies import frequency_name
+from bayespair.panel.labels import quoted
+from bayespair.panel.panel import Panel, describe
+from bayespair.panel.spacing import has_step, rows_on, step_of, time_label
+
+_UNNAMED = (None, "time")  # Simulated panels call their row numbers "time".
+
+
+def is_numbered(index: pd.Index) -> bool:
+    """Whether an index only counts its rows, as pandas does when it is given no labels."""
+    counts = index.name is None and index.dtype.kind in "iu"
+    return counts and np.array_equal(index, np.arange(len(index)))
+
+
+def locate(labels: pd.Index, times: pd.Index) -> Array:
+    """Each time's position among labels of its kind, or -1."""
+    if "f" in (labels.dtype.kind, times.dtype.kind) and kind_of_time(labels) == kind_of_time(times):
+        # Fractions that were added up differ in their last digits from those that were typed.
+        labels, times = (pd.Index(np.round(own.to_numpy(float), 9)) for own in (labels, times))
+    return labels.get_indexer(times)
+
+
+def indexed(panel: Panel, table: Any, values: Collection[str] = ()) -> pd.DataFrame:
+    """A table with its times as its index, if they are a column that is not among `values`."""
+    frame = as_frame(table)
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+        return frame
+    others = [name for name in frame if str(name) not in values]
+    found = [name for name in others if name == panel.index.name]
+    if not found and isinstance(panel.index, pd.PeriodIndex | pd.DatetimeIndex):
+        dated = [isinstance(kind, pd.PeriodDtype) or kind.kind == "M" for kind in frame.dtypes]
+        found = [name for name in frame.columns[dated] if name in others]
+    if len(found) != 1:
+        return frame
+    # A column that repeats the index of a DataFrame adds no labels, so it is meant as values.
+    if frame is table and np.array_equal(frame[found[0]], frame.index):
+        return frame
+    return frame.set_index(found[0])
+
+
+def by_time(panel: Panel, what: str, labels: pd.Index, wanted: pd.Index | None = None) -> pd.Index:
+    """The times of a user's rows, as the panel writes them.
+
+    Rows that are only numbered are taken to be `wanted`, by default the panel's own times, if
+    there are as many. `what` names the argument in messages.
+    """
+    if (times := _by_position(panel, what, labels, wanted)) is not None:
+        return times
+    if isinstance(labels, pd.MultiIndex) and labels.nlevels == 1:
+        labels = labels.get_level_values(0)
+    calendar = panel.index
+    times = labels if kind_of_time(calendar) == "labels" else time_index(labels, like=calendar)
+    if times.has_duplicates:
+        raise ModelError(
+            f"{what} has the time {time_label(times[times.duplicated()][0])} twice. Give one row "
+            "for each period of the panel, such as the mean or the last of those within it."
+        )
+    if not len(times) or kind_of_time(calendar) == "labels":
+        return times
+    if kind_of_time(times) != kind_of_time(calendar):
+        raise ModelError(
+            f"{what} has no value at any time of the panel: it is indexed by "
+            f"{kind_of_time(times)}, such as {quoted(times[0])}, and the panel by "
+            f"{kind_of_time(calendar)}, such as {quoted(calendar[0])}. Index it as the panel is."
+        )
+    if has_step(calendar):
+        _check_step(calendar, what, times)
+    return times
+
+
+def _by_position(
+    panel: Panel, what: str, labels: pd.Index, wanted: pd.Index | None
+) -> pd.Index | None:
+    """The wanted times, if that is the one reading of rows that are only numbered."""
+    times = panel.index if wanted is None else wanted
+    if not len(labels) or labels.dtype.kind not in "iu":
+        return None
+    fits = len(labels) == len(times)
+    if times.dtype.kind in "iu" and labels.isin(times).any():
+        _check_numbering(what, labels, times)
+        return None
+    if not fits or not is_numbered(labels):
+        return None
+    if wanted is None:
+        read = describe(panel)
+        if read.layout != "wide" or read.gaps or any("Sorted" in note for note in read.notes):
+            raise ModelError(
+                f"{what} only numbers its rows, and those of the panel may not be in the order "
+                "of its table. Index it by time."
+            )
+    return times
+
+
+def _check_numbering(what: str, labels: pd.Index, times: pd.Index) -> None:
+    """Question whole numbers that match as labels, but may only count rows."""
+    labels = labels.sort_values()
+    fits, from_zero = len(labels) == len(times), times[0] == 0 and step_of(times) == 1
+    way_out = (
+        "To pair them row by row, use set_axis with the panel's times. If the numbers are times, "
+        "say so by naming the index, as with rename_axis('time')."
+    )
+    if is_numbered(labels) and not from_zero:
+        both = f"{what} is numbered from 0, and the panel's times run from {times[0]}"
+        if fits:
+            raise ModelError(f"{both}, so position and number pair the rows differently. {way_out}")
+        # A later slice of a numbered table is the usual case, and it is matched rightly.
+        counts_from_one = times[0] == 1 and labels[-1] != times[-1]
+        if counts_from_one or times.name not in _UNNAMED:
+            warn(f"{both}. The rows are paired by number. {way_out}", DataWarning)
+    elif fits and from_zero and times.name is None and labels[0] != 0:
+        warn(
+            f"{what} starts at {labels[0]}, and the panel's rows are numbered from 0. They are "
+            "paired by number, not row by row. If that is wrong, give both the same index.",
+            DataWarning,
+        )
+
+
+def _check_step(calendar: pd.Index, what: str, times: pd.Index) -> None:
+    """Question times that are finer or coarser than the calendar's."""
+    rows, step = rows_on(calendar, times), frequency_name(calendar)
+    off = np.isnan(rows)
+    dated = isinstance(calendar, pd.DatetimeIndex)
+    if dated and isinstance(step_of(calendar), pd.offsets.BusinessDay):
+        # Weekends and holidays are not parts of a working day.
+        off &= times.time != calendar[0].time()
+    if off.any() and not np.isnan(rows).all():
+        finer = (
+            f"{what} has times between those of the panel ({step}), such as "
+            f"{time_label(times[off][0])}"
+        )
+        way_out = "Give one row for each period, such as the mean or the last of those within it."
+        if isinstance(calendar, pd.PeriodIndex) or (dated and _days_apart(calendar) >= 28):
+            raise ModelError(f"{finer}. {way_out}")
+        warn(f"{finer}. They are not used. {way_out}", DataWarning)
+    rows = rows[~np.isnan(rows)].astype(np.int64)
+    if len(rows) > 3 and np.diff(np.sort(rows)).min() > 1:
+        warn(
+            f"{what} has a row for only some periods of the panel ({step}), and the others are "
+            "unknown. If each value stands until the next, repeat it, as with ffill().",
+            DataWarning,
+        )
+
+
+def _days_apart(calendar: pd.DatetimeIndex) -> int:
+    return (calendar[0] + step_of(calendar)).toordinal() - calendar[0].toordinal()

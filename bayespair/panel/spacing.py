@@ -1,0 +1,212 @@
+"""The step of a calendar: finding it, and counting by it beyond the calendar's ends."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
+
+from bayespair.base.arrays import Array
+from bayespair.errors import DataError
+from bayespair.panel import limits
+from bayespair.panel.frequencies import WEEKDAYS
+from bayespair.panel.labels import printable
+from bayespair.panel.times import is_label
+
+
+def time_label(time: Any) -> str:
+    """One time as text, without the clock at midnight."""
+    return printable(time).removesuffix(" 00:00:00")
+
+
+def date_step(times: pd.DatetimeIndex) -> Any:
+    """The step of two or more sorted, distinct timestamps."""
+    local = times.tz_localize(None)
+    clock = (local - local.normalize()).asi8
+    daily = not np.ptp(clock)
+    if daily and (step := month_step(local)) is not None:
+        return step
+    ticks = np.diff((local if daily else times).asi8)
+    sizes, counts = np.unique(ticks, return_counts=True)
+    usual = sizes[np.argmax(counts)]
+    if daily and (step := _working_week(local)) is not None:
+        return step
+    if not sizes[0] or (ticks % sizes[0]).any() or counts[0] < 0.2 * counts.max():
+        row = int(np.argmax(ticks % max(usual, 1) != 0))
+        raise DataError(
+            f"The times are not evenly spaced: {time_label(times[row])} is followed by "
+            f"{time_label(times[row + 1])}, but the usual step is "
+            f"{pd.Timedelta(usual, times.unit)}. "
+            "If the time of day varies or the clocks changed, pass freq='D' (or 'h', 'B', 'W', "
+            "'M', "
+            "'Q', 'Y') to put the times on a calendar."
+        )
+    if not daily:
+        return to_offset(pd.Timedelta(sizes[0], times.unit))
+    days = int(sizes[0]) // (86_400 * _per_second(times))
+    if days % 7 == 0:
+        return offsets.Week(days // 7, weekday=local[0].day_of_week)
+    weekday = np.asarray(local.day_of_week)
+    if days == 1 and weekday.max() == 4 and (np.diff(weekday) < 0).any():
+        return offsets.BusinessDay()
+    return offsets.Day(days)
+
+
+def _working_week(days: pd.DatetimeIndex) -> Any:
+    """The step of dates that keep to some days of the week, other than Monday to Friday."""
+    counts = np.bincount(days.day_of_week, minlength=7)
+    used, weeks = counts > 0, ((days[-1] - days[0]).days + 1) / 7
+    if not 2 <= used.sum() <= 6 or np.flatnonzero(used).tolist() == [0, 1, 2, 3, 4]:
+        return None
+    # Only days that come round in most weeks, and often, are more than chance.
+    if counts[used].min() < max(4, weeks / 2):
+        return None
+    return offsets.CustomBusinessDay(weekmask=" ".join(np.array(WEEKDAYS)[used]))
+
+
+def month_step(days: pd.DatetimeIndex) -> Any:
+    months = np.asarray(days.year * 12 + days.month)
+    if not np.diff(months).all():
+        return None
+    count, month = int(np.gcd.reduce(np.diff(months))), days[0].month
+    kinds = (
+        (offsets.MonthBegin, offsets.QuarterBegin, offsets.YearBegin),
+        (offsets.MonthEnd, offsets.QuarterEnd, offsets.YearEnd),
+        (offsets.BMonthBegin, offsets.BQuarterBegin, offsets.BYearBegin),
+        (offsets.BMonthEnd, offsets.BQuarterEnd, offsets.BYearEnd),
+    )
+    for number, (monthly, quarterly, yearly) in enumerate(kinds):
+        if all(monthly().is_on_offset(day) for day in days):
+            if count % 12 == 0:
+                return yearly(count // 12, month=month)
+            if count % 3 == 0:
+                return quarterly(count // 3, startingMonth=(month - 1) % 3 + 1 + 9 * (number % 2))
+            return monthly(count)
+    if not np.ptp(np.asarray(days.day)) and (days[0].day <= 28 or count % 12 == 0):
+        return offsets.DateOffset(months=count)
+    return None
+
+
+def periods_spanned(times: pd.DatetimeIndex, step: Any) -> int:
+    """About how long a calendar would be, without building it."""
+    start = pd.Timestamp("2001-01-01") + step
+    steps = 60 if isinstance(step, offsets.BusinessDay) else 5  # Whole weeks, of any working days.
+    stride = ((start + step * steps) - start) / pd.Timedelta(seconds=steps)
+    span = (times.asi8[-1].item() - times.asi8[0].item()) / _per_second(times)
+    return round(span / stride) + 1
+
+
+def _per_second(times: pd.DatetimeIndex) -> int:
+    return 1000 ** ("s", "ms", "us", "ns").index(times.unit)
+
+
+def date_range(start: pd.Timestamp | None, step: Any, **extent: Any) -> pd.DatetimeIndex:
+    try:
+        return pd.date_range(start, freq=step, **extent)
+    except Exception as error:  # Its class depends on the library that provides the time zone.
+        raise DataError(
+            f"No calendar with the step {step.freqstr} runs through "
+            f"{time_label(extent['end'] if start is None else start)}: {error}. "
+            "Pass freq='D', or another step, to put the times on a calendar."
+        ) from None
+
+
+def has_step(calendar: pd.Index) -> bool:
+    """Whether a calendar goes on beyond its ends, as labels and a lone timestamp do not."""
+    if is_label(calendar):
+        return False
+    stated = getattr(calendar, "freq", None) is not None
+    return stated or len(calendar) > 1 or calendar.dtype.kind in "iu"
+
+
+def step_of(calendar: pd.Index) -> Any:
+    """What leads from one time of a calendar to the next."""
+    if isinstance(calendar, pd.RangeIndex):
+        return calendar.step
+    if isinstance(calendar, pd.PeriodIndex | pd.DatetimeIndex):
+        return calendar.freq or date_step(calendar)
+    if len(calendar) > 1:
+        return calendar[-1] - calendar[-2]
+    return pd.Timedelta(calendar.freq) if isinstance(calendar, pd.TimedeltaIndex) else 1
+
+
+def is_clock_step(step: Any) -> bool:
+    """Whether a step is a fixed duration. A day is not: it follows the local clock."""
+    return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
+
+
+def future(index: pd.Index, count: int) -> pd.Index:
+    """The `count` periods after an index. Labels, which have no next, become +1, +2, ..."""
+    if not len(index):
+        raise DataError("The panel has no rows, so nothing follows it.")
+    last, ahead = index[-1], np.arange(1, count + 1)
+    if isinstance(index, pd.PeriodIndex):
+        following = pd.PeriodIndex.from_ordinals(
+            last.ordinal + index.freq.n * ahead, freq=index.freq
+        )
+    elif isinstance(index, pd.DatetimeIndex) and has_step(index):
+        step = step_of(index)
+        following = date_range(last, step, periods=count + 1)[1:].as_unit(index.unit)
+    elif index.dtype.kind in "iu":
+        step = step_of(index)
+        following = pd.RangeIndex(last + step, last + step * (count + 1), step)
+    elif index.dtype.kind in "fm" and has_step(index):
+        step = step_of(index)
+        following = pd.Index([last + step * int(n) for n in ahead])
+    else:
+        following = pd.Index([f"+{n}" for n in ahead])
+    return following.rename(index.name)
+
+
+def stretch(calendar: pd.Index, start: int, stop: int) -> pd.Index:
+    """The rows from `start` up to `stop` of a calendar that goes on without end both ways."""
+    if start >= 0 and stop <= len(calendar):
+        return calendar[start:stop]
+    step, rows = step_of(calendar), np.arange(start, stop)
+    if isinstance(calendar, pd.PeriodIndex):
+        times = pd.PeriodIndex.from_ordinals(calendar.asi8[0] + step.n * rows, freq=step)
+    elif isinstance(calendar, pd.DatetimeIndex):
+        first = calendar[0]
+        if start < 0:
+            first = date_range(None, step, end=first, periods=1 - start)[0]
+        skipped = max(start, 0)
+        times = date_range(first, step, periods=skipped + len(rows))[skipped:]
+        times = times.as_unit(calendar.unit)
+    elif isinstance(calendar, pd.TimedeltaIndex):
+        times = pd.timedelta_range(calendar[0] + start * step, periods=len(rows), freq=step)
+    elif calendar.dtype.kind == "f":
+        times = pd.Index(calendar[0] + step * rows)
+    else:
+        times = pd.RangeIndex(calendar[0] + start * step, calendar[0] + stop * step, step)
+    return times.rename(calendar.name)
+
+
+def spanning(calendar: pd.DatetimeIndex, times: pd.DatetimeIndex) -> tuple[pd.Index, int]:
+    """The calendar continued to cover some dates, and the row at which that starts."""
+    step, extra = step_of(calendar), []
+    for ends in ((times.min(), calendar[0]), (calendar[-1], times.max())):
+        count = periods_spanned(pd.DatetimeIndex(ends), step) if ends[0] < ends[1] else 0
+        limits.within(count, limits.PERIODS, "periods away from the panel", "Correct the times.")
+        extra.append(count and int(1.05 * count) + 2)
+    return stretch(calendar, -extra[0], len(calendar) + extra[1]), -extra[0]
+
+
+def rows_on(calendar: pd.Index, times: pd.Index) -> Array:
+    """How many periods after a calendar's first each time of its kind lies; NaN if it is off it."""
+    if not len(times):
+        return np.empty(0)
+    if not has_step(calendar):
+        found = calendar.astype(object).get_indexer(times.astype(object))
+        return np.where(found < 0, np.nan, found)
+    step = step_of(calendar)
+    if isinstance(calendar, pd.DatetimeIndex) and not is_clock_step(step):
+        grid, start = spanning(calendar, times)
+        found = grid.get_indexer(times)
+        return np.where(found < 0, np.nan, found + start)
+    if isinstance(calendar, pd.PeriodIndex):
+        rows = (times.asi8 - calendar.asi8[0]) / step.n
+    else:
+        step = pd.Timedelta(step) if calendar.dtype.kind in "mM" else step
+        rows = np.asarray((times - calendar[0]) / step, float)
+    return np.where(abs(rows - rows.round()) < 1e-6, rows.round(), np.nan)
