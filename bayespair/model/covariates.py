@@ -14,6 +14,7 @@ from bayespair.model.covariate_columns import Column, as_levels, columns_for, en
 from bayespair.model.seasons import Cycle, positions
 from bayespair.panel import Panel, limits, time_index
 from bayespair.panel.alignment import by_time, indexed, locate, refuse_repeats, series_number
+from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import is_table
 from bayespair.panel.labels import several
 from bayespair.panel.spacing import has_step, rows_on, stretch
@@ -30,7 +31,17 @@ def aligned(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _frame(panel: Panel, data: Any, wanted: pd.Index | None, known: Collection[str]) -> Any:
+def _is_aligned(panel: Panel, data: Any) -> bool:
+    if not isinstance(data, pd.DataFrame) or not data.attrs.get(_ALIGNED):
+        return False
+    if isinstance(panel.index, pd.PeriodIndex):
+        return bool(data.index.dtype == panel.index.dtype)
+    return kind_of_time(data.index) == kind_of_time(panel.index)
+
+
+def _frame(
+    panel: Panel, data: Any, wanted: pd.Index | None, known: Collection[str]
+) -> pd.DataFrame:
     if isinstance(data, pd.Series):
         data = data.to_frame("x" if data.name is None else data.name)
     if not is_table(data):
@@ -38,7 +49,7 @@ def _frame(panel: Panel, data: Any, wanted: pd.Index | None, known: Collection[s
             "covariates must be a DataFrame indexed by time, or a dict of them by series, "
             f"not {type(data).__name__}."
         )
-    if getattr(data, "attrs", {}).get(_ALIGNED) and data.index.dtype == panel.index.dtype:
+    if _is_aligned(panel, data):
         return data.copy()
     frame = indexed(panel, data, known)
     refuse_repeats("covariates", frame.columns)
@@ -157,16 +168,16 @@ class Covariates:
         if not absent.any():
             return None
         # Each gap as the row that is needed, then the row that needs it and the lag between them.
-        gaps, names = [], {}
+        gaps, names = [], []
         for i in np.flatnonzero(absent.any(axis=0)):
             column = self.columns[i]
-            names[repr(column.source)] = None
+            names.append(repr(column.source))
             ends = np.flatnonzero(absent[:, i])[[0, -1]]
             gaps += [(row - column.lag, row, column.lag) for row in ends]
         first, last = (
             _earlier(self.panel, index, lag)[row] for _, row, lag in (min(gaps), max(gaps))
         )
-        return f"the covariates {', '.join(names)} from {first} to {last}"
+        return f"the covariates {', '.join(dict.fromkeys(names))} from {first} to {last}"
 
     def require(self, index: pd.Index) -> Array:
         """``values``, refusing any that is unknown."""
