@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bayespair.base.version import __version__ as __version__
 from bayespair.errors import DataError, DataWarning, FitWarning, ModelError
 
 if TYPE_CHECKING:
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from bayespair.panel import Panel
     from bayespair.readers import read
 
-__version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "DataError",

@@ -1,55 +1,32 @@
-"""Forecasts made as they could have been made at the time, scored beside simple baselines."""
+"""Forecasts made as they could have been made at the time."""
 
-import warnings
 from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayespair.api.auto import auto
 from bayespair.api.fit import Fit
-from bayespair.api.forecast import state_coords
-from bayespair.api.model import Model, as_panel
-from bayespair.api.shown import Shown
-from bayespair.base.arrays import Array
+from bayespair.api.model import Model
+from bayespair.api.shown import Shown, as_panel
 from bayespair.base.jobs import Runner
 from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import probability_level, whole_number
-from bayespair.errors import DataError, FitWarning, ModelError, one_of, warn
+from bayespair.base.validation import whole_number
+from bayespair.display.blocks import Block
+from bayespair.display.outlines.backtest import of_backtest
+from bayespair.errors import ModelError
 from bayespair.panel import Panel
-from bayespair.panel.panel import training_window
-from bayespair.prediction import paths, scores, steps
-from bayespair.prediction.baselines import BASELINES, baseline
-from bayespair.prediction.one_step import one_step
+from bayespair.workflows import backtest as backtesting
+from bayespair.workflows.backtest import Scoreboard, Trial
+from bayespair.workflows.fitted import Fitted
+from bayespair.workflows.plan import Plan
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORECASTERS = ("model", *BASELINES)
-_PATH_CELLS = 2**22
 
-
-class _Plan(NamedTuple):
-    panel: Panel
-    build: Callable[[Panel], Any]
-    horizon: int
-    method: str
-    draws: int
-    seed: int
-
-
-class _Window(NamedTuple):
-    origins: Array  # The row of each forecast's first step.
-    probabilities: Array  # (forecaster, origin, step, series, state)
-    joint: Array  # (forecaster, origin, step)
-    outcomes: Array  # (origin, step, series)
-    reasons: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-
-class Backtest(Shown):
+class Backtest(Shown[Scoreboard]):
     """The result of ``backtest``. Every forecaster is scored on the same cases.
 
     Attributes
@@ -59,149 +36,44 @@ class Backtest(Shown):
         skipped, what was chosen, and its warnings.
     """
 
-    def __init__(self, panel: Panel, parts: list[_Window], windows: pd.DataFrame) -> None:
-        self._panel, self.windows = panel, windows
-        self._origins = np.concatenate([part.origins for part in parts])
-        self._probabilities = np.concatenate([part.probabilities for part in parts], axis=1)
-        self._joint = np.concatenate([part.joint for part in parts], axis=1)
-        self._outcomes = np.concatenate([part.outcomes for part in parts])
+    def __init__(self, plain: Scoreboard) -> None:
+        super().__init__(plain)
+        self.windows = plain.windows
 
-    @cached_property
-    def _scored(self) -> dict[str, Array]:
-        """Each score as (forecaster, origin, step, series)."""
-        return {
-            name: np.stack([score(p, self._outcomes) for p in self._probabilities])
-            for name, score in scores.SCORES.items()
-        }
-
-    def _cases(self, f: int, step: int, series: Any = slice(None)) -> tuple[Array, Array]:
-        sizes = np.array([len(labels) for labels in self._panel.states.values()])
-        declared = np.arange(sizes.max()) < sizes[:, None]
-        probabilities = np.where(declared, self._probabilities[f, :, step], np.nan)
-        return probabilities[:, series], self._outcomes[:, step, series]
-
-    def _row(self, f: int, step: int, series: Any = slice(None)) -> dict[str, Any]:
-        probabilities, outcomes = self._cases(f, step, series)
-        row = {name: _mean(x[f, :, step, series]) for name, x in self._scored.items()}
-        error = scores.calibration_error(probabilities, outcomes)
-        return row | {"calibration": error, "n": int((outcomes >= 0).sum())}
-
-    def _keys(self) -> list[tuple[int, int, dict[str, Any]]]:
-        return [
-            (f, step, {"forecaster": name, "horizon": step + 1})
-            for step in range(self._outcomes.shape[1])
-            for f, name in enumerate(FORECASTERS)
-        ]
+    def _outline(self) -> list[Block]:
+        return of_backtest(self._plain)
 
     @property
     def scores(self) -> pd.DataFrame:
         """Mean scores over all series, by forecaster and horizon."""
-        table = pd.DataFrame([key | self._row(f, step) for f, step, key in self._keys()])
-        table.insert(6, "joint", [_mean(self._joint[f, :, step]) for f, step, _ in self._keys()])
-        return table
+        return self._plain.scores
 
     @property
     def by_series(self) -> pd.DataFrame:
         """Mean scores by forecaster, horizon and series."""
-        return pd.DataFrame(
-            key | {"series": name} | self._row(f, step, k)
-            for f, step, key in self._keys()
-            for k, name in enumerate(self._panel.names)
-        )
+        return self._plain.by_series
 
     @property
     def calibration(self) -> pd.DataFrame:
         """In bins of the probability given to a state: its mean, and how often that state came."""
-        return pd.DataFrame(
-            key | {"stated": stated, "observed": observed, "n": n}
-            for f, step, key in self._keys()
-            for stated, observed, n in zip(*scores.reliability(*self._cases(f, step)), strict=True)
-        )
+        return self._plain.calibration
 
     def differences(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's score minus each baseline's, with an interval that allows for serial
         dependence. Below zero the model is better, except for accuracy."""
-        probability_level(prob)
-        counts = (self._outcomes >= 0).sum(axis=2)
-        rows = []
-        for f, step, key in (key for key in self._keys() if key[0]):
-            n = counts[:, step]
-            for name, x in (self._scored | {"joint": self._joint}).items():
-                with np.errstate(invalid="ignore"):
-                    gaps = x[0, :, step] - x[f, :, step]
-                if gaps.ndim == 2:  # Weigh each origin by its cases, as the mean scores do.
-                    gaps = np.nansum(gaps[n > 0], axis=1) / _mean(n[n > 0])
-                interval = scores.mean_interval(gaps, step + 1, prob)
-                rows.append((key["forecaster"], step + 1, name, *interval))
-        columns = ["baseline", "horizon", "score", "difference", "lower", "upper"]
-        return pd.DataFrame(rows, columns=columns)
+        return self._plain.differences(prob)
 
     @property
     def probs(self) -> "xr.DataArray":
         """The model's forecasts by origin, which is the last time seen, step, series and state."""
-        import xarray as xr
-
-        coords = state_coords(self._panel) | {
-            "origin": self._panel.index[self._origins - 1].rename("origin"),
-            "step": np.arange(1, self._outcomes.shape[1] + 1),
-        }
-        dims = "origin", "step", "series", "state"
-        return xr.DataArray(self._probabilities[0].copy(), coords, dims, name="probability")
+        return self._plain.probs
 
 
-def _mean(values: Array) -> float:
-    values = values[~np.isnan(values)]
-    return float(values.mean()) if len(values) else np.nan
-
-
-def _fitted(plan: _Plan, training: Panel) -> Fit:
-    built = plan.build(training)
+def _built(build: Callable[[Panel], Any], training: Panel) -> Plan | Fitted:
+    built = build(training)
     if not isinstance(built, Model | Fit):
         raise ModelError(f"build must return a Model or a Fit, not {type(built).__name__}.")
-    fit = Fit(built, built._estimate(seed=plan.seed)) if isinstance(built, Model) else built
-    used = fit.model.panel
-    if used.states != training.states or used.names != training.names or len(used) > len(training):
-        raise ModelError("build must model the panel that it is given, and no later data.")
-    return fit
-
-
-def _run_window(plan: _Plan, rows: tuple[int, int]) -> _Window:
-    (first, stop), horizon = rows, plan.horizon
-    training, whole = training_window(plan.panel, first)
-    fit, rng = _fitted(plan, training), np.random.default_rng([plan.seed, first])
-    system, codes = fit._result.system, whole.codes
-    known = system.regressors.covariates.values(whole.index.append(whole.future(horizon)))
-    origins = np.arange(first, stop)
-    origins = origins[(codes[origins - 1] >= 0).all(axis=1)]
-    targets = origins[:, None] + np.arange(horizon)
-    outcomes = np.vstack([codes, np.full((horizon, codes.shape[1]), -1)])[targets]
-    outcomes[np.logical_or.accumulate(np.isnan(known[targets]).any(axis=2), axis=1)] = -1
-
-    sizes = [len(labels) for labels in whole.states.values()]
-    simple = [
-        baseline(name, codes[:first], sizes, codes[origins - 1], horizon) for name in BASELINES
-    ]
-    model, joint = np.empty_like(simple[0]), np.empty(targets.shape)
-    stepper = steps.stepper(fit._result, plan.method, "posterior")
-    chunk = max(1, _PATH_CELLS // (plan.draws * horizon * len(sizes)))
-    for part in (slice(i, i + chunk) for i in range(0, len(origins), chunk)):
-        history = paths.histories(system, codes, origins[part])
-        run = paths.simulate(system, stepper, history, known[targets[part]], plan.draws, rng)
-        model[part], joint[part] = (
-            run.probabilities,
-            scores.joint_of_paths(run.codes, outcomes[part]),
-        )
-    if plan.method == "joint":  # The first step needs no paths, so it can be exactly predict's.
-        begin, parameters = (
-            max(first - paths.depth(system), 0),
-            fit._result.draw(1000, np.random.default_rng(0)),
-        )
-        exact = one_step(system, parameters, codes[begin:stop], known[begin:stop])[origins - begin]
-        model[:, 0] = np.where(np.isnan(exact), model[:, 0], exact)
-    joints = np.stack([joint, *(scores.joint_of_independent(p, outcomes) for p in simple)])
-    return _Window(
-        origins, np.stack([model, *simple]), joints, outcomes, fit.model._reasons, fit.warnings
-    )
+    return built._plain
 
 
 def backtest(
@@ -247,42 +119,8 @@ def backtest(
     ['model', 'last state', 'climatology', 'markov chain']
     """
     panel = as_panel(data)
-    one_of("forecast method", method, steps.METHODS)
     if not callable(build):
         raise ModelError("build must be a function, such as lambda panel: bp.Model(panel).")
-    share = isinstance(start, float) and 0 < start < 1
-    first = int(start * len(panel)) if share else whole_number("start, if not a share,", start)
-    if not 0 < first <= len(panel) - whole_number("refits", refits):
-        raise ModelError(
-            f"start={start} trains on {first} of {len(panel)} rows, which leaves no room for "
-            f"{refits} windows."
-        )
-    whole_number("horizon", horizon, 1, len(panel) - first)
-    cells = (len(panel) - first) * horizon * len(panel.names) * max(map(len, panel.states.values()))
-    if (size := 8 * len(FORECASTERS) * cells) > paths.MAX_BYTES:
-        raise ModelError(f"This backtest would hold {size / 2**30:,.1f} GB. Shorten the horizon.")
-
-    edges = np.linspace(first, len(panel), refits + 1).astype(int).tolist()
-    spans = list(zip(edges, edges[1:], strict=False))
-    plan = _Plan(panel, build, horizon, method, whole_number("draws", draws, 2), entropy(seed))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # They are listed by window instead.
-        parts = list(Runner(executor, progress).map(_run_window, plan, spans, "Backtesting"))
-    if not any((part.outcomes >= 0).any() for part in parts):
-        raise DataError(
-            "Nothing can be scored: no complete row of the test period has a successor."
-        )
-    windows = pd.DataFrame(
-        {
-            "rows": begin,
-            "trained_to": panel.index[begin - 1],
-            "origins": len(part.origins),
-            "skipped": end - begin - len(part.origins),
-            "chosen": " ".join(part.reasons),
-            "warnings": " ".join(part.warnings),
-        }
-        for (begin, end), part in zip(spans, parts, strict=True)
-    )
-    if warned := [part.warnings[0] for part in parts if part.warnings]:
-        warn(f"{len(warned)} of {refits} refits warned (see .windows), such as: {warned[0]}")
-    return Backtest(panel, parts, windows)
+    draws = whole_number("draws", draws, 2)
+    trial = Trial(panel, partial(_built, build), horizon, method, draws, entropy(seed))
+    return Backtest(backtesting.backtest(trial, start, refits, Runner(executor, progress)))

@@ -1,59 +1,15 @@
 """Several fits in one table."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayespair.api.fit import Fit
 from bayespair.api.model import Model
+from bayespair.api.shown import inside
 from bayespair.errors import ModelError, one_of, some, warn
-from bayespair.inference.criteria import criteria
-
-
-def criteria_table(candidates: Mapping[Any, Fit | Model]) -> pd.DataFrame:
-    """AIC and BIC on the rows that every candidate can use, refitting those that used more."""
-    models = {name: c.model if isinstance(c, Fit) else c for name, c in candidates.items()}
-    first = next(iter(models.values()))
-    for name, model in models.items():
-        same = model.panel.names == first.panel.names
-        if not (same and np.array_equal(model.panel.codes, first.panel.codes)):
-            raise ModelError(f"{name!r} is of other data, so its criteria cannot be compared.")
-        if list(model._candidates) != list(first._candidates):
-            raise ModelError(f"{name!r} has other pairs, so its criteria cannot be compared.")
-    methods = {name: getattr(c, "method", "map") for name, c in candidates.items()}
-    if "full" in methods.values() and len(set(methods.values())) > 1:
-        raise ModelError(
-            "A full likelihood cannot be compared with a pairwise one. Use by='estimates'."
-        )
-    common = np.all([model._draft.regressors.used for model in models.values()], axis=0)
-    rows = []
-    for (name, model), candidate in zip(models.items(), candidates.values(), strict=True):
-        if isinstance(candidate, Fit) and np.array_equal(model._draft.regressors.used, common):
-            result = candidate._result
-        else:
-            method = "map" if methods[name] == "nuts" else methods[name]
-            trimmed = Model._build(model.panel, model._settled(), common)
-            result = trimmed._estimate(method, getattr(candidate, "weights", "hessian"))
-        rows.append({"parameters": result.system.layout.size} | criteria(result)._asdict())
-    table = pd.DataFrame(rows, pd.Index(list(models), name="fit"))
-    return table.assign(**{f"delta_{c}": table[c] - table[c].min() for c in ("aic", "bic")})
-
-
-def _unlike_dummies(fits: Iterable[Fit]) -> list[str]:
-    """The names of dummies that one fit measures from another state than a second fit does."""
-    baselines = defaultdict(set)
-    for system in (fit._result.system for fit in fits):
-        for margin in system.margins:
-            labels = margin.split(margin.block.labels).slopes
-            terms = system.regressors.lag_terms(margin.series, system.priors is None)
-            for label, (term, state, span) in zip(labels, terms, strict=False):
-                if term.states:
-                    states = system.panel.states[system.names[term.series]]
-                    baselines[label.name].add(states[state - span])
-    return [name for name, found in baselines.items() if len(found) > 1]
+from bayespair.workflows.comparison import criteria_table, unlike_dummies
 
 
 def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFrame:
@@ -92,9 +48,10 @@ def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFram
         if not (isinstance(fit, Fit | Model) or (by == "estimates" and hasattr(fit, "summary"))):
             raise ModelError(f"{name!r} is a {type(fit).__name__}, not a Fit or a Model.")
     if by == "criteria":
-        return criteria_table(named)
+        return criteria_table({name: inside(fit) for name, fit in named.items()})
     named = {name: fit.fit() if isinstance(fit, Model) else fit for name, fit in named.items()}
-    if unlike := _unlike_dummies(fit for fit in named.values() if isinstance(fit, Fit)):
+    systems = (inside(fit).result.system for fit in named.values() if isinstance(fit, Fit))
+    if unlike := unlike_dummies(systems):
         warn(
             f"The fits have different baseline states for {some(unlike)}, so those rows and their "
             "thresholds are not comparable. Flat priors start from the lowest state that occurs. "

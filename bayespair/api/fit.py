@@ -7,31 +7,29 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayespair.api import forecasting as _forecasting
+from bayespair.api.bootstrap import Bootstrap
 from bayespair.api.forecast import Forecast
 from bayespair.api.pairs import PairFit, Pairs
-from bayespair.api.shown import Shown, display
+from bayespair.api.shown import Shown
 from bayespair.base.jobs import Runner
 from bayespair.base.seeds import Seed, entropy, generator
+from bayespair.display.blocks import Block
+from bayespair.display.outlines.fit import of_fit
 from bayespair.errors import ModelError, warn
-from bayespair.inference import hypotheses as _hypotheses
+from bayespair.inference import hypotheses
 from bayespair.inference.criteria import criteria
-from bayespair.inference.findings import examine
-from bayespair.inference.result import Result
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
 from bayespair.prediction.steps import stepper
-from bayespair.workflows import predictive as _predictive
-from bayespair.workflows import tables as _tables
+from bayespair.workflows import forecasting, predictive, tables
+from bayespair.workflows.bootstrap import bootstrap
+from bayespair.workflows.fitted import Fitted
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayespair.api.bootstrap import Bootstrap
-    from bayespair.api.model import Model
 
-
-class Fit(Shown):
+class Fit(Shown[Fitted]):
     """A fitted model. Made by ``Model.fit`` or ``load``.
 
     Attributes
@@ -51,9 +49,14 @@ class Fit(Shown):
     [True, True, True]
     """
 
-    def __init__(self, model: "Model", result: Result) -> None:
-        self.model, self.method, self.weights = model, result.method, result.weights
-        self._result, self._findings = result, examine(result)
+    def __init__(self, model: Any, fitted: Fitted) -> None:
+        super().__init__(fitted)
+        self.model, estimator = model, fitted.result.estimator
+        self.method, self.weights = estimator.method, estimator.weights
+        self._result, self._findings = fitted.result, fitted.findings
+
+    def _outline(self) -> list[Block]:
+        return of_fit(self._plain)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -78,23 +81,13 @@ class Fit(Shown):
         cut to the parameter's range. ``z`` and ``p`` test zero or, for a copula, independence:
         on one side where that is a bound. They are NaN where no Wald test is valid.
         """
-        result, layout = self._result, self._result.system.layout
-        return _tables.wald_table(
-            layout,
-            result.reported,
-            result.errors,
-            None if result.draws is None else layout.reported(result.draws),
-            _tables.null_values(result.system),
-            self._findings.untestable,
-            self._findings.unbounded,
-            prob,
-        )
+        return tables.summary(self._result, self._findings, prob)
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates, in the order of ``summary``. Built on demand."""
         layout = self._result.system.layout
-        index = _tables.parameter_index(layout)
+        index = tables.parameter_index(layout)
         return pd.DataFrame(self._result.covariance.of(layout.report), index, index, copy=False)
 
     def diagnostics(self) -> pd.DataFrame:
@@ -103,14 +96,14 @@ class Fit(Shown):
         After NUTS it also has the pair's worst ``r_hat`` and ``ess_bulk``, and its
         ``divergences``. A series that is in no pair has a row of its own.
         """
-        return _tables.diagnostics(self._result, self._findings)
+        return tables.diagnostics(self._result, self._findings)
 
     def dependence(self, prob: float = 0.95) -> pd.DataFrame:
         """Each pair's Kendall's tau and tail dependence, with intervals.
 
         ``low_tail`` and ``high_tail`` are the corners where the first series is low and high.
         """
-        return _tables.dependence(self._result, prob)
+        return tables.dependence(self._result, prob)
 
     @cached_property
     def idata(self) -> Any:
@@ -130,7 +123,7 @@ class Fit(Shown):
         tested jointly, a mask of the rows of ``summary``, or a matrix with a column for each row.
         By default, ``value`` is what they come to with terms at zero and copulas at independence.
         """
-        return _hypotheses.wald(self._result, self._findings.untestable, hypothesis, value)
+        return hypotheses.wald(self._result, self._findings.untestable, hypothesis, value)
 
     def helps_predict(self, adjust: str = "holm") -> pd.DataFrame:
         """Does each ``predictor`` help to predict each other ``series``? A test of all its lags.
@@ -138,8 +131,8 @@ class Fit(Shown):
         ``direction`` says what a higher predictor does to the series. ``p_adjusted`` allows for
         the whole table, by ``"holm"`` or, for the false discovery rate, ``"fdr"``.
         """
-        table = _hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
-        if caution := _hypotheses.caution(self._result.system):
+        table = hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
+        if caution := hypotheses.caution(self._result.system):
             warn(caution)
         return table
 
@@ -153,7 +146,7 @@ class Fit(Shown):
         """
         names = self.model.panel.names
         chosen = range(len(names)) if series is None else [series_number(names, series)]
-        table = _tables.effect_table(self._result, chosen, of, prob, generator(seed))
+        table = tables.effect_table(self._result, chosen, of, prob, generator(seed))
         if table.empty and of is not None:
             raise ModelError(f"No lagged series, covariate or term called {of!r} enters here.")
         return table
@@ -196,7 +189,7 @@ class Fit(Shown):
             ``"median"``.
         """
         request = horizon, method, parameters, draws, generator(seed), data, covariates
-        return _forecasting.forecast(self._result, *request, start, hold, ballot)
+        return Forecast(forecasting.forecast(self._result, *request, start, hold, ballot))
 
     def predict(
         self,
@@ -215,12 +208,12 @@ class Fit(Shown):
         NaN, unless ``gaps="simulate"``, which simulates the missing values.
         """
         rng = generator(seed)
-        return _forecasting.predict(self._result, panel, parameters, covariates, gaps, draws, rng)
+        return forecasting.predict(self._result, panel, parameters, covariates, gaps, draws, rng)
 
     def posterior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
         """Whole panels simulated from the posterior, as ranks by draw, time and series."""
         step = stepper(self._result, "joint", "posterior")
-        return _predictive.panels(self._result.system, step, draws, seed)
+        return predictive.panels(self._result.system, step, draws, seed)
 
     def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
         """Posterior predictive checks: state frequencies, run lengths, and tau at lags 0 and 1.
@@ -229,7 +222,7 @@ class Fit(Shown):
         same gaps, and the two-sided tail probability ``p``.
         """
         step = stepper(self._result, "joint", "posterior")
-        return _predictive.check_table(self._result.system, step, draws, prob, seed)
+        return predictive.check_table(self._result.system, step, draws, prob, seed)
 
     def bootstrap(
         self,
@@ -237,20 +230,19 @@ class Fit(Shown):
         seed: Seed = None,
         executor: Any = None,
         progress: bool | None = None,
-    ) -> "Bootstrap":
+    ) -> Bootstrap:
         """Refit panels simulated from the point estimate, as a check on the standard errors.
 
         Copula families and priors stay as they were chosen. A NUTS fit is refitted by MAP.
         """
-        from bayespair.api.bootstrap import bootstrap
-
-        return bootstrap(self, replications, entropy(seed), Runner(executor, progress))
+        runner = Runner(executor, progress)
+        return Bootstrap(bootstrap(self._plain, replications, entropy(seed), runner))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, to one netCDF file that ``load`` opens."""
-        from bayespair.api.saving import save
+        from bayespair.workflows.saving import save
 
-        save(self, path)
+        save(self._plain, path)
 
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write one self-contained HTML page on the fit, for a reader who does not code.
@@ -259,4 +251,6 @@ class Fit(Shown):
         ``title``, ``seed``, future ``covariates``, ``executor``, ``progress``, and ``call``, the
         text shown for reproducing the page.
         """
-        display().report(self, path, **options)
+        from bayespair.report import write_report
+
+        write_report(self, path, **options)

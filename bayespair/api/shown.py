@@ -1,22 +1,46 @@
-"""How the objects that users hold get printed.
+"""What the objects that users hold have in common: a plain result inside, and a printed form."""
 
-Python asks an object to show itself, so this is the one import that points down the layers.
-"""
+from typing import Any, Generic, TypeVar
 
-from types import ModuleType
+from bayespair.display import notebook
+from bayespair.display.blocks import Block
+from bayespair.errors import DataError
+from bayespair.panel import Panel
+from bayespair.panel.frames import is_table
+
+Plain = TypeVar("Plain")
 
 
-def display() -> ModuleType:
-    import bayespair.display
-
-    return bayespair.display
-
-
-class Shown:
+class Shown(Generic[Plain]):
     """Prints as text in a terminal, and as HTML in a notebook."""
 
+    _plain: Plain
+
+    def __init__(self, plain: Plain) -> None:
+        object.__setattr__(self, "_plain", plain)
+
+    def _outline(self) -> list[Block]:
+        raise NotImplementedError
+
     def __repr__(self) -> str:
-        return str(display().text(self))
+        from bayespair.display import terminal  # Rich is slow to import, and a fit needs none.
+
+        return terminal.render(self._outline())
 
     def _repr_html_(self) -> str:
-        return str(display().html(self))
+        return notebook.render(self._outline())
+
+
+def inside(shown: Shown[Plain]) -> Plain:
+    """The plain result behind a public object, for the plots, the report and the command."""
+    return shown._plain
+
+
+def as_panel(data: Any) -> Panel:
+    if isinstance(data, Panel):
+        return data
+    if is_table(data):
+        return Panel(data)
+    raise DataError(
+        f"data must be a Panel or a DataFrame, not {type(data).__name__}. Open a file with bp.read."
+    )

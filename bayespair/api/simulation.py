@@ -1,112 +1,15 @@
 """Panels simulated from a fit, or from stated parameters."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from bayespair.api.fit import Fit
-from bayespair.api.model import Model
-from bayespair.base.arrays import Array
+from bayespair.api.shown import inside
 from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError, one_of, warn
-from bayespair.model import specification as spec
-from bayespair.model.layout import Block
-from bayespair.model.system import System
-from bayespair.panel import Panel
-from bayespair.panel.alignment import pair_numbers, series_number
-from bayespair.panel.panel import from_codes
-from bayespair.prediction import paths
-from bayespair.prediction.dependence import coupling
-from bayespair.prediction.steps import fixed_stepper, stepper
-
-_LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
-
-
-def _template(thresholds: Mapping[str, Sequence[float]], index: pd.Index) -> Panel:
-    """A panel with the stated scales, on which to lay out the parameters."""
-    sizes = np.array([len(cuts) + 1 for cuts in thresholds.values()])
-    names = [str(name) for name in thresholds]
-    states = {name: tuple(range(1, d + 1)) for name, d in zip(names, sizes.tolist(), strict=True)}
-    return from_codes(np.arange(len(index))[:, None] % sizes, names, states, index)
-
-
-def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, float]]:
-    if any(np.ndim(cuts) != 1 or not len(cuts) for cuts in thresholds.values()):
-        raise ModelError("Every series needs a list of one or more thresholds.")
-    names, terms = list(map(str, thresholds)), {} if terms is None else terms
-    if not (isinstance(terms, Mapping) and all(isinstance(x, Mapping) for x in terms.values())):
-        raise ModelError("terms must be a dict of dicts, such as {'a': {'a.L1': -1.0}}.")
-    return {names[series_number(names, name)]: own for name, own in terms.items()}
-
-
-def _structure(names: Sequence[str], terms: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
-    """The options of the smallest model that has the stated terms."""
-    options: dict[str, Any] = {key: {} for key in ("order", "coding", "margin", "inertia")}
-    for name in names:
-        own = terms.get(name, {})
-        lags = [m for term in own if (m := _LAG.fullmatch(term)) and m["series"] in names]
-        dummies = {m["series"] for m in lags if m["state"]}
-        linear = any(not m["state"] for m in lags)
-        options["order"][name] = sorted({int(m["lag"]) for m in lags})
-        options["coding"][name] = "linear" if not dummies else "mixed" if linear else "dummy"
-        options["margin"][name] = "dar" if "repeat" in own else "ar"
-        options["inertia"][name] = "inertia" in own
-    return options
-
-
-def _working(block: Block, reported: Any, what: str) -> Array:
-    values = np.atleast_1d(np.asarray(reported, dtype=float))
-    if values.shape != (len(block),):
-        raise ModelError(f"{what} needs {len(block)} values, not {reported!r}.")
-    working = np.linalg.solve(block.report, values) if len(block) else values
-    valid = (working >= block.prior.lower) & (working <= block.prior.upper)
-    if not valid.all():
-        i = int(valid.argmin())
-        limits = f"lie from {block.prior.lower[i]:g} to {block.prior.upper[i]:g}"
-        rule = "exceed the one before it" if block.labels[i].kind == "threshold" else limits
-        raise ModelError(f"{block.labels[i].name} must {rule}, and is {values[i]:g}.")
-    return working
-
-
-def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Array:
-    parameters = np.zeros(system.layout.size)
-    for margin, cuts in zip(system.margins, thresholds.values(), strict=True):
-        own, known = terms.get(margin.name, {}), [x.term for x in margin.block.labels[len(cuts) :]]
-        for term in set(own) - set(known):
-            one_of(f"term of {margin.name!r}", term, known)
-        values = [*cuts, *(own.get(term, 0.0) for term in known)]
-        parameters[system.layout.slices[margin.block]] = _working(margin.block, values, margin.name)
-    by_pair = isinstance(dependence, Mapping)
-    given = (
-        {spec.ordered(pair_numbers(system.names, k)): v for k, v in dependence.items()}
-        if by_pair
-        else {}
-    )
-    for pair, block in system.dependence.items():
-        value = given.get(pair) if by_pair else dependence
-        if len(block) and value is None:
-            raise ModelError(f"dependence needs the copula parameter of {system.title(pair)}.")
-        if len(block):
-            system.theta(pair, parameters)[:] = _working(
-                block, value, f"The copula of {system.title(pair)}"
-            )
-    return parameters
-
-
-def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
-    if start is not None:
-        try:
-            return pd.period_range(pd.Period(start), periods=periods, name="time")
-        except (TypeError, ValueError):
-            raise ModelError(f"start must be a period, such as '2000Q1', not {start!r}.") from None
-    frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
-    if not frames or not isinstance(frames[0], pd.DataFrame | pd.Series):
-        return pd.RangeIndex(periods, name="time")
-    return frames[0].index[:periods]
+from bayespair.errors import ModelError
+from bayespair.prediction.steps import stepper
+from bayespair.workflows.simulation import simulate_panels, stated_system
 
 
 def simulate(
@@ -165,42 +68,20 @@ def simulate(
     if isinstance(source, Fit):
         if any(x is not None for x in (terms, copula, dependence, link, seasonal, start)):
             raise ModelError("A fit brings its own terms, copula, link, seasons and first time.")
-        system, step = source._result.system, stepper(source._result, "joint", "point")
-        periods = len(system.panel) if periods is None else periods
+        result = inside(source).result
+        system, step = result.system, stepper(result, "joint", "point")
+        periods = whole_number("periods", len(system.panel) if periods is None else periods)
     elif isinstance(source, Mapping) and source:
-        terms = _terms(source, terms)
         periods = whole_number("periods", periods, 1, 10**8)
-        options = _structure(list(map(str, source)), terms)
-        enough = 50 + max((max(lags, default=0) for lags in options["order"].values()), default=0)
-        system = Model(
-            _template(source, _index(max(periods, enough), start, covariates)),
-            **options,
-            link=link or "logit",
-            copula=copula or ("independence" if dependence is None else "gaussian"),
-            shared_copula=not isinstance(dependence, Mapping) and not isinstance(copula, Mapping),
-            covariates=covariates,
-            seasonal=seasonal,
-            trend=any("trend" in own for own in terms.values()),
-        )._system
-        parameters = _stated(system, source, terms, dependence)
-        step, covariates = fixed_stepper(system, parameters), None
-        if not (tie := coupling(system, parameters)).exact:
-            warn(
-                "No joint distribution is known with these pairs, so the panel comes from the "
-                f"nearest Gaussian copula: up to {tie.tau_shift:.3f} from them in Kendall's tau, "
-                f"and {tie.distance:.3f} in probability."
-            )
+        options = {
+            "link": link or "logit",
+            "copula": copula,
+            "covariates": covariates,
+            "seasonal": seasonal,
+        }
+        system, step = stated_system(source, periods, terms, dependence, start, options)
+        covariates = None
     else:
         raise ModelError("source must be a Fit, or a dict of thresholds by series.")
-
-    panel, periods = system.panel, whole_number("periods", periods)
-    paths.check_size(system, count, periods)
-    index = panel.index[:periods]
-    if periods > len(panel):
-        index = index.append(panel.future(periods - len(panel)))
-    known = system.regressors.covariates.given(covariates, index).require(index)
-    exogenous = np.vstack([np.full((burn_in, known.shape[1]), np.nan), known])[None]
-    history = np.tile(paths.typical(system), (1, paths.depth(system), 1))
-    run = paths.simulate(system, step, history, exogenous, count, generator(seed), skip=burn_in)
-    made = [from_codes(codes, panel.names, panel.states, index) for codes in run.codes[0]]
+    made = simulate_panels(system, step, periods, covariates, burn_in, count, generator(seed))
     return made[0] if replications is None else made

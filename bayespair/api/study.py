@@ -1,128 +1,26 @@
-"""Simulation studies: the same estimators on many panels, with every replication accounted for."""
+"""Simulation studies."""
 
-import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayespair.api.fit import Fit
-from bayespair.base.arrays import Array
+from bayespair.api.shown import inside
 from bayespair.base.jobs import Runner
-from bayespair.base.validation import probability_level
-from bayespair.errors import DataError, FitWarning, ModelError, warn
-from bayespair.inference.result import Result
+from bayespair.errors import ModelError
 from bayespair.panel import Panel
-
-#: What a panel can do to a fit. Any other exception is a mistake in the code, and is raised.
-FAILURES = DataError, ModelError, np.linalg.LinAlgError, ArithmeticError
-_NUMBERS = ["estimate", "se", "lower", "upper"]
-_UNNAMED = "fit"
+from bayespair.workflows import study as studies
+from bayespair.workflows.fitted import Fitted
 
 
-def outcome(result: Result, unbounded: Array, lost_state: bool) -> str:
-    """The gravest fault of a replication that gave a result, or ``"ok"``."""
-    converged = (
-        [sample.healthy for sample in result.samples.values()]
-        if result.samples
-        else [mode.converged for mode in result.modes.values()]
-    )
-    faults = {
-        "not converged": not all(converged),
-        "lost a state": lost_state,
-        "separated": unbounded.any(),
-    }
-    return next((name for name, hit in faults.items() if hit), "ok")
-
-
-def tally(outcomes: Iterable[str]) -> str:
-    """The faults counted in words, or nothing if there are none."""
-    counts = Counter(name for name in outcomes if name != "ok")
-    return ", ".join(f"{count} {name}" for name, count in counts.most_common())
-
-
-class _Plan(NamedTuple):
-    functions: dict[Any, Callable[[Any], Any]]  # Under None if it names its fits itself.
-    thresholds: frozenset[str]  # Those that the truth has.
-    prob: float
-
-
-class _Trial(NamedTuple):
-    """One estimator on one panel."""
-
-    numbers: dict[str, Array]
-    seconds: float
-    outcome: str
-    note: str
-
-
-def _judge(plan: _Plan, fit: Any, seconds: float) -> _Trial:
+def _fitted(fit: Any) -> Fitted:
     if not isinstance(fit, Fit):
         raise ModelError(
             f"fit must return a Fit, not {type(fit).__name__}, as does "
             "lambda panel: bp.Model(panel).fit()."
         )
-    table, system, unbounded = fit.summary(plan.prob), fit._result.system, fit._findings.unbounded
-    dropped = any(len(m.states) < len(system.panel.states[m.name]) for m in system.margins)
-    # A panel of bare codes declares no states, so only the truth shows that one is absent.
-    lost = dropped or not plan.thresholds <= set(table.index)
-    numbers = np.where(unbounded[:, None], np.nan, table[_NUMBERS].to_numpy())
-    return _Trial(
-        dict(zip(table.index, numbers, strict=True)),
-        seconds,
-        outcome(fit._result, unbounded, lost),
-        " ".join(fit.warnings),
-    )
-
-
-def _replicate(plan: _Plan, panel: Any) -> dict[Any, _Trial]:
-    trials = {}
-    for name, function in plan.functions.items():
-        start = perf_counter()
-        try:
-            made = function(panel)
-        except FAILURES as error:
-            trials[name] = _Trial({}, perf_counter() - start, "failed", str(error))
-            continue
-        seconds = perf_counter() - start
-        if name is not None:
-            made = {name: made}
-        elif not (isinstance(made, Mapping) and made):
-            made = {_UNNAMED: made}
-        trials |= {key: _judge(plan, fit, seconds) for key, fit in made.items()}
-    return trials
-
-
-def _true_values(truth: Any) -> dict[str, float]:
-    try:
-        values = {name: float(x) for name, x in ({} if truth is None else truth).items()}
-        if all(isinstance(name, str) for name in values):
-            return values
-    except (AttributeError, TypeError, ValueError):
-        pass
-    raise ModelError("truth must be a dict or Series of numbers, named as in Fit.summary().")
-
-
-def _table(replications: list[dict[Any, _Trial]], truth: dict[str, float]) -> pd.DataFrame:
-    parameters: dict[Any, dict[str, Any]] = {}
-    for trials in replications:
-        for name, trial in trials.items():
-            if name is not None:
-                parameters.setdefault(name, {}).update(trial.numbers)
-    absent, rows = np.full(len(_NUMBERS), np.nan), []
-    for number, trials in enumerate(replications):
-        for name, known in (parameters or {_UNNAMED: {}}).items():
-            omitted = _Trial({}, np.nan, "failed", f"fit returned no {name!r}.")
-            numbers, *rest = trials.get(name, trials.get(None, omitted))
-            for parameter in known or truth or [""]:
-                labels = number, name, parameter, parameter.partition("[")[0]
-                values = *numbers.get(parameter, absent), truth.get(parameter, np.nan)
-                rows.append((*labels, *values, *rest))
-    keys = ["replication", "estimator", "parameter", "kind"]
-    return pd.DataFrame(rows, columns=[*keys, *_NUMBERS, "truth", "seconds", "outcome", "note"])
+    return inside(fit)
 
 
 def study(
@@ -171,28 +69,4 @@ def study(
     >>> table.groupby("replication")["outcome"].first().tolist()
     ['ok', 'ok', 'ok']
     """
-    runner, values = Runner(executor, progress), _true_values(truth)
-    functions: dict[Any, Any] = dict(fit) if isinstance(fit, Mapping) else {None: fit}
-    if not functions or not all(map(callable, functions.values())):
-        raise ModelError(
-            "fit must be a function, such as lambda panel: bp.Model(panel).fit(), or a dict of "
-            "named functions."
-        )
-    several = isinstance(panels, Iterable) and not isinstance(panels, Panel | pd.DataFrame)
-    jobs = list(panels) if several else []
-    if not jobs or not all(isinstance(job, Panel | pd.DataFrame) for job in jobs):
-        raise DataError("panels must be a list of panels, as simulate(replications=...) returns.")
-    thresholds = frozenset(name for name in values if name.startswith("threshold["))
-    plan = _Plan(functions, thresholds, probability_level(prob))
-    with warnings.catch_warnings():  # Not within each job, where threads would race to restore it.
-        warnings.simplefilter("ignore", FitWarning)  # They are in the table instead.
-        table = _table(list(runner.map(_replicate, plan, jobs, "Fitting panels")), values)
-
-    fits = table.drop_duplicates(["replication", "estimator"])
-    if faults := tally(fits["outcome"]):
-        first = fits.loc[fits["outcome"] != "ok", "note"].iloc[0]
-        warn(f"Of {len(fits)} fits: {faults}. See the columns outcome and note. {first}".strip())
-    if values and not table["parameter"].isin(values).any():
-        example = table["parameter"].iloc[0]
-        warn(f"No name in truth is that of a parameter, such as {example!r}.")
-    return table
+    return studies.study(panels, fit, truth, prob, Runner(executor, progress), _fitted)

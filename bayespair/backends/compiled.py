@@ -13,13 +13,12 @@ import numba
 import numpy as np
 
 from bayespair.backends.codegen.native import address, call
+from bayespair.backends.edges import edge_kernel
 from bayespair.backends.joint import Joint
-from bayespair.backends.rectangle import CANCELLED
+from bayespair.backends.rectangle import CANCELLED, corner_kernel
 from bayespair.base.arrays import Array
-from bayespair.model.copulas import corner_kernel
 from bayespair.model.graph import LIMIT
 from bayespair.model.margin import Margin
-from bayespair.model.margins import edge_kernel
 
 
 def _compile(function: Callable[..., Any]) -> Any:
@@ -151,8 +150,8 @@ def _posterior(
     return total, (gradient * slope + bend) @ root
 
 
-class Density:
-    """A unit's log-posterior on the unbounded scale, Jacobian included."""
+class CompiledPosterior:
+    """A component's log-posterior on the unbounded scale, Jacobian included."""
 
     def __init__(self, joint: Joint) -> None:
         margins, size, count = joint.margins, joint.layout.size, len(joint.copula.parameters)
@@ -167,11 +166,10 @@ class Density:
             rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T[distinct]
         # Each margin's number of inputs, whether the copula reflects it, and the copula's size.
         shape = np.array([sizes[0], sizes[-1], *(joint.copula.reflections(2) < 0), count])
-        ends = margins[0].options, margins[-1].options
-        kernels = [edge_kernel(options.kind, options.link, 1) for options in ends]
+        kernels = [edge_kernel(m.options.link, m.inputs, 1) for m in (margins[0], margins[-1])]
         kernels += [corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)]
         self._fixed = (
-            np.column_stack(list(vars(joint.layout.prior).values())),
+            np.column_stack(joint.layout.prior),
             design.reshape(-1, size),
             rows,
             shape,
@@ -186,5 +184,11 @@ class Density:
 
 def _distinct_rows(margins: Sequence[Margin]) -> tuple[Array, Array]:
     """One row of each kind, and how many there are. Ordinal pasts recur, and often."""
-    columns = np.vstack([part for m in margins for part in (m.response, m.side, m.values)])
+    columns = np.vstack(
+        [
+            part.reshape(-1, len(margin.response))
+            for margin in margins
+            for part in (margin.response, margin.side, margin.design.values, margin.design.local)
+        ]
+    )
     return np.unique(columns.T, axis=0, return_index=True, return_counts=True)[1:]

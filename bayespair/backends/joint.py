@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.backends.design import Design
+from bayespair.backends.edges import edges
 from bayespair.backends.rectangle import log_rectangle
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import INDEPENDENCE, Copula
+from bayespair.model.design import Design
 from bayespair.model.layout import Block, Layout
 from bayespair.model.margin import Margin
+from bayespair.model.system import Component, System
 
 _CHUNK = 8192  # Rows at a time: keeps the per-row Hessians in cache on long series.
 
@@ -45,6 +47,14 @@ class Joint:
         self.theta = slice(self.places[-1].stop, self.layout.size)
         self.rows = len(margins[0].response)
 
+    @classmethod
+    def of(cls, system: System, component: Component) -> "Joint":
+        margins = [system.margins[k] for k in component]
+        if len(component) == 1:
+            return cls(margins)
+        pair = component[0], component[1]
+        return cls(margins, system.copulas[pair], [system.dependence[pair]])
+
     @cached_property
     def _blocks(self) -> list[tuple[slice, slice, Design]]:
         """For each margin, then the copula: its parameters, its inputs, and their design."""
@@ -59,23 +69,25 @@ class Joint:
     @cached_property
     def _edge_of_input(self) -> Array:
         """Which of the rectangle's variables each input moves."""
-        edges = [[2 * k, 2 * k + 1] * (m.design.width // 2) for k, m in enumerate(self.margins)]
+        moved = [[2 * k, 2 * k + 1] * (m.design.width // 2) for k, m in enumerate(self.margins)]
         own = 2 * len(self.margins) + np.arange(self.theta.stop - self.theta.start)
-        return np.concatenate([*edges, own]).astype(int)
+        return np.concatenate([*moved, own]).astype(int)
 
     def pointwise(self, x: Array) -> Array:
         """Each row's log-likelihood."""
         odds = [
-            m.edges(x[place], 0).odds for m, place in zip(self.margins, self.places, strict=True)
+            edges(m, x[place], 0).odds for m, place in zip(self.margins, self.places, strict=True)
         ]
         return log_rectangle(self.copula, np.stack(odds), x[self.theta]).value
 
     def evaluate(self, x: Array) -> Point:
         log_prior, pull, precision = self.layout.prior.evaluate(x)
-        edges = [m.edges(x[place], 2) for m, place in zip(self.margins, self.places, strict=True)]
-        odds, owner = np.stack([edge.odds for edge in edges]), self._edge_of_input
+        by_margin = [
+            edges(m, x[place], 2) for m, place in zip(self.margins, self.places, strict=True)
+        ]
+        odds, owner = np.stack([edge.odds for edge in by_margin]), self._edge_of_input
         scale = np.ones((len(owner), self.rows))
-        for (_, inputs, _), edge in zip(self._blocks, edges, strict=False):
+        for (_, inputs, _), edge in zip(self._blocks, by_margin, strict=False):
             scale[inputs] = edge.gradient.reshape(-1, self.rows)
 
         loglik, slopes, curvature = 0.0, np.empty_like(scale), np.diag(precision)
@@ -87,7 +99,7 @@ class Joint:
                 return Point(-np.inf, pull, curvature, -np.inf, slopes)
             slopes[:, part] = rows.gradient[owner] * scale[:, part]
             bend = rows.hessian[owner[:, None], owner] * scale[:, part] * scale[:, None, part]
-            for k, edge in enumerate(edges):
+            for k, edge in enumerate(by_margin):
                 for side in (0, 1):
                     moved = np.flatnonzero(owner == 2 * k + side)
                     own = rows.gradient[2 * k + side] * edge.hessian[:, :, side, part]

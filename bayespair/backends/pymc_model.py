@@ -1,5 +1,6 @@
 """A pair as a PyMC model, built from the same graph functions as the kernels."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,39 +11,45 @@ from pymc.distributions.transforms import Interval
 from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle import log_rectangle_graph
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.distributions import Density
-from bayespair.model.graph import LIMIT
+from bayespair.model.distributions import Distribution
+from bayespair.model.edge import log_odds
+from bayespair.model.graph import LIMIT, saturate
 from bayespair.model.margin import Margin
-from bayespair.model.margins import MARGINS, edge
+from bayespair.model.terms.persistence import sides
 
 
-def _variable(name: str, densities: tuple[Density, ...], dims: str) -> Tensor:
+def _variable(name: str, distributions: tuple[Distribution, ...], dims: str) -> Tensor:
     """One random vector for parameters whose priors have the same form."""
-    first = densities[0]
+    first = distributions[0]
     if first.form == "normal":
-        location, scale = np.array([(d.location, d.scale) for d in densities]).T
+        location, scale = np.array([(d.location, d.scale) for d in distributions]).T
         return pm.Normal(name, location, scale, dims=dims)
     if first.form != "flat":
         family = pm.Gamma if first.form == "gamma" else pm.Beta
-        return family(name, *np.array([d.shapes for d in densities]).T, dims=dims)
+        return family(name, *np.array([d.shapes for d in distributions]).T, dims=dims)
     if np.isfinite(first.upper):
         return pm.Uniform(name, first.lower, first.upper, dims=dims)
     return (pm.HalfFlat if first.lower == 0 else pm.Flat)(name, dims=dims)
 
 
+def _variable_name(margin: Margin, place: int) -> str:
+    group = margin.parameters[place].group
+    if margin.slopes.start <= place < margin.slopes.stop:
+        return "slopes"
+    return {"thresholds": "anchor", "repeat": "chances"}.get(group, group)
+
+
 def _margin_parameters(model: pm.Model, margin: Margin, role: str) -> Tensor:
     """A margin's working parameters, named by its role in the pair: names can hold any text."""
-    terms = [label.term for label in margin.block.labels]
-    cuts = len(margin.steps)
-    terms[:cuts] = ["anchor", *(f"{a} to {b}" for a, b in zip(terms, terms[1:cuts], strict=False))]
-    groups = {"anchor": slice(0, 1), "gaps": slice(1, cuts)} | margin.parts._asdict()
-    del groups["thresholds"]
+    terms, count = [label.term for label in margin.block.labels], len(margin.states) - 1
+    gaps = [f"{low} to {high}" for low, high in zip(terms, terms[1:count], strict=False)]
+    terms[:count] = ["anchor", *gaps]
     pieces = []
-    for group, place in groups.items():
-        if terms[place]:
-            name = f"{role}_{group}"
-            model.add_coord(f"{name}_term", terms[place])
-            pieces.append(_variable(name, margin.block.densities[place], f"{name}_term"))
+    for group, run in groupby(range(len(terms)), lambda place: _variable_name(margin, place)):
+        name, places = f"{role}_{group}", list(run)
+        model.add_coord(f"{name}_term", [terms[i] for i in places])
+        priors = tuple(margin.block.distributions[i] for i in places)
+        pieces.append(_variable(name, priors, f"{name}_term"))
     return pt.concatenate(pieces)
 
 
@@ -60,10 +67,10 @@ def _copula_parameters(joint: Joint) -> Tensor:
         return pt.switch(inside, density, -np.inf)
 
     def random(start: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        if block.densities[0].form == "flat":
+        if block.distributions[0].form == "flat":
             raise NotImplementedError("Flat priors cannot be sampled from. Use priors='weak'.")
         shape = tuple(size or (1,))[:-1]
-        return np.stack([density.draw(shape, rng) for density in block.densities], axis=-1)
+        return np.stack([density.draw(shape, rng) for density in block.distributions], axis=-1)
 
     return pm.CustomDist(
         "copula",
@@ -80,15 +87,16 @@ def _copula_parameters(joint: Joint) -> Tensor:
 
 def _cumulative_odds(margin: Margin, parameters: Tensor) -> Tensor:
     """Each row's log-odds at every declared state's upper edge, after -LIMIT: (row, edge)."""
-    parts, sides = margin.split(parameters), margin.sides(margin.last).T
-    predictor = pt.dot(margin.steps, parts.thresholds) + np.zeros_like(sides)
-    if len(margin.centre):
-        predictor += pt.dot(margin.values.T, parts.slopes)[:, None]
-    if margin.options.inertia:
-        predictor += parts.inertia[0] * sides
-    chances = [parts.chances[i] for i in range(len(MARGINS[margin.options.kind].parameters))]
-    odds = edge(margin.options.kind, margin.options.link, predictor, *chances, pt.constant(sides))
-    end = np.full((len(sides), 1), LIMIT)
+    side = sides(margin.states, margin.last).T
+    inputs: dict[str, Tensor] = dict.fromkeys(margin.inputs, np.zeros_like(side))
+    for term, place in margin.terms.items():
+        if term.pattern is not None:
+            inputs[term.feeds] = inputs[term.feeds] + pt.dot(term.pattern, parameters[place])
+        if (columns := margin.working_columns(term)) is not None:
+            by_threshold = columns.reshape(len(columns), -1, len(side)).T
+            inputs[term.feeds] = inputs[term.feeds] + pt.dot(by_threshold, parameters[place])
+    odds = saturate(log_odds(margin.options.link, inputs, pt.constant(side)))
+    end = np.full((len(side), 1), LIMIT)
     padded = pt.concatenate([-end, odds, end], axis=1)
     declared = len(margin.regressors.panel.states[margin.name])
     return padded[:, np.searchsorted(margin.states, np.arange(declared + 1))]

@@ -4,13 +4,15 @@ A box is a signed sum of orthants, one at each corner. Orthants that point towar
 distribution are large and cancel, so each box uses those that point away from it.
 """
 
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from bayespair.backends.codegen.kernels import Kernel
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas import Copula, corner_kernel
+from bayespair.model.copulas import FAMILIES, Copula
 from bayespair.model.graph import LIMIT, constant, pt
 
 # A box smaller than this share of its largest orthant has lost too many digits, and is redone.
@@ -24,6 +26,22 @@ class Rows(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
+
+
+@cache
+def corner_kernel(base: str, dimension: int, size: int, order: int, quick: bool = False) -> Kernel:
+    """The orthant of ``dimension`` log-odds and ``size`` parameters, followed by the signs."""
+    family = FAMILIES[base]
+    if quick and not (dimension == 2 and family.has_shortcut):
+        return corner_kernel(base, dimension, size, order)
+    orthant = family.shortcut if quick else family.orthant
+    orthant = orthant if dimension == 2 else family.joint_orthant
+
+    def graph(*x: Tensor) -> Tensor:
+        return orthant(x[:dimension], x[-dimension:], x[dimension:-dimension])
+
+    name = f"{base}{'_quick' * quick}_{dimension}"
+    return Kernel(name, graph, dimension + size, dimension, order)
 
 
 def log_rectangle(copula: Copula, edges: Array, theta: Array, order: int = 0) -> Rows:
@@ -43,10 +61,12 @@ def log_rectangle(copula: Copula, edges: Array, theta: Array, order: int = 0) ->
     corners = _corners(copula, edges, signs, theta, order, quick=True)
     cube = tuple(range(dimension))
     mass = corners[0].sum(axis=cube)
-    doubtful = ~(mass > CANCELLED * corners[0].max(axis=cube))
-    if dimension == 2 and doubtful.any():
-        redo = edges[..., doubtful]
-        corners[..., doubtful] = _corners(copula, redo, _outward(copula, redo, theta), theta, order)
+    cancelled = ~(mass > CANCELLED * corners[0].max(axis=cube))
+    if dimension == 2 and cancelled.any():
+        redo = edges[..., cancelled]
+        corners[..., cancelled] = _corners(
+            copula, redo, _outward(copula, redo, theta), theta, order
+        )
         mass = corners[0].sum(axis=cube)
 
     with np.errstate(all="ignore"):

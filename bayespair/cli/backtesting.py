@@ -6,11 +6,14 @@ from functools import partial
 from typing import Any
 
 import bayespair as bp
+from bayespair.api.model import model_of
+from bayespair.api.shown import inside
 from bayespair.cli import sources, streams, values
 from bayespair.cli.fitting import Request
 from bayespair.cli.options import Running, given
 from bayespair.cli.specifying import recipe
 from bayespair.panel import Panel
+from bayespair.workflows.refitting import plan_again
 
 Build = Callable[[Panel], Any]
 
@@ -25,6 +28,10 @@ def _fitted(build: Build, settings: dict[str, Any], panel: Panel) -> "bp.Fit":
     return build(panel).fit(**settings, executor=1, progress=False)
 
 
+def _again(fit: "bp.Fit", panel: Panel) -> "bp.Model":
+    return model_of(plan_again(inside(fit).plan, panel))
+
+
 def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
     streams.note(
         "Refitting the saved model"
@@ -32,7 +39,7 @@ def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
         + ". Whatever was chosen from the data is chosen anew in each window."
     )
     settings = {"weights": fit.weights, "method": "map" if fit.method == "nuts" else fit.method}
-    return fit.model._again, settings
+    return partial(_again, fit), settings
 
 
 def plan(request: Request) -> tuple[Panel, Build]:

@@ -79,13 +79,17 @@ def demo(*, horizon: Count = 6, seed: Annotated[int, WHOLE] = 0) -> None:
     seed
         Another seed simulates another panel.
     """
+    from bayespair.api.shown import inside
     from bayespair.cli import printing
     from bayespair.cli.demo import INTRODUCTION, NEXT_STEPS, rivers
-    from bayespair.display.outlines import outline
+    from bayespair.display.outlines.fit import of_fit
+    from bayespair.display.outlines.forecast import of_forecast
 
     fitted = bp.Model(rivers(seed), copula="gaussian").fit(seed=seed)
     future = fitted.forecast(horizon, seed=seed)
-    printing.account([*INTRODUCTION, *outline(fitted), *outline(future), *NEXT_STEPS])
+    printing.account(
+        [*INTRODUCTION, *of_fit(inside(fitted)), *of_forecast(inside(future)), *NEXT_STEPS]
+    )
 
 
 @app.command(sort_key=1)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from bayespair.api.shown import inside
 from bayespair.cli import sources, streams
 from bayespair.cli.options import (
     Estimation,
@@ -102,5 +103,5 @@ def _fit(request: Request, executor: Any) -> "Fit":
 
 def explain(fit: "Fit") -> None:
     """Say what was chosen, when the result that is printed will not."""
-    for reason in fit.model._reasons:
+    for reason in inside(fit).plan.search.reasons:
         streams.note(f"chosen: {reason}")

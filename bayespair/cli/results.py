@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayespair.api.shown import inside
 from bayespair.cli import fitting, printing, streams, values
 from bayespair.cli.options import Event, given
 from bayespair.cli.wording import flag
@@ -138,7 +139,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
     if show is None and format == "table":
         from bayespair.display.outlines.fit import of_fit
 
-        return printing.account(of_fit(fit, **prob))
+        return printing.account(of_fit(inside(fit), **prob))
     fitting.explain(fit)
     tables = {
         "summary": lambda: fit.summary(**prob),
@@ -184,7 +185,7 @@ def of_forecast(
     if show is None and format == "table":
         from bayespair.display.outlines.forecast import of_forecast
 
-        return printing.account(of_forecast(forecast, whole=True))
+        return printing.account(of_forecast(inside(forecast), whole=True))
     for message in forecast.notes:
         streams.note(f"note: {message}")
     tables = {
@@ -203,7 +204,7 @@ def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float
     if show is None and format == "table":
         from bayespair.display.outlines.backtest import of_backtest
 
-        return printing.account(of_backtest(backtest, *level))
+        return printing.account(of_backtest(inside(backtest), *level))
     show = show or "scores"
     if show == "differences":
         return _print(backtest.differences(*level), show, format)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize
 
-from bayespair.backends.compiled import Density
+from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import arviz
@@ -16,7 +16,7 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    density, settings, thin = Density(joint), attempt.settings, attempt.thin
+    density, settings, thin = CompiledPosterior(joint), attempt.settings, attempt.thin
     centre, root = attempt.whitening or _laplace(joint, density, mode)
     size = len(centre)
     model = from_pyfunc(
@@ -53,7 +53,7 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     return {"draws": draws, "diverging": diverging, **kept}
 
 
-def _laplace(joint: Joint, density: Density, mode: Array) -> Whitening:
+def _laplace(joint: Joint, density: CompiledPosterior, mode: Array) -> Whitening:
     """A normal fit to the posterior on the unbounded scale.
 
     The MAP can lie on a bound, which is infinitely far away there, so the Jacobian is climbed too.

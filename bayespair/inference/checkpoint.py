@@ -12,11 +12,11 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from bayespair import __version__
+from bayespair.base.version import __version__
 from bayespair.errors import ModelError, warn
 from bayespair.inference.pair import Mode
 from bayespair.inference.sample import Sample
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
 
 _MANIFEST = "bayespair-checkpoint.json"
 _CAUSES = {
@@ -36,12 +36,12 @@ def _digest(*parts: object) -> str:
 
 def _identity(system: System, settings: object) -> dict[str, str]:
     data, layout = system.regressors, system.layout
-    margins = data.options, data.used, data.max_gap, data.exogenous
-    densities = [block.densities for block in layout.blocks]
+    margins = data.specification.margins, data.used, data.past.lags[1], data.exogenous
+    distributions = [block.distributions for block in layout.blocks]
     return {
         "version": __version__,
         "data": _digest(system.panel.codes.astype(np.int64), system.panel.states),
-        "model": _digest(*margins, system.copulas, layout.names, densities),
+        "model": _digest(*margins, system.copulas, layout.names, distributions),
         "settings": _digest(settings),
     }
 
@@ -59,7 +59,7 @@ def _whole(path: Path) -> Iterator[BinaryIO]:
 
 
 class Checkpoint:
-    """One file for each unit. ``seed`` is the fit's: that of the first run, if none is given."""
+    """One file for each component. ``seed`` is the first run's, if none is given."""
 
     def __init__(
         self, folder: str | os.PathLike[str], system: System, settings: object, seed: int
@@ -98,19 +98,19 @@ class Checkpoint:
             )
         return stored
 
-    def _path(self, unit: Unit) -> Path:
-        return self.folder / f"{'-'.join(map(str, unit))}.npz"
+    def _path(self, component: Component) -> Path:
+        return self.folder / f"{'-'.join(map(str, component))}.npz"
 
-    def _stamp(self, unit: Unit) -> str:
-        """What marks a file as this unit's in this fit, whatever it is called."""
-        return _digest(self._run, [int(k) for k in unit])
+    def _stamp(self, component: Component) -> str:
+        """What marks a file as this component's in this fit, whatever it is called."""
+        return _digest(self._run, [int(k) for k in component])
 
-    def keep(self, unit: Unit, mode: Mode, sample: Sample | None) -> None:
-        """Store a finished unit. A full disk is no reason to lose the fit as well."""
+    def keep(self, component: Component, mode: Mode, sample: Sample | None) -> None:
+        """Store a finished component. A full disk is no reason to lose the fit as well."""
         values = mode._asdict() | (sample._asdict() if sample else {})
         try:
-            with _whole(self._path(unit)) as file:
-                np.savez(file, stamp=self._stamp(unit), **values)
+            with _whole(self._path(component)) as file:
+                np.savez(file, stamp=self._stamp(component), **values)
         except OSError as error:
             if not self._warned:
                 self._warned = True
@@ -120,14 +120,14 @@ class Checkpoint:
                     RuntimeWarning,
                 )
 
-    def find(self, unit: Unit) -> tuple[Mode, Sample | None] | None:
-        """A finished unit, or None if its file is absent, cut off or another's."""
+    def find(self, component: Component) -> tuple[Mode, Sample | None] | None:
+        """A finished component, or None if its file is absent, cut off or another's."""
         try:
-            with self._path(unit).open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
+            with self._path(component).open("rb") as file, np.lib.npyio.NpzFile(file) as stored:
                 values: Any = {name: x if x.ndim else x.item() for name, x in stored.items()}
         except (OSError, ValueError, EOFError, AttributeError, zipfile.BadZipFile):
             return None
-        if str(values.get("stamp")) != self._stamp(unit):
+        if str(values.get("stamp")) != self._stamp(component):
             return None
         mode = Mode(*(values[name] for name in Mode._fields))
         return mode, Sample(*(values[n] for n in Sample._fields)) if "draws" in values else None

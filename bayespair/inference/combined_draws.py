@@ -21,7 +21,7 @@ _CURVATURE_DRAWS = 100  # For each parameter: how many draws the curvature is wo
 
 
 def _covariance(u: Array, curvature: Array, prior: Prior) -> Array:
-    """A unit's covariance for weighting: its draws', steadied by its curvature.
+    """A component's covariance for weighting: its draws', steadied by its curvature.
 
     Noise in a sample covariance passes for a difference between pairs, which weighting would then
     seem to exploit, and so narrow the result. Each parameter's own spread still comes from its
@@ -33,7 +33,7 @@ def _covariance(u: Array, curvature: Array, prior: Prior) -> Array:
 
 
 def _errors(part: Contribution, slope: Array, covariance: Array) -> Array:
-    """A unit's error, as a map from one standard normal for each row and each prior.
+    """A component's error, as a map from one standard normal for each row and each prior.
 
     It is the usual influence, stretched as little as possible to have the posterior's covariance.
     """
@@ -49,12 +49,14 @@ def _nearest_map(source: Array, target: Array) -> Array:
     return factor @ power(inverse @ target @ inverse.T, 0.5) @ inverse
 
 
-def couple(units: Iterable[tuple[Contribution, Array]], layout: Layout, weights: str) -> Array:
-    """Combine draws of shape (chain, draw, the unit's parameters) into the full vector's."""
+def combine_draws(
+    components: Iterable[tuple[Contribution, Array]], layout: Layout, weights: str
+) -> Array:
+    """Combine draws of shape (chain, draw, the component's parameters) into the full vector's."""
     size, totals = layout.size, None
     weight_sum, spread, prior_rows = np.zeros((3, size, size))
     count = np.zeros(size)
-    for part, draws in units:
+    for part, draws in components:
         where, prior = part.positions, layout.prior.take(part.positions)
         u = prior.unconstrain(draws).reshape(-1, len(where))
         rows = part.scores.shape[1]
@@ -75,7 +77,7 @@ def couple(units: Iterable[tuple[Contribution, Array]], layout: Layout, weights:
         quantiles[:, where] += np.sort(u - u.mean(axis=0), axis=0) / np.sqrt(np.diag(covariance))
         count[where] += 1
 
-    # Weighting the i-th draw of every unit gives the right mean, and the product's covariance.
+    # Weighting the i-th draw of every component gives the right mean, and the product's covariance.
     inverse = np.linalg.inv(weight_sum)
     combined, influence = weighted @ inverse, inverse @ np.hstack([data_rows, prior_rows])
     mean, target = combined.mean(axis=0), influence @ influence.T

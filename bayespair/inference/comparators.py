@@ -10,7 +10,7 @@ from bayespair.errors import ModelError
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
 from bayespair.inference.newton import RIDGE, Optimum, maximise
 from bayespair.inference.pair import Mode, fit_alone, flat_directions
-from bayespair.inference.result import Result
+from bayespair.inference.result import Estimator, Result
 from bayespair.inference.weights import add_block
 from bayespair.model.copulas import INDEPENDENCE
 from bayespair.model.system import System
@@ -33,7 +33,7 @@ def _pairwise(joints: list[tuple[Array, Joint]], x: Array) -> Point:
     return Point(value, gradient, curvature, loglik, np.empty(0))
 
 
-def fit_pairwise(system: System, seed: int) -> Result:
+def fit_pairwise(system: System, estimator: Estimator) -> Result:
     """Maximise the sum of the pairs' log-posteriors, with sandwich errors."""
     layout = system.layout
     if layout.size > DENSE:
@@ -41,14 +41,17 @@ def fit_pairwise(system: System, seed: int) -> Result:
             f"method='pairwise' would maximise over {layout.size:,} parameters at once, above its "
             f"limit of {DENSE:,}. The default, method='map', approximates it closely."
         )
-    joints = [(system.positions(unit), system.joint(unit)) for unit in system.units]
+    joints = [
+        (system.positions(component), Joint.of(system, component))
+        for component in system.components
+    ]
     optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
     scores, count = np.zeros((layout.size, joints[0][1].rows)), np.zeros(layout.size)
     for where, joint in joints:
         scores[where] += joint.scores(joint.evaluate(optimum.x[where]).slopes)
         count[where] += 1
     meat = scores @ scores.T + np.diag(count**2 * layout.prior.evaluate(optimum.x)[2])
-    return _result(system, "pairwise", seed, optimum, meat)
+    return _result(system, estimator, optimum, meat)
 
 
 def full_joint(system: System) -> Joint:
@@ -74,22 +77,22 @@ def full_joint(system: System) -> Joint:
     )
 
 
-def fit_full(system: System, seed: int) -> Result:
+def fit_full(system: System, estimator: Estimator) -> Result:
     """Maximise the exact likelihood. Its errors come from the Hessian alone."""
     joint, start = full_joint(system), _start(system)
     if len(system.names) > 2 and system.shared and not joint.copula.family.normal:
         # Negative dependence has no joint distribution, so see which way the pairs point.
-        start = fit_pairwise(system, seed).estimate
+        start = fit_pairwise(system, estimator).estimate
         if not joint.copula.extends(start[joint.theta, None]).all():
             raise ModelError(
                 f"The pairs put the shared {joint.copula.name} copula at {start[-1]:.2f}. It has a "
                 "joint distribution only with positive dependence. Use method='pairwise'."
             )
     optimum = maximise(joint.evaluate, start, system.layout.prior)
-    return _result(system, "full", seed, optimum, None)
+    return _result(system, estimator, optimum, None)
 
 
-def _result(system: System, method: str, seed: int, optimum: Optimum, meat: Array | None) -> Result:
+def _result(system: System, estimator: Estimator, optimum: Optimum, meat: Array | None) -> Result:
     x, point, converged, pinned = optimum
     layout, free = system.layout, ~pinned
     curvature = np.where(
@@ -100,11 +103,11 @@ def _result(system: System, method: str, seed: int, optimum: Optimum, meat: Arra
     flat = flat_directions(curvature, layout.report.toarray()) & converged
     error = np.where(pinned | (not converged), np.inf, np.sqrt(abs(np.diag(inverse))))
     modes = {}
-    for unit in system.units:
-        where, joint = system.positions(unit), system.joint(unit)
+    for component in system.components:
+        where, joint = system.positions(component), Joint.of(system, component)
         loglik = float(joint.pointwise(x[where]).sum())
-        modes[unit] = Mode(
+        modes[component] = Mode(
             x[where], loglik, converged, pinned[where], flat[where], error[where][joint.theta]
         )
     covariance = DenseCovariance(inverse if meat is None else inverse @ meat @ inverse)
-    return Result(system, method, "hessian", seed, x, covariance, np.zeros_like(pinned), modes)
+    return Result(system, estimator, x, covariance, np.zeros_like(pinned), modes)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayespair.backends.joint import Joint
 from bayespair.inference.comparators import full_joint
 from bayespair.inference.result import Result
 from bayespair.inference.synthesis import effective_parameters
@@ -20,10 +21,13 @@ class Criteria(NamedTuple):
 def criteria(result: Result) -> Criteria:
     """At the combined estimate. A margin counts once for each of its pairs, in fit and penalty."""
     system, x = result.system, result.estimate
-    if result.method == "full":
+    if result.estimator.method == "full":
         loglik, penalty = float(full_joint(system).pointwise(x).sum()), float(len(x))
     else:
-        parts = (system.joint(unit).pointwise(x[system.positions(unit)]) for unit in system.units)
+        parts = (
+            Joint.of(system, component).pointwise(x[system.positions(component)])
+            for component in system.components
+        )
         loglik = float(sum(part.sum() for part in parts))
         penalty = effective_parameters(result.contributions(), system.layout, system.common)
     rows = len(system.regressors.rows)

@@ -8,9 +8,8 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.inference.pair import fit_alone
-from bayespair.model.margin import Margin, build_margin
+from bayespair.model.margin import Margin
 from bayespair.model.priors import Priors
-from bayespair.model.regressors import Regressors
 from bayespair.model.system import System
 
 # Scales for the cross lags, from almost none to the weak prior's.
@@ -26,17 +25,12 @@ def fixed_evidence(system: System) -> float:
     return sum(log_evidence(fit_alone(margin)) for margin in system.margins)
 
 
-def cross_lags(margin: Margin) -> Array:
-    others = [i for i, term in enumerate(margin.terms) if term.series != margin.series]
-    return margin.parts.slopes.start + np.array(others, dtype=int)
-
-
 def _gain(margin: Margin, optimum: Optimum, factors: Array) -> Array:
     """The change in log evidence if the cross lags' prior scales were multiplied by each factor.
 
     It is exact for a normal likelihood, which is what the optimum's curvature describes.
     """
-    cross = cross_lags(margin)
+    cross = margin.group("cross_lags")
     root = np.sqrt(margin.block.prior.precision[cross])
     covariance = np.linalg.pinv(optimum.point.curvature, hermitian=True)[np.ix_(cross, cross)]
     values, vectors = np.linalg.eigh(covariance * root * root[:, None])
@@ -51,14 +45,14 @@ def best_tightness(margins: Sequence[Margin], optima: Sequence[Optimum], current
     return float(_TIGHTNESS[np.sum(gains, axis=0).argmax()])
 
 
-def shrinkage_priors(data: Regressors) -> Priors:
+def shrinkage_priors(system: System) -> Priors:
     """One prior for all cross lags, with the scale under which the margins are most probable."""
     priors, scale = Priors(lag_decay=1.0), 0.5
-    starts: list[Array | None] = [None] * len(data.options)
+    starts: list[Array | None] = [None] * len(system.margins)
     for _ in range(8):
         priors = replace(priors, cross_lags=(0.0, scale))
-        margins = [build_margin(data, k, priors) for k in range(len(starts))]
-        if not any(len(cross_lags(margin)) for margin in margins):
+        margins = [margin.under(priors) for margin in system.margins]
+        if not any(len(margin.group("cross_lags")) for margin in margins):
             break
         optima = [fit_alone(margin, start) for margin, start in zip(margins, starts, strict=True)]
         previous, scale = scale, best_tightness(margins, optima, scale)

@@ -1,15 +1,15 @@
 """Choosing each pair's copula by BIC."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.inference.pair import fit_alone, fit_joint
-from bayespair.model.copulas import SIGN_PROBE, Copula
+from bayespair.model.copulas import COPULAS, SIGN_PROBE, Copula
 from bayespair.model.specification import Pair
 from bayespair.model.system import System, copula_block
 
@@ -44,18 +44,19 @@ def _try(
 
     if SIGN_PROBE not in copulas or system.shared:
         return [fit(copula) for copula in copulas]
-    scout = fit(SIGN_PROBE)
-    plausible = [c for c in copulas if c.direction * scout.tau > -_CLEAR_SIGN]
-    return [scout if copula == SIGN_PROBE else fit(copula) for copula in plausible]
+    probe = fit(SIGN_PROBE)
+    plausible = [c for c in copulas if c.direction * probe.tau > -_CLEAR_SIGN]
+    return [probe if copula == SIGN_PROBE else fit(copula) for copula in plausible]
 
 
-def compare_families(
-    system: System, candidates: Mapping[Pair, tuple[Copula, ...]], runner: Runner, lead: float
-) -> list[Candidate]:
-    """Fit every candidate of each pair that has a choice, and mark the best.
+def choose_families(
+    system: System, runner: Runner, lead: float
+) -> tuple[dict[Pair, Copula], pd.DataFrame]:
+    """Fit every candidate of each pair that has a choice, and return the best with the table.
 
     The first candidate starts with ``lead`` off its BIC.
     """
+    candidates = system.regressors.specification.candidates
     jobs = [(pair, copulas) for pair, copulas in candidates.items() if len(copulas) > 1]
     shared = system, [fit_alone(margin).x for margin in system.margins]
     tables = list(runner.map(_try, shared, jobs, "Choosing copulas"))
@@ -64,8 +65,18 @@ def compare_families(
         cost[0] -= lead
     if system.shared:
         costs = [np.sum(costs, axis=0)] * len(tables)
-    return [
+    tried = [
         candidate._replace(chosen=bool(i == cost.argmin()))
         for table, cost in zip(tables, costs, strict=True)
         for i, candidate in enumerate(table)
     ]
+    chosen = {(c.first, c.second): COPULAS[c.family] for c in tried if c.chosen}
+    return system.copulas | chosen, _table(tried, system.names)
+
+
+def _table(tried: list[Candidate], names: tuple[str, ...]) -> pd.DataFrame:
+    table = pd.DataFrame(tried, columns=Candidate._fields)
+    for column in ("first", "second"):
+        table[column] = [names[k] for k in table[column]]
+    table["bic"] -= table.groupby(["first", "second"])["bic"].transform("min")
+    return table.rename(columns={"bic": "delta_bic"})

@@ -11,7 +11,8 @@ from bayespair.errors import some
 from bayespair.inference.result import Result
 from bayespair.inference.sample import ESS, R_HAT
 from bayespair.model.specification import Pair
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
+from bayespair.model.terms.lags import Lags
 
 _MANY_LOST, _MANY_CARRIED = 0.2, 0.1
 _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
@@ -36,12 +37,24 @@ _UNTESTABLE = set(_ADVICE) - {"copula barely identified"}
 
 class Findings(NamedTuple):
     messages: list[str]
-    notes: dict[Unit, str]  # A few words on each unit that has a fault.
+    notes: dict[Component, str]  # A few words on each component that has a fault.
     untestable: Array  # Parameters with no valid Wald test.
     unbounded: Array  # Parameters with no finite error.
 
 
 listed = partial(some, most=8)
+
+
+def _blame(system: System) -> str:
+    """Name the series whose gaps cost the others most of the rows that they lose."""
+    data = system.regressors
+    lost = ((data.panel.codes >= 0) & ~data.used)[max(data.lags) :].any(axis=1)
+    absent = np.any([codes < 0 for codes in data.past.lags.values()], axis=0)[max(data.lags) :]
+    causes = np.flatnonzero(absent[lost].sum(axis=0) > lost.sum() / 3)
+    if not len(causes):
+        return ""
+    names = listed(system.names[k] for k in causes)
+    return f"The main cause is that {names} is missing there, or starts late. "
 
 
 def _about_data(system: System) -> list[str]:
@@ -57,6 +70,11 @@ def _about_data(system: System) -> list[str]:
             f"Flat priors drop the states that never occur: {listed(absent)}. They get "
             "probability zero; priors='weak' gives them a small one."
         )
+    if constant := dict.fromkeys(repr(name) for _, name in system.constant_covariates):
+        messages.append(
+            f"Left out, for never varying in these rows: {listed(constant)}. Forecasts assume "
+            "that a later change in them has no effect."
+        )
     counts = dict(zip(system.names, system.regressors.counts, strict=True))
     if lost := [
         f"{name} ({c.dropped} of {c.used + c.dropped})"
@@ -65,7 +83,7 @@ def _about_data(system: System) -> list[str]:
     ]:
         messages.append(
             f"Many observed rows are dropped for lack of a lag or covariate: {listed(lost)}. "
-            "missing='carry' keeps more, as do fewer lags or predictors."
+            f"{_blame(system)}missing='carry' keeps more, as do fewer lags or predictors."
         )
     if carried := [
         f"{name} ({c.carried} of {c.used})"
@@ -76,11 +94,11 @@ def _about_data(system: System) -> list[str]:
             f"Many rows use a lag carried over a gap: {listed(carried)}. That biases lag terms "
             "toward zero; compare with missing='drop'."
         )
-    unit, rows, size = system.tightest
+    component, rows, size = system.tightest
     if rows < size:
         messages.append(
-            f"{system.title(unit)} has {rows} rows for {size} parameters, so the priors decide "
-            "much of the result. Try priors='shrink', or fewer lags."
+            f"{system.title(component)} has {rows} rows for {size} parameters, so the priors "
+            "decide much of the result. Try priors='shrink', or fewer lags."
         )
     return messages
 
@@ -115,15 +133,17 @@ def _copula_note(result: Result, pair: Pair) -> str | None:
     return "copula barely identified" if (tau[1] - tau[0]) / (tau[3] - tau[2]) > _WIDE else None
 
 
-def _about_sampling(result: Result, notes: dict[Unit, str]) -> list[str]:
-    poor = {unit: sample for unit, sample in result.samples.items() if not sample.healthy}
-    for unit, sample in poor.items():
+def _about_sampling(result: Result, notes: dict[Component, str]) -> list[str]:
+    poor = {component: sample for component, sample in result.samples.items() if not sample.healthy}
+    for component, sample in poor.items():
         fault = "divergences" if sample.divergences else "poor mixing"
-        notes[unit] = f"{notes[unit]}; {fault}" if unit in notes else fault
+        notes[component] = f"{notes[component]}; {fault}" if component in notes else fault
     details = listed(
-        f"{result.system.title(unit)} (r_hat {s.r_hat:.3f}, ESS {s.ess_bulk:.0f}, "
+        f"{result.system.title(component)} (r_hat {s.r_hat:.3f}, ESS {s.ess_bulk:.0f}, "
         f"{s.divergences} divergences)"
-        for unit, s in sorted(poor.items(), key=lambda item: (-item[1].divergences, -item[1].r_hat))
+        for component, s in sorted(
+            poor.items(), key=lambda item: (-item[1].divergences, -item[1].r_hat)
+        )
     )
     advice = (
         f"NUTS falls short of r_hat below {R_HAT}, ESS above {ESS} and no divergences for "
@@ -136,21 +156,21 @@ def examine(result: Result) -> Findings:
     system, layout = result.system, result.system.layout
     in_margins = np.array([label.kind != "copula" for label in layout.labels])
     messages, twins = _about_data(system), _identical(system)
-    notes: dict[Unit, str] = {}
+    notes: dict[Component, str] = {}
     untestable, unbounded = np.zeros(layout.size, dtype=bool), in_margins.copy()
     pinned, judged = np.ones(layout.size, dtype=bool), np.zeros(layout.size, dtype=bool)
 
-    for unit, mode in result.modes.items():
-        where, pair = system.positions(unit), (unit[0], unit[-1])
+    for component, mode in result.modes.items():
+        where, pair = system.positions(component), (component[0], component[-1])
         if not mode.converged:
             note = None if result.samples else "not converged"
         else:
-            note = _copula_note(result, pair) if len(unit) == 2 else None
+            note = _copula_note(result, pair) if len(component) == 2 else None
             unbounded[where] &= mode.unidentified
             pinned[where] &= mode.pinned
             judged[where] = True
         if note := "identical series" if pair in twins else note:
-            notes[unit] = note
+            notes[component] = note
         if note in _UNTESTABLE and not system.shared:
             only = mode.pinned if note == "copula reduces" else True
             untestable[where] |= ~in_margins[where] & only
@@ -158,8 +178,10 @@ def examine(result: Result) -> Findings:
     untestable |= unbounded | (pinned & judged) | (~judged & (not result.samples))
     doubled = {k for pair in twins for k in pair}
     for margin in system.margins:
-        lags = margin.split(untestable[layout.slices[margin.block]]).slopes
-        lags[: len(margin.terms)] |= np.array([t.series in doubled for t in margin.terms], bool)
+        if found := margin.term(Lags):
+            lags, place = found
+            own = untestable[layout.slices[margin.block]]
+            own[place] |= np.array([entry.series in doubled for entry in lags.entries], bool)
 
     def names(mask: Array) -> str:
         return listed(layout.names[i] for i in np.flatnonzero(mask))
@@ -173,8 +195,8 @@ def examine(result: Result) -> Findings:
     if (held := pinned & judged & in_margins).any():
         messages.append(f"At a bound, with no valid Wald test: {names(held)}. Use priors='weak'.")
     grouped = defaultdict(list)
-    for unit, note in (dict.fromkeys(twins, "identical series") | notes).items():
-        grouped[note].append(system.title(unit))
+    for component, note in (dict.fromkeys(twins, "identical series") | notes).items():
+        grouped[note].append(system.title(component))
     messages += [_ADVICE[note].format(listed(titles)) for note, titles in grouped.items()]
     if (moved := result.recombined & ~untestable).any():
         messages.append(

@@ -11,10 +11,19 @@ from bayespair.errors import ModelError, one_of
 from bayespair.inference.findings import listed
 from bayespair.inference.result import Result
 from bayespair.model.system import System
-from bayespair.panel.alignment import contrasts
-from bayespair.workflows.tables import null_values
+from bayespair.model.terms.lags import Lags
+from bayespair.panel.alignment import contrast_values, contrasts
 
 _CHANGES = 10  # Changes of state for each slope, below which Wald tests reject too often.
+
+
+def null_values(system: System) -> tuple[Array, Array]:
+    """Each parameter's value under its Wald test, and whether that lies on its bound."""
+    null = np.zeros(system.layout.size)
+    for pair, copula in system.copulas.items():
+        system.theta(pair, null)[:] = [p.independence for p in copula.parameters]
+    bounded = np.array([label.kind != "threshold" for label in system.layout.labels])
+    return null, bounded & (null <= system.layout.prior.lower)
 
 
 def _chi_square(difference: Array, covariance: Array) -> tuple[float, int, float]:
@@ -32,7 +41,11 @@ def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.S
     matrix = contrasts(layout.names, hypothesis)
     if np.linalg.matrix_rank(matrix) < len(matrix):
         raise ModelError("Some restrictions of this hypothesis follow from the others. Drop them.")
-    value = np.asarray(matrix @ null_values(result.system)[0] if value is None else value)
+    value = np.asarray(
+        matrix @ null_values(result.system)[0]
+        if value is None
+        else contrast_values(layout.names, hypothesis, value)
+    )
     if value.dtype.kind not in "iuf" or value.shape not in ((), (len(matrix),)):
         raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
     if (bad := untestable & matrix.any(axis=0)).any():
@@ -58,9 +71,8 @@ def sluggish(system: System) -> list[str]:
     """The series with cross lags that change state too seldom for Wald's tests and intervals."""
     few = []
     for margin in system.margins:
-        changes = ((margin.states[margin.response] != margin.last) & (margin.response >= 0)).sum()
-        crossed = any(term.series != margin.series for term in margin.terms)
-        if crossed and changes < _CHANGES * len(margin.centre):
+        slopes = margin.slopes.stop - margin.slopes.start
+        if len(margin.group("cross_lags")) and margin.changes < _CHANGES * slopes:
             few.append(margin.name)
     return few
 
@@ -78,12 +90,14 @@ def caution(system: System) -> str | None:
 def helps_predict(result: Result, untestable: Array, adjust: str) -> pd.DataFrame:
     system, keys, groups, spans = result.system, [], [], []
     for margin in system.margins:
-        slopes = margin.split(system.layout.positions([margin.block])).slopes
-        sources = np.array([term.series for term in margin.terms], dtype=int)
-        for m in sorted(set(sources.tolist()) - {margin.series}):
-            keys.append((margin.name, system.names[m]))
-            groups.append(slopes[: len(sources)][sources == m])
-            spans.append([t.states[0] if t.states else 1 for t in margin.terms if t.series == m])
+        if not (found := margin.term(Lags)):
+            continue
+        entries, where = found[0].entries, system.layout.positions([margin.block])[found[1]]
+        sources = np.array([entry.series for entry in entries], dtype=int)
+        for source in sorted(set(sources.tolist()) - {margin.series}):
+            keys.append((margin.name, system.names[source]))
+            groups.append(where[sources == source])
+            spans.append([x.states[0] if x.states else 1 for x in entries if x.series == source])
     rows = []
     # Lag terms are reported as they are fitted, so the working covariance serves.
     for key, where, span, cov in zip(

@@ -10,6 +10,7 @@ from itertools import islice
 
 import numpy as np
 
+from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.inference.arviz_versions import mixing
@@ -17,50 +18,50 @@ from bayespair.inference.covariance import power
 from bayespair.inference.pair import Mode, describe, fit_joint
 from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
 from bayespair.model.layout import Layout
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
 
 # Each rerun's target acceptance rate, and the factor on its tuning.
 _RERUNS = ((0.95, 1), (0.99, 2), (0.998, 2))
 
 
 def _run_chain(
-    shared: tuple[System, list[Array], int], job: tuple[Unit, Attempt, int]
+    shared: tuple[System, list[Array], int], job: tuple[Component, Attempt, int]
 ) -> tuple[Mode, dict[str, Array]]:
     """Every chain finds the mode for itself, which costs less than waiting to be told."""
     from bayespair.inference.chain import run_chain  # Only where chains run is Numba needed.
 
-    (system, alone, entropy), (unit, attempt, chain) = shared, job
-    joint = system.joint(unit)
+    (system, alone, entropy), (component, attempt, chain) = shared, job
+    joint = Joint.of(system, component)
     optimum = fit_joint(joint, alone)
-    seed = np.random.SeedSequence(entropy, spawn_key=(*unit, attempt.number, chain))
+    seed = np.random.SeedSequence(entropy, spawn_key=(*component, attempt.number, chain))
     draws = run_chain(joint, optimum.x, attempt, seed.generate_state(1).item())
     return describe(optimum, joint), draws
 
 
-def sample_units(
+def sample_components(
     system: System,
     alone: list[Array],
-    units: Sequence[Unit],
+    components: Sequence[Component],
     settings: Sampling,
     seed: int,
     runner: Runner,
-) -> Generator[tuple[Unit, Mode, Sample], None, None]:
-    """Each unit's best sample, as soon as it is final. So units that are rerun come last."""
-    due = dict.fromkeys(units, Attempt(1, settings))
-    best: dict[Unit, Sample] = {}
+) -> Generator[tuple[Component, Mode, Sample], None, None]:
+    """Each component's best sample, as soon as it is final. Those that are rerun come last."""
+    due = dict.fromkeys(components, Attempt(1, settings))
+    best: dict[Component, Sample] = {}
     while due:
         attempts, due = due, {}
         jobs = [(*item, chain) for item in attempts.items() for chain in range(settings.chains)]
         with closing(runner.map(_run_chain, (system, alone, seed), jobs, "Sampling chains")) as run:
-            for unit, attempt in attempts.items():
+            for component, attempt in attempts.items():
                 modes, chains = zip(*islice(run, settings.chains), strict=True)
-                layout = system.joint(unit).layout
+                layout = Joint.of(system, component).layout
                 last = _gather(chains, layout, attempt.number)
-                sample = min(last, best.pop(unit, last), key=_faults)
+                sample = min(last, best.pop(component, last), key=_faults)
                 if any(_faults(sample)) and attempt.number <= len(_RERUNS):
-                    best[unit], due[unit] = sample, _more_careful(last, layout, settings)
+                    best[component], due[component] = sample, _more_careful(last, layout, settings)
                 else:
-                    yield unit, modes[0], sample._replace(attempts=attempt.number)
+                    yield component, modes[0], sample._replace(attempts=attempt.number)
             next(run, None)  # Lets the run end, which keeps its workers warm.
 
 

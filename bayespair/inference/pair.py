@@ -10,14 +10,14 @@ from bayespair.backends.joint import Joint, Point
 from bayespair.base.arrays import Array
 from bayespair.inference.newton import RIDGE, Optimum, cholesky, maximise, solve
 from bayespair.model.margin import Margin
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
 
 # Curvature below this is a standard error above 1,000 logits: the data says nothing there.
 _NO_INFORMATION = 1e-6
 
 
 class Mode(NamedTuple):
-    """What is kept of a unit's optimum. Its derivatives can be recomputed from ``estimate``."""
+    """What is kept of a component's optimum. Its derivatives follow from ``estimate``."""
 
     estimate: Array
     loglik: float
@@ -28,7 +28,7 @@ class Mode(NamedTuple):
 
 
 class Contribution(NamedTuple):
-    """What a unit brings to the synthesis."""
+    """What a component brings to the synthesis."""
 
     positions: Array
     estimate: Array
@@ -82,16 +82,16 @@ def dense_report(joint: Joint) -> Array:
 
 
 def contribution(
-    system: System, unit: Unit, mode: Mode, point: Point | None = None
+    system: System, component: Component, mode: Mode, point: Point | None = None
 ) -> Contribution:
-    """A unit's estimate with a positive definite curvature. ``point`` saves recomputing it."""
-    joint, x = system.joint(unit), mode.estimate
+    """A component's estimate with a positive definite curvature. ``point`` saves recomputing it."""
+    joint, x = Joint.of(system, component), mode.estimate
     if not mode.converged:
-        return _substitute(system, unit, x[joint.theta])
+        return _substitute(system, component, x[joint.theta])
     point = joint.evaluate(x) if point is None else point
     scores, precision = joint.scores(point.slopes), joint.layout.prior.evaluate(x)[2]
     curvature = _hold(point.curvature, scores, precision, mode.pinned)
-    return Contribution(system.positions(unit), x, curvature, scores, precision)
+    return Contribution(system.positions(component), x, curvature, scores, precision)
 
 
 def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> Array:
@@ -106,13 +106,13 @@ def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> A
     return curvature
 
 
-def _substitute(system: System, unit: Unit, theta: Array) -> Contribution:
+def _substitute(system: System, component: Component, theta: Array) -> Contribution:
     """Stand in for a pair that failed with its two series fitted alone, which are consistent.
 
     Its copula keeps the last value tried, with no weight, and is reported as untestable.
     """
     parts = []
-    for margin in (system.margins[k] for k in unit):
+    for margin in (system.margins[k] for k in component):
         x, point, converged, pinned = fit_alone(margin)
         scores, precision = Joint([margin]).scores(point.slopes), margin.block.prior.evaluate(x)[2]
         curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
@@ -121,7 +121,7 @@ def _substitute(system: System, unit: Unit, theta: Array) -> Contribution:
     parts.append((theta, RIDGE * np.eye(len(theta)), zeros, np.zeros(len(theta))))
     estimates, curvatures, all_scores, precisions = zip(*parts, strict=True)
     return Contribution(
-        system.positions(unit),
+        system.positions(component),
         np.concatenate(estimates),
         linalg.block_diag(*curvatures),
         np.concatenate(all_scores),

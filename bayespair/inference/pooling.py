@@ -14,7 +14,7 @@ from bayespair.inference.evidence import best_tightness, log_evidence
 from bayespair.inference.newton import Optimum
 from bayespair.inference.pair import fit_alone
 from bayespair.model.links import LINKS
-from bayespair.model.margin import Margin, build_margin
+from bayespair.model.margin import Margin
 from bayespair.model.priors import Priors
 from bayespair.model.regressors import Regressors
 
@@ -41,17 +41,11 @@ class Pooled(NamedTuple):
 
 
 def _roles(margin: Margin) -> list[Hashable]:
-    """Each parameter's group, or None. Gaps and inertia, which are positive, have text keys."""
-    roles: list[Hashable] = [None] + ["gaps"] * (len(margin.steps) - 1)
-    for term in margin.terms:
-        roles.append(("own", term.lag, term.states) if term.series == margin.series else None)
-    for label in margin.block.labels[len(roles) :]:
-        roles.append({"season": ("season", label.term), "inertia": "inertia"}.get(label.kind))
-    return roles
+    return [parameter.role for parameter in margin.parameters]
 
 
 def _mean_scale(role: Hashable) -> float:
-    first = role == "gaps" or (isinstance(role, tuple) and role[:2] == ("own", 1))
+    first = role == "gaps" or str(role).partition("=")[0] == "own L1"
     return _MEAN_SCALES["first" if first else "other"]
 
 
@@ -62,12 +56,12 @@ def _priors(
     settings = {}
     for role, (mean, spread, doubt) in groups.items():
         scale = float(np.sqrt(spread**2 + final * doubt))
-        settings[role] = mean, min(scale, _SKEW * mean) if isinstance(role, str) else scale
+        settings[role] = mean, min(scale, _SKEW * mean) if (role in ("gaps", "inertia")) else scale
     terms = {
         label.name: settings[role]
         for margin in margins
         for label, role in zip(margin.block.labels, _roles(margin), strict=True)
-        if role in settings and not isinstance(role, str)
+        if role in settings and role not in ("gaps", "inertia")
     }
     gaps, inertia = settings.get("gaps"), settings.get("inertia")
     return Priors(gaps=gaps, inertia=inertia, cross_lags=(0, tightness), lag_decay=1.0, terms=terms)
@@ -102,7 +96,7 @@ def _update(
     groups = {}
     for i, (role, inside) in enumerate(zip(roles, np.vstack(members).T > 0, strict=True)):
         own = x[inside]
-        if isinstance(role, str):  # A gamma's mean lies above its mode.
+        if role in ("gaps", "inertia"):  # A gamma's mean lies above its mode.
             own = own + variance[inside] / own
             means[i] = own.mean()
         squares = ((own - means[i]) ** 2).sum() + (unit * _SPREAD) ** 2
@@ -121,15 +115,15 @@ def _start(margin: Margin, estimates: dict[str, float]) -> Array:
 
 def pool(data: Regressors, related: Pooled | None = None) -> Pooled:
     """Estimate the priors by turns: fit the margins, then update the groups from them."""
-    series = range(len(data.options))
-    unit = float(np.mean([LINKS[options.link].unit for options in data.options]))
-    margins = [build_margin(data, k, Priors()) for k in series]
+    series = range(len(data.terms))
+    unit = float(np.mean([LINKS[options.link].unit for options in data.specification.margins]))
+    margins = [Margin(data, k, Priors()) for k in series]
     groups: dict[Hashable, Group] = {}
     tightness, estimates = (related.tightness, related.estimates) if related else (0.3, {})
     evidence = -np.inf
     for turn in range(_ROUNDS):
         priors = _priors(margins, groups, tightness, final=False)
-        margins = [build_margin(data, k, priors) for k in series]
+        margins = [margin.under(priors) for margin in margins]
         optima = [fit_alone(margin, _start(margin, estimates)) for margin in margins]
         estimates = {
             label.name: value

@@ -1,7 +1,7 @@
 """What every method of fitting returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,24 @@ from bayespair.base.arrays import Array
 from bayespair.inference.covariance import Covariance
 from bayespair.inference.pair import Contribution, Mode, contribution
 from bayespair.inference.sample import Sample, Sampling
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
+
+METHODS = ("map", "nuts", "pairwise", "full")
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How a model is fitted."""
+
+    method: str = "map"
+    weights: str = "hessian"
+    seed: int = 0
+    sampling: Sampling | None = None
+
+    @property
+    def quick(self) -> "Estimator":
+        """This estimator for refits, with MAP in place of NUTS."""
+        return replace(self, method="map", sampling=None) if self.sampling else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +35,13 @@ class Result:
     """``estimate``, ``covariance`` and ``draws`` are of the working parameters."""
 
     system: System
-    method: str
-    weights: str
-    seed: int
+    estimator: Estimator
     estimate: Array
     covariance: Covariance
     recombined: Array
-    modes: dict[Unit, Mode]
-    samples: dict[Unit, Sample] = field(default_factory=dict)
+    modes: dict[Component, Mode]
+    samples: dict[Component, Sample] = field(default_factory=dict)
     draws: Array | None = None
-    sampling: Sampling | None = None
 
     @cached_property
     def reported(self) -> Array:
@@ -37,14 +51,16 @@ class Result:
     def errors(self) -> Array:
         return np.sqrt(self.covariance.variances(self.system.layout.report))
 
-    def own_estimate(self, unit: Unit) -> Array:
-        """A unit's estimate from its own data alone."""
-        if unit in self.samples:
-            return self.samples[unit].draws.mean(axis=(0, 1))
-        return self.modes[unit].estimate
+    def own_estimate(self, component: Component) -> Array:
+        """A component's estimate from its own data alone."""
+        if component in self.samples:
+            return self.samples[component].draws.mean(axis=(0, 1))
+        return self.modes[component].estimate
 
     def contributions(self) -> Iterator[Contribution]:
-        return (contribution(self.system, unit, mode) for unit, mode in self.modes.items())
+        return (
+            contribution(self.system, component, mode) for component, mode in self.modes.items()
+        )
 
     @cached_property
     def damping(self) -> Array:

@@ -32,7 +32,7 @@ class Sampling:
                 "NUTS needs proper priors. With flat ones, a separated term or a rare state leaves "
                 "the posterior improper, and the chains drift for ever. Use priors='weak'."
             )
-        sizes = [len(system.positions(unit)) for unit in system.units]
+        sizes = [len(system.positions(component)) for component in system.components]
         total = self.draws * self.chains
         if total < 3 * max(sizes):
             raise ModelError(

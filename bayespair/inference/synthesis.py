@@ -33,7 +33,7 @@ class Synthesis(NamedTuple):
 
 
 def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -> Array:
-    """A unit's weight. ``report`` maps to the scale on which the diagonal is taken."""
+    """A component's weight. ``report`` maps to the scale on which the diagonal is taken."""
     if weights == "hessian":
         return curvature
     if weights == "mean":
@@ -45,7 +45,7 @@ def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -
 
 
 class _Sums:
-    """The sums over units, taken as they arrive so that no unit's scores are kept."""
+    """The sums over components, taken as they arrive so that no component's scores are kept."""
 
     def __init__(
         self, parts: Iterable[Contribution], layout: Layout, common: int, weights: str
@@ -86,7 +86,7 @@ def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]
 def synthesise(
     parts: Iterable[Contribution], layout: Layout, common: int, weights: str
 ) -> Synthesis:
-    """Combine the units, of whose parameters only the first ``common`` can be shared."""
+    """Combine the components, of whose parameters only the first ``common`` can be shared."""
     sums = _Sums(parts, layout, common, weights)
     estimate = layout.start + sums.weight.solve(sums.weighted[:, None])[:, 0]
     covariance = Covariance(partial(_influences, sums.weight, sums.rows, sums.prior))
@@ -99,7 +99,7 @@ def synthesise(
 def _made_valid(
     estimate: Array, estimates: list[tuple[Array, Array]], layout: Layout
 ) -> tuple[Array, Array]:
-    """Replace each block that left its bounds by the units' mean on the unbounded scale.
+    """Replace each block that left its bounds by the components' mean on the unbounded scale.
 
     A matrix-weighted mean can lie outside the range of what it averages.
     """

@@ -28,7 +28,7 @@ def add_block(total: Array, positions: Array, block: Array) -> None:
 
 
 class WeightSum:
-    """Call ``add`` for each unit in order, then ``invert``, then ``solve``."""
+    """Call ``add`` for each component in order, then ``invert``, then ``solve``."""
 
     def __init__(self, common: int) -> None:
         self.common = common

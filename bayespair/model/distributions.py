@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy import special
 from bayespair.base.arrays import Array
 
 
-class Density(NamedTuple):
+class Distribution(NamedTuple):
     """One parameter's prior. ``location`` and ``scale`` are its mean and standard deviation."""
 
     form: str  # "flat", "normal" (cut off at the bounds), "gamma" or "beta"
@@ -55,8 +54,7 @@ class Density(NamedTuple):
         return self.location + self.scale * special.ndtri(rng.uniform(low, high, size))
 
 
-@dataclass(frozen=True)
-class Prior:
+class Prior(NamedTuple):
     """Each parameter's log-density, within its bounds, is
 
     constant - precision (x - centre)^2 / 2 + rise log(x - lower) + fall log(upper - x) - rate x.
@@ -72,16 +70,16 @@ class Prior:
     constant: Array
 
     @classmethod
-    def of(cls, densities: Iterable[Density]) -> "Prior":
-        table = np.array([density.coefficients() for density in densities], dtype=float)
+    def of(cls, distributions: Iterable[Distribution]) -> "Prior":
+        table = np.array([density.coefficients() for density in distributions], dtype=float)
         return cls(*table.reshape(-1, 8).T.copy())
 
     @classmethod
     def join(cls, priors: Iterable["Prior"]) -> "Prior":
-        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in priors), strict=True)))
+        return cls(*map(np.concatenate, zip(*priors, strict=True)))
 
     def take(self, positions: Array) -> "Prior":
-        return Prior(*(column[positions] for column in vars(self).values()))
+        return Prior(*(column[positions] for column in self))
 
     def evaluate(self, x: Array) -> tuple[float, Array, Array]:
         """The log-density, its gradient, and the diagonal of its negative Hessian."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from bayespair.base.arrays import Array
-from bayespair.model.distributions import Density, Prior
+from bayespair.model.distributions import Distribution, Prior
 
 
 class Label(NamedTuple):
@@ -37,7 +37,7 @@ class Block:
     """The parameters of one margin, or of one copula."""
 
     labels: tuple[Label, ...]
-    densities: tuple[Density, ...]
+    distributions: tuple[Distribution, ...]
     start: Array
     report: Array  # The matrix from working to reported parameters.
 
@@ -46,7 +46,7 @@ class Block:
 
     @cached_property
     def prior(self) -> Prior:
-        return Prior.of(self.densities)
+        return Prior.of(self.distributions)
 
 
 def block_diagonal(blocks: Sequence[Array]) -> sparse.csr_array:

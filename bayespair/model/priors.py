@@ -4,25 +4,59 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayespair.errors import ModelError
-from bayespair.model.copulas.family import Parameter
-from bayespair.model.distributions import Density
+from bayespair.model.copulas.family import CopulaParameter
+from bayespair.model.distributions import Distribution
+from bayespair.model.layout import Label
 
 Setting = tuple[float, float]
 
-# In logits. The gamma defaults have shape 2: they vanish at zero, and pull no harder on a gap of
-# 15 than on one of 5.
-_DEFAULTS = {
-    "thresholds": (0.0, 10.0),
-    "gaps": (8.0, math.sqrt(32)),
-    "own_lags": (0.0, 10.0),
-    "cross_lags": (0.0, 3.0),
-    "covariates": (0.0, 5.0),
-    "inertia": (2.0, math.sqrt(2)),
+
+class Group(NamedTuple):
+    """The default prior of a group of parameters."""
+
+    form: str
+    location: float
+    scale: float
+    words: str
+    in_logits: bool = True  # If so, it is rescaled for other links.
+
+
+# The gamma defaults have shape 2: they vanish at zero, and pull no harder on a gap of 15 than on
+# one of 5.
+GROUPS = {
+    "thresholds": Group("normal", 0.0, 10.0, "middle threshold"),
+    "gaps": Group("gamma", 8.0, math.sqrt(32), "gaps between thresholds"),
+    "own_lags": Group("normal", 0.0, 10.0, "own lags"),
+    "cross_lags": Group("normal", 0.0, 3.0, "cross lags"),
+    "covariates": Group("normal", 0.0, 5.0, "covariates"),
+    "inertia": Group("gamma", 2.0, math.sqrt(2), "inertia"),
+    "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", in_logits=False),  # Beta(2, 2)
 }
-_REPEAT = (0.5, math.sqrt(0.05))  # Beta(2, 2)
+_FLAT = {
+    "normal": Distribution("flat"),
+    "gamma": Distribution("flat", lower=0.0),
+    "beta": Distribution("flat", lower=1e-6, upper=1 - 1e-6),
+}
+
+
+class Parameter(NamedTuple):
+    """One coefficient of a term."""
+
+    kind: str  # With ``term``, its name in a summary: kind[series, term].
+    term: str
+    group: str  # Whose default prior it takes: a key of ``GROUPS``.
+    role: str | None = None  # Parameters with one role borrow from each other, where priors pool.
+    start: float = 0.0
+    measured: bool = False  # Whether its column has units, which are scaled away while fitting.
+    lag: int = 1
+    span: int = 1  # How many ranks a dummy stands for.
+
+    def key(self, label: Label) -> str:
+        """Its name in ``Priors.terms``. A series' gaps share one, as reported ones are sums."""
+        return f"{self.group}[{label.series}]" if self.kind == "threshold" else label.name
 
 
 def _setting(name: str, value: Any) -> Setting:
@@ -86,8 +120,8 @@ class Priors:
     terms: Mapping[str, Setting] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name in (*_DEFAULTS, "repeat", "copula"):
-            if (value := getattr(self, name)) is not None:
+        for name in (*GROUPS, "copula"):
+            if (value := getattr(self, name, None)) is not None:
                 object.__setattr__(self, name, _setting(name, value))
         if not isinstance(self.terms, Mapping):
             raise ModelError("terms must be a dict from parameter names to (location, scale).")
@@ -102,70 +136,57 @@ class Priors:
         return f"Priors({', '.join(f'{name}={value!r}' for name, value in given if value)})"
 
 
-class PriorChooser:
-    """Gives each parameter its density. With no ``Priors``, every one is flat."""
+def prior_of(
+    parameter: Parameter, label: Label, priors: Priors | None, link_unit: float, units: float
+) -> Distribution:
+    """A working parameter's prior. ``units`` is the spread that its column was divided by."""
+    group, key = GROUPS[parameter.group], parameter.key(label)
+    if priors is None:
+        return _FLAT[group.form]
+    if key in priors.terms:
+        location, scale = priors.terms[key]
+        return _checked(key, group.form, location * units, scale * units)
+    unit = link_unit if group.in_logits else 1.0
+    default = group.location * unit, group.scale * unit
+    location, scale = getattr(priors, parameter.group, None) or default
+    # A dummy gets the prior that linear coding implies for it.
+    decay = parameter.lag**priors.lag_decay if parameter.group == "cross_lags" else 1.0
+    location *= parameter.span * (parameter.lag == 1)
+    return _checked(key, group.form, location, scale * parameter.span / decay)
 
-    def __init__(self, priors: Priors | None, unit: float = 1.0) -> None:
-        self.priors, self.unit = priors or Priors(), unit
-        self.flat = priors is None
 
-    def _group(self, group: str) -> Setting:
-        location, scale = _DEFAULTS[group]
-        return getattr(self.priors, group) or (location * self.unit, scale * self.unit)
-
-    def normal(self, name: str, group: str, units: float = 1.0) -> Density:
-        """``units`` is how many of the parameter's working units make one reported unit."""
-        if self.flat:
-            return Density("flat")
-        if name in self.priors.terms:
-            location, scale = self.priors.terms[name]
-            return Density("normal", location * units, scale * units)
-        return Density("normal", *self._group(group))
-
-    def lag(self, name: str, own: bool, lag: int, steps: int) -> Density:
-        """A term that spans ``steps`` ranks gets the prior that linear coding implies for it."""
-        density = self.normal(name, "own_lags" if own else "cross_lags")
-        if self.flat or name in self.priors.terms:
-            return density
-        decay = 1.0 if own else lag**self.priors.lag_decay
-        return Density(
-            "normal", density.location * steps * (lag == 1), density.scale * steps / decay
-        )
-
-    def positive(self, name: str, group: str) -> Density:
-        if self.flat:
-            return Density("flat", lower=0.0)
-        mean, spread = self.priors.terms.get(name) or self._group(group)
+def _checked(name: str, form: str, mean: float, spread: float) -> Distribution:
+    if form == "normal":
+        return Distribution(form, mean, spread)
+    if form == "gamma":
         if not mean > spread:
             raise ModelError(
                 f"The prior for {name} must vanish at zero, so its mean ({mean:g}) must exceed its "
                 f"standard deviation ({spread:g})."
             )
-        return Density("gamma", mean, spread, lower=0.0)
+        return Distribution(form, mean, spread, lower=0.0)
+    beta = Distribution(form, mean, spread, 0.0, 1.0)
+    if not (0 < mean < 1 and min(beta.shapes) > 1):
+        raise ModelError(
+            f"The prior for {name} must vanish at 0 and 1. Give a mean between them, and a "
+            f"smaller standard deviation than {spread:g}."
+        )
+    return beta
 
-    def chance(self, name: str) -> Density:
-        if self.flat:
-            return Density("flat", lower=1e-6, upper=1 - 1e-6)
-        mean, spread = self.priors.terms.get(name) or self.priors.repeat or _REPEAT
-        density = Density("beta", mean, spread, 0.0, 1.0)
-        if not (0 < mean < 1 and min(density.shapes) > 1):
-            raise ModelError(
-                f"The prior for {name} must vanish at 0 and 1. Give a mean between them, and a "
-                f"smaller standard deviation than {spread:g}."
-            )
-        return density
 
-    def copula(self, name: str, parameter: Parameter, first: bool) -> Density:
-        bounds = parameter.lower, parameter.upper
-        if self.flat:
-            return Density("flat", 0.0, math.inf, *bounds)
-        setting = self.priors.terms.get(name) or (self.priors.copula if first else None)
-        if setting is None:
-            return Density(parameter.form, parameter.independence, parameter.spread, *bounds)
-        location, scale = setting
-        if not parameter.lower - 3 * scale < location < parameter.upper + 3 * scale:
-            raise ModelError(
-                f"The prior for {name} lies at {location:g}, outside that copula's range of "
-                f"{parameter.lower:g} to {parameter.upper:g}."
-            )
-        return Density("normal", location, scale, *bounds)
+def copula_prior(
+    parameter: CopulaParameter, name: str, priors: Priors | None, first: bool
+) -> Distribution:
+    bounds = parameter.lower, parameter.upper
+    if priors is None:
+        return Distribution("flat", 0.0, math.inf, *bounds)
+    setting = priors.terms.get(name) or (priors.copula if first else None)
+    if setting is None:
+        return Distribution(parameter.form, parameter.independence, parameter.spread, *bounds)
+    location, scale = setting
+    if not parameter.lower - 3 * scale < location < parameter.upper + 3 * scale:
+        raise ModelError(
+            f"The prior for {name} lies at {location:g}, outside that copula's range of "
+            f"{parameter.lower:g} to {parameter.upper:g}."
+        )
+    return Distribution("normal", location, scale, *bounds)

@@ -1,6 +1,6 @@
 """The rows and regressors that each margin can use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import DataError, ModelError
 from bayespair.model.covariates import Covariates
-from bayespair.model.lags import LagTerm, carry, shifted
-from bayespair.model.specification import MarginOptions
+from bayespair.model.past import Past, Recursion, carry, run_through, shifted
+from bayespair.model.specification import Specification
+from bayespair.model.terms import TERMS
+from bayespair.model.terms.term import Setting, Term
 from bayespair.panel import Panel
 
 MIN_ROWS = 4
@@ -30,40 +32,69 @@ class RowCount(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Regressors:
     panel: Panel
-    options: tuple[MarginOptions, ...]
-    covariates: Covariates
-    max_gap: int  # Zero where missing lags are dropped.
+    specification: Specification
     allowed: Array | None = None  # (row, series): the only responses to use, for comparisons.
 
     @cached_property
-    def past(self) -> dict[int, Array]:
-        codes = carry(self.panel.codes, self.max_gap)
-        return {lag: shifted(codes, lag) for lag in {1}.union(*(o.lags for o in self.options))}
+    def covariates(self) -> Covariates:
+        own = self.specification
+        return Covariates.build(self.panel, own.covariates, own.cycles, own.trend, constant_ok=True)
 
     @cached_property
     def exogenous(self) -> Array:
+        """(row, column)"""
         return self.covariates.values(self.panel.index)
 
-    def columns(self, k: int) -> list[int]:
-        """The covariate columns that enter a margin."""
-        name = self.panel.names[k]
-        return [i for i, c in enumerate(self.covariates.columns) if c.owner in (None, name)]
+    @cached_property
+    def terms(self) -> list[list[Term]]:
+        """Each series' terms, before they are adapted to its rows."""
+        settings = (
+            Setting(self.panel, series, options, self.covariates)
+            for series, options in enumerate(self.specification.margins)
+        )
+        return [[term for kind in TERMS for term in kind.of(own)] for own in settings]
 
-    def depth(self, k: int) -> int:
-        return max((*self.options[k].lags, int(self.options[k].needs_last)))
+    @cached_property
+    def lags(self) -> list[int]:
+        return sorted({1}.union(*(term.lags for own in self.terms for term in own)))
 
-    def _complete(self, k: int, past: dict[int, Array]) -> Array:
-        options = self.options[k]
-        known = np.asarray(np.isfinite(self.exogenous[:, self.columns(k)]).all(axis=1))
-        for lag in options.lags:
-            known &= (past[lag][:, options.predictors] >= 0).all(axis=1)
-        return known & (past[1][:, k] >= 0) if options.needs_last else known
+    @cached_property
+    def recursions(self) -> list[Recursion]:
+        return list(dict.fromkeys(r for own in self.terms for t in own for r in t.recursions))
+
+    def depth(self, series: int) -> int:
+        return max((lag for term in self.terms[series] for lag in term.lags), default=0)
+
+    def carried(self, codes: Array) -> Array:
+        """Codes with the gaps filled that the model lets a lag cross."""
+        own = self.specification
+        return codes if own.missing == "drop" else carry(codes, own.max_gap)
+
+    @cached_property
+    def typical(self) -> Array:
+        """Each series' median state, which stands in where nothing better is known."""
+        return np.array([np.median(x[x >= 0]) for x in self.panel.codes.T]).astype(np.int16)
+
+    def running(self, codes: Array) -> dict[Recursion, Array]:
+        """Each running summary before every row of some codes, and after the last."""
+        return {recursion: run_through(recursion, codes) for recursion in self.recursions}
+
+    @cached_property
+    def past(self) -> Past:
+        """The past of every row of the panel."""
+        codes = self.carried(self.panel.codes)
+        running = {key: state[..., :-1] for key, state in self.running(self.panel.codes).items()}
+        return Past({lag: shifted(codes, lag) for lag in self.lags}, self.exogenous.T, running)
+
+    def _known(self, past: Past) -> Array:
+        """(row, series): whether everything that a series is regressed on is known."""
+        return np.array([np.all([t.known(past) for t in own], axis=0) for own in self.terms]).T
 
     @cached_property
     def used(self) -> Array:
-        """(row, series): the response is observed, and everything it is regressed on is known."""
-        known = np.column_stack([self._complete(k, self.past) for k in range(len(self.options))])
-        return known & (self.panel.codes >= 0) & (True if self.allowed is None else self.allowed)
+        """(row, series): the response is observed, and its regressors are known."""
+        usable = self._known(self.past) & (self.panel.codes >= 0)
+        return usable if self.allowed is None else usable & self.allowed
 
     @cached_property
     def rows(self) -> Array:
@@ -73,43 +104,29 @@ class Regressors:
     @cached_property
     def counts(self) -> list[RowCount]:
         codes = self.panel.codes
-        observed = {lag: shifted(codes, lag) for lag in self.past}
+        observed = replace(self.past, lags={lag: shifted(codes, lag) for lag in self.lags})
+        complete = self._known(observed)
         counts = []
         for k, used in enumerate(self.used.T):
             seen = codes[self.depth(k) :, k] >= 0
-            carried = used & ~self._complete(k, observed)
+            carried = used & ~complete[:, k]
             numbers = used.sum(), carried.sum(), seen.sum() - used.sum(), (~seen).sum()
             counts.append(RowCount(*map(int, numbers)))
         return counts
 
-    def lag_terms(self, k: int, observed_only: bool) -> list[tuple[LagTerm, int, int]]:
-        """A margin's lag terms, each with its state (or -1) and the ranks that it spans.
-
-        With ``observed_only``, a state that no row has as a lag shares the term of the nearest.
-        """
-        options, terms = self.options[k], []
-        for lag in options.lags:
-            for m in options.predictors:
-                if options.coding == "linear" or (options.coding == "mixed" and m != k):
-                    terms.append((LagTerm(m, lag), -1, 1))
-                    continue
-                every = np.arange(len(self.panel.states[self.panel.names[m]]))
-                states = np.unique(self.past[lag][self.used[:, k], m]) if observed_only else every
-                nearest = states[abs(every[:, None] - states).argmin(axis=1)]
-                for state in states[1:].tolist():
-                    first, last = every[nearest == state][[0, -1]].tolist()
-                    terms.append((LagTerm(m, lag, (first, last)), state, state - int(states[0])))
-        return terms
+    def _own_columns(self, series: int) -> list[int]:
+        owners = None, self.panel.names[series]
+        return [i for i, column in enumerate(self.covariates.columns) if column.owner in owners]
 
     def _check_size(self) -> None:
         """Count parameters and memory from the options alone, before anything large is made."""
         states = np.array([len(labels) - 1 for labels in self.panel.states.values()])
         sizes = []
-        for k, options in enumerate(self.options):
+        for k, options in enumerate(self.specification.margins):
             entering = np.array(options.predictors, dtype=int)
-            dummy = {"linear": False, "dummy": True, "mixed": entering == k}[options.coding]
+            dummy = np.where(entering == k, options.has_dummies(True), options.has_dummies(False))
             lags = len(options.lags) * np.where(dummy, states[entering], 1).sum()
-            sizes.append(int(states[k] + lags) + len(self.columns(k)))
+            sizes.append(int(states[k] + lags) + len(self._own_columns(k)))
         gigabytes = 16 * sum(sizes) * len(self.panel) / 2**30
         if max(sizes) > MAX_EACH or sum(sizes) > MAX_TOTAL or gigabytes > MAX_GIGABYTES:
             raise ModelError(
@@ -130,7 +147,8 @@ class Regressors:
                     f"Too few rows: the panel has {len(seen)}, and a model that looks back "
                     f"{self.depth(k)} needs at least {self.depth(k) + MIN_ROWS}."
                 )
-            entering = sorted({k, *self.options[k].predictors}) if self.options[k].lags else [k]
+            options = self.specification.margins[k]
+            entering = sorted({k, *options.predictors}) if options.lags else [k]
             overlap = seen[:, entering].T.astype(float) @ seen[:, entering]
             if (least := seen[:, k].sum()) < MIN_ROWS:
                 raise DataError(f"Too few rows: {names[k]!r} has only {least} observations.")
@@ -141,7 +159,7 @@ class Regressors:
                     "too few rows have all their lags. Choose which series enter each margin with "
                     "predictors=, such as predictors='own'."
                 )
-            if np.isfinite(self.exogenous[:, self.columns(k)]).all(axis=1).sum() <= MIN_ROWS:
+            if np.isfinite(self.exogenous[:, self._own_columns(k)]).all(axis=1).sum() <= MIN_ROWS:
                 raise ModelError(f"Too few rows have all the covariates of {names[k]!r}.")
             raise DataError(
                 f"Too few rows: only {used} of {len(seen)} have {names[k]!r} and all its lags. "

@@ -1,19 +1,25 @@
 """A model's options, checked and put in one canonical form."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
 from bayespair.base.validation import flag, whole_number
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import DataError, ModelError, one_of
 from bayespair.model.copulas import COPULAS, Copula
+from bayespair.model.covariates import Covariates, Frames
 from bayespair.model.links import LINKS
-from bayespair.model.margins import MARGINS
+from bayespair.model.priors import Priors
+from bayespair.model.seasons import Cycle, cycles
+from bayespair.panel import Panel
 from bayespair.panel.alignment import pair_numbers, series_number
 
 Pair = tuple[int, int]
 CODINGS = ("linear", "dummy", "mixed")
+MARGINS = ("ar", "dar")
+PRIORS = ("weak", "flat", "shrink")
+MISSING = ("drop", "carry")
 MAX_LAG = 10_000
 MAX_PAIRS = 500_000
 
@@ -27,10 +33,108 @@ class MarginOptions:
     inertia: bool
     predictors: tuple[int, ...]
 
-    @property
-    def needs_last(self) -> bool:
-        """Whether the last state matters apart from any lag term."""
-        return self.inertia or bool(MARGINS[self.kind].parameters)
+    def has_dummies(self, own: bool) -> bool:
+        """Whether its own lags, or those of another series, enter as a dummy for each state."""
+        return self.coding == "dummy" or (self.coding == "mixed" and own)
+
+
+@dataclass(frozen=True, eq=False)
+class Specification:
+    """All that a user asks of a model. It holds copies, so nothing can change it afterwards."""
+
+    names: tuple[str, ...]
+    margins: tuple[MarginOptions, ...]
+    candidates: Mapping[Pair, tuple[Copula, ...]]  # The pairs to fit, and their possible copulas.
+    shared_copula: bool
+    covariates: Frames
+    cycles: tuple[Cycle, ...]
+    trend: bool
+    priors: str | Priors
+    missing: str
+    max_gap: int
+
+    def with_margins(self, **changes: Any) -> "Specification":
+        return replace(self, margins=tuple(replace(own, **changes) for own in self.margins))
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of ``Model`` that give this specification, each in one canonical form."""
+        names = self.names
+
+        def by_series(field: str) -> dict[str, Any]:
+            return {n: getattr(own, field) for n, own in zip(names, self.margins, strict=True)}
+
+        copulas = {
+            (names[first], names[second]): [copula.name for copula in own]
+            for (first, second), own in self.candidates.items()
+        }
+        every_pair = len(copulas) == len(names) * (len(names) - 1) // 2
+        return {
+            "order": by_series("lags"),
+            "coding": by_series("coding"),
+            "link": by_series("link"),
+            "margin": by_series("kind"),
+            "copula": next(iter(copulas.values()), "frank") if self.shared_copula else copulas,
+            "shared_copula": self.shared_copula,
+            "covariates": self.covariates,
+            "priors": self.priors,
+            "pairs": None if every_pair else list(copulas),
+            "missing": self.missing,
+            "inertia": by_series("inertia"),
+            "predictors": {
+                name: [names[k] for k in own] for name, own in by_series("predictors").items()
+            },
+            "seasonal": {cycle.name: cycle.harmonics for cycle in self.cycles},
+            "trend": self.trend,
+            "max_gap": self.max_gap,
+        }
+
+
+#: The arguments of ``Model``, with their defaults.
+DEFAULTS: dict[str, Any] = {
+    "order": 1,
+    "coding": "linear",
+    "link": "logit",
+    "margin": "ar",
+    "copula": "frank",
+    "shared_copula": False,
+    "covariates": None,
+    "priors": "weak",
+    "pairs": None,
+    "missing": "drop",
+    "inertia": False,
+    "predictors": None,
+    "seasonal": None,
+    "trend": False,
+    "max_gap": 2,
+}
+
+
+def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True) -> Specification:
+    """Check the arguments of ``Model`` against a panel. Those left out take their defaults."""
+    names, given = panel.names, DEFAULTS | dict(arguments)
+    if len(names) < 2:
+        raise DataError(f"Two series are needed, and this panel has only {names[0]!r}.")
+    one_of("missing", given["missing"], MISSING)
+    if not isinstance(given["priors"], Priors):
+        one_of("priors", given["priors"], PRIORS)
+    margins = tuple(_margin_options(names, given))
+    shared, trend = flag("shared_copula", given["shared_copula"]), flag("trend", given["trend"])
+    candidates = _copula_candidates(names, given["copula"], given["pairs"], shared)
+    covariates = Covariates.build(
+        panel, given["covariates"], cycles(panel, given["seasonal"]), trend, constant_ok=constant_ok
+    )
+    return Specification(
+        names=names,
+        margins=margins,
+        candidates=candidates,
+        shared_copula=shared,
+        covariates=covariates.frames,
+        cycles=covariates.cycles,
+        trend=trend,
+        priors=given["priors"],
+        missing=given["missing"],
+        max_gap=whole_number("max_gap", given["max_gap"]),
+    )
 
 
 def ordered(pair: Pair) -> Pair:
@@ -59,26 +163,23 @@ def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:
     return tuple(sorted({series_number(names, name) for name in chosen}))
 
 
-def margin_options(
-    names: Sequence[str],
-    order: Any,
-    coding: Any,
-    link: Any,
-    margin: Any,
-    inertia: Any,
-    predictors: Any,
-) -> tuple[MarginOptions, ...]:
-    """Each series' options. Any argument may be a dict by series."""
-    given = (order, 1), (coding, "linear"), (link, "logit"), (margin, "ar"), (inertia, False)
-    columns = [_by_series(names, value, default) for value, default in (*given, (predictors, None))]
-    options = []
-    for k, (order, coding, link, margin, inertia, chosen) in enumerate(zip(*columns, strict=True)):
-        one_of("coding", coding, CODINGS)
-        one_of("link", link, LINKS)
-        one_of("margin", margin, MARGINS)
-        inertia, chosen = flag("inertia", inertia), _predictors(names, k, chosen)
-        options.append(MarginOptions(_lags(order), coding, link, margin, inertia, chosen))
-    return tuple(options)
+def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[MarginOptions]:
+    """Each series' options. Any of these arguments may be a dict by series."""
+    keys = "order", "coding", "link", "margin", "inertia", "predictors"
+    columns = {key: _by_series(names, given[key], DEFAULTS[key]) for key in keys}
+    for series in range(len(names)):
+        own = {key: column[series] for key, column in columns.items()}
+        one_of("coding", own["coding"], CODINGS)
+        one_of("link", own["link"], LINKS)
+        one_of("margin", own["margin"], MARGINS)
+        yield MarginOptions(
+            lags=_lags(own["order"]),
+            coding=own["coding"],
+            link=own["link"],
+            kind=own["margin"],
+            inertia=flag("inertia", own["inertia"]),
+            predictors=_predictors(names, series, own["predictors"]),
+        )
 
 
 def _candidates(copula: Any) -> tuple[Copula, ...]:
@@ -91,7 +192,7 @@ def _candidates(copula: Any) -> tuple[Copula, ...]:
     return found
 
 
-def copula_candidates(
+def _copula_candidates(
     names: Sequence[str], copula: Any, pairs: Any, shared: bool
 ) -> dict[Pair, tuple[Copula, ...]]:
     """The pairs to fit, in column order, each with the copulas that it may take."""

@@ -1,31 +1,35 @@
 """A fully specified model on its data: every margin, every pair's copula, and one layout."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, one_of
 from bayespair.model.copulas import Copula
 from bayespair.model.layout import Block, Label, Layout
-from bayespair.model.margin import Margin, build_margin
-from bayespair.model.priors import PriorChooser, Priors
+from bayespair.model.margin import Margin
+from bayespair.model.priors import Priors, copula_prior
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import Pair
+from bayespair.model.terms.exogenous import Exogenous
 
 #: What stage one fits: a pair, or a series that is in no pair.
-Unit = tuple[int, ...]
+Component = tuple[int, ...]
 
 
 def copula_block(copula: Copula, first: str, second: str, priors: Priors | None) -> Block:
-    parameters, choose = copula.parameters, PriorChooser(priors)
+    parameters = copula.parameters
     suffixes = [f".{p.name}" if len(parameters) > 1 else "" for p in parameters]
     labels = tuple(Label("copula", first, second + suffix) for suffix in suffixes)
-    densities = tuple(choose.copula(labels[i].name, p, i == 0) for i, p in enumerate(parameters))
-    return Block(labels, densities, np.array([p.start for p in parameters]), np.eye(len(labels)))
+    distributions = tuple(
+        copula_prior(p, labels[i].name, priors, i == 0) for i, p in enumerate(parameters)
+    )
+    return Block(
+        labels, distributions, np.array([p.start for p in parameters]), np.eye(len(labels))
+    )
 
 
 class System:
@@ -35,16 +39,14 @@ class System:
         self,
         regressors: Regressors,
         copulas: Mapping[Pair, Copula],
-        shared: bool,
         priors: Priors | None,
+        margins: Sequence[Margin] = (),
     ) -> None:
         self.regressors, self.panel, self.priors = regressors, regressors.panel, priors
-        self.copulas, self.shared = dict(copulas), shared
+        self.copulas, self.shared = dict(copulas), regressors.specification.shared_copula
         self.names = names = self.panel.names
-        self.margins: tuple[Margin, ...] = tuple(
-            build_margin(regressors, k, priors) for k in range(len(names))
-        )
-        if shared and copulas:
+        self.margins = tuple(margins or (Margin(regressors, k, priors) for k in range(len(names))))
+        if self.shared and copulas:
             block = copula_block(next(iter(copulas.values())), "all", "all", priors)
             self.dependence = dict.fromkeys(copulas, block)
         else:
@@ -55,7 +57,7 @@ class System:
         self.layout = Layout([*(m.block for m in self.margins), *self.dependence.values()])
 
     @cached_property
-    def units(self) -> list[Unit]:
+    def components(self) -> list[Component]:
         paired = {k for pair in self.copulas for k in pair}
         return [*self.copulas, *((k,) for k in range(len(self.names)) if k not in paired)]
 
@@ -64,46 +66,47 @@ class System:
         """How many leading parameters can belong to several pairs. The rest have one owner."""
         return self.layout.size if self.shared else sum(len(m.block) for m in self.margins)
 
-    def joint(self, unit: Unit) -> Joint:
-        margins = [self.margins[k] for k in unit]
-        if len(unit) == 1:
-            return Joint(margins)
-        pair = unit[0], unit[1]
-        return Joint(margins, self.copulas[pair], [self.dependence[pair]])
+    def blocks(self, component: Component) -> list[Block]:
+        """A component's margins' parameters, and then its copula's."""
+        copula = [self.dependence[component[0], component[1]]] if len(component) == 2 else []
+        return [*(self.margins[k].block for k in component), *copula]
 
-    def positions(self, unit: Unit) -> Array:
-        """Where a unit's parameters lie in the full vector."""
-        own = [self.dependence[unit[0], unit[1]]] if len(unit) == 2 else []
-        return self.layout.positions([*(self.margins[k].block for k in unit), *own])
+    def positions(self, component: Component) -> Array:
+        """Where a component's parameters lie in the full vector."""
+        return self.layout.positions(self.blocks(component))
 
     def theta(self, pair: Pair, parameters: Array) -> Array:
         """A pair's copula parameters, cut from the first axis of the full vector."""
         return parameters[self.layout.slices[self.dependence[pair]]]
 
-    def title(self, unit: Unit) -> str:
-        return "-".join(self.names[k] for k in unit)
+    def title(self, component: Component) -> str:
+        return "-".join(self.names[k] for k in component)
 
     @cached_property
-    def tightest(self) -> tuple[Unit, int, int]:
-        """The unit with the fewest rows to spare, its rows, and its parameters."""
+    def tightest(self) -> tuple[Component, int, int]:
+        """The component with the fewest rows to spare, its rows, and its parameters."""
         used = self.regressors.used.astype(float)
         both = used.T @ used
         counts = {
-            unit: (
-                int(both[unit[0], unit[0]] + both[unit[-1], unit[-1]] - both[unit[0], unit[-1]]),
-                len(self.positions(unit)),
+            component: (
+                int(
+                    both[component[0], component[0]]
+                    + both[component[-1], component[-1]]
+                    - both[component[0], component[-1]]
+                ),
+                len(self.positions(component)),
             )
-            for unit in self.units
+            for component in self.components
         }
-        unit = min(counts, key=lambda unit: counts[unit][0] - counts[unit][1])
-        return unit, *counts[unit]
+        component = min(counts, key=lambda component: counts[component][0] - counts[component][1])
+        return component, *counts[component]
 
     def check(self) -> None:
-        """Refuse too few rows for flat priors, names that collide, and priors for no parameter."""
-        unit, rows, size = self.tightest
+        """Refuse too few rows for flat priors, and names that collide."""
+        component, rows, size = self.tightest
         if self.priors is None and rows < size:
             raise ModelError(
-                f"Too few rows for flat priors: {self.title(unit)} has {rows} rows for {size} "
+                f"Too few rows for flat priors: {self.title(component)} has {rows} rows for {size} "
                 "parameters. Use priors='weak' or 'shrink', or fewer lags."
             )
         name, count = Counter(self.layout.names).most_common(1)[0]
@@ -111,6 +114,17 @@ class System:
             raise ModelError(
                 f"Two parameters would be called {name!r}. Rename a series or covariate."
             )
+
+    @property
+    def constant_covariates(self) -> list[tuple[str, str]]:
+        """Each series and covariate column that was left out, because it never varies there."""
+        terms = (term for margin in self.margins for term in margin.adapted)
+        return [(t.name, name) for t in terms if isinstance(t, Exogenous) for name in t.constant]
+
+    def check_intent(self) -> None:
+        """Refuse what is likely a slip: a constant covariate, or a prior for no parameter."""
+        for series, name in self.constant_covariates:
+            raise ModelError(f"Covariate {name!r} is constant in the rows that {series!r} uses.")
         known = [label.name for label in self.layout.labels if label.kind != "threshold"]
         known += [f"{group}[{name}]" for name in self.names for group in ("thresholds", "gaps")]
         for name in set(self.priors.terms if self.priors else ()) - set(known):

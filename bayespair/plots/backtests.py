@@ -9,11 +9,12 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from bayespair.api.backtest import FORECASTERS, Backtest
+from bayespair.api.backtest import Backtest
 from bayespair.base.validation import whole_number
 from bayespair.errors import one_of
 from bayespair.plots import palette
 from bayespair.plots.canvas import FONT, Canvas, expect, name_rows, tidy
+from bayespair.workflows.backtest import FORECASTERS
 
 _STYLES = dict(zip(FORECASTERS, palette.distinct(len(FORECASTERS)), strict=True))
 _SCORES = {

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayespair.api.forecast import Forecast
+from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.panel import Panel
@@ -99,7 +100,7 @@ def forecast(
 
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         k, states = past.names.index(name), past.states[name]
-        probabilities = result._probabilities[:, k, : len(states)]
+        probabilities = inside(result).probabilities[:, k, : len(states)]
         edges = np.arange(shown, len(index) + 1) - 0.5, np.arange(len(states) + 1) - 0.5
         ax.pcolormesh(*edges, probabilities.T, cmap=palette.CHANCE, vmin=0, vmax=1, rasterized=True)
         _history(ax, past.codes[-shown:, k])

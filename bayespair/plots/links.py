@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayespair.api.fit import Fit
+from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.base.validation import probability_level
 from bayespair.errors import ModelError, warn
@@ -36,7 +37,7 @@ _SIGNS = {"raises": "▲", "may raise": "△", "lowers": "▼", "may lower": "�
 def verdicts(fit: Fit, prob: float = 0.95, adjust: str = "holm") -> pd.DataFrame:
     """``Fit.helps_predict``, with each test's outcome in words."""
     table, level = (
-        helps_predict(fit._result, fit._findings.untestable, adjust),
+        helps_predict(inside(fit).result, inside(fit).findings.untestable, adjust),
         1 - probability_level(prob),
     )
     words = [
@@ -105,7 +106,7 @@ def influence(
     """
     expect("influence", fit, Fit, "a Fit")
     table, names = verdicts(fit, prob, adjust), fit.model.panel.names
-    if doubt := caution(fit._result.system):
+    if doubt := caution(inside(fit).result.system):
         warn(doubt)
     canvas = Canvas(ax=ax, width=2.4 + 1.1 * len(names))
     ax, cell = _matrix(canvas, names, spare=0.25)

@@ -1,20 +1,22 @@
 """One series' distribution given the past, for many rows and many parameter values at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model.lags import lag_values
-from bayespair.model.links import LINKS
+from bayespair.model import edge
 from bayespair.model.margin import Margin
-from bayespair.model.margins import MARGINS
+from bayespair.model.past import Past
 from bayespair.model.system import System
-
-Past = dict[int, Array]  # For each lag, codes of shape (row, series).
+from bayespair.model.terms.persistence import sides
+from bayespair.model.terms.term import Term
 
 # A difference of two cumulative probabilities near 1 cannot resolve less than this.
 _RESOLUTION = 1e-16
+
+#: For each kind of term, the columns that were built last, and for what.
+_Recent = dict[type, tuple[Hashable, Array | None]]
 
 
 class Conditional:
@@ -24,44 +26,49 @@ class Conditional:
     """
 
     def __init__(self, margin: Margin, parameters: Array) -> None:
-        self.margin, self.parts = margin, margin.split(parameters)
-        self.columns = margin.regressors.columns(margin.series)
-        self.slopes = self.parts.slopes / margin.scale[:, None, None]
-        self.thresholds = np.tensordot(margin.steps, self.parts.thresholds, 1) - np.tensordot(
-            margin.centre, self.slopes, 1
-        )
+        self.margin = margin
+        self._coefficients = parameters / margin.scale[:, None, None]
+        centring = np.tensordot(margin.centre, self._coefficients, 1)
+        self._constants = dict.fromkeys(margin.inputs, np.zeros(())) | {edge.PREDICTOR: -centring}
+        for term, place in margin.terms.items():
+            if term.pattern is not None:
+                fixed = np.tensordot(term.pattern, parameters[place], 1)
+                self._constants[term.feeds] = self._constants[term.feeds] + fixed
 
-    def cumulative(self, lagged: Array, last: Array, exogenous: Array) -> Array:
-        """P(state <= j) as (threshold, version, row). An unknown covariate takes its mean."""
-        margin, options, values = self.margin, self.margin.options, lagged
-        if self.columns:
-            known = exogenous[self.columns]
-            known = np.where(np.isnan(known), margin.centre[len(lagged) :, None], known)
-            values = np.vstack([lagged, np.broadcast_to(known, (len(known), len(last)))])
-        if self.slopes.shape[2] == 1:
-            predictor = self.thresholds + self.slopes[:, :, 0].T @ values
-        else:
-            predictor = self.thresholds + np.einsum("fvn,fn->vn", self.slopes, values)
-        if not options.needs_last:
-            return LINKS[options.link].cdf(predictor)
-        sides = margin.sides(last)[:, None]
-        if options.inertia:
-            predictor += self.parts.inertia * sides
-        regression = LINKS[options.link].cdf(predictor)
-        return MARGINS[options.kind].cumulative(regression, sides, *self.parts.chances)
-
-    def given(self, past: Past, exogenous: Array) -> Array:
-        return next(cumulatives([self], past, exogenous))
+    def cumulative(self, past: Past, recent: _Recent | None = None) -> Array:
+        """P(state <= j) as (threshold, version, row). An unknown regressor takes its mean."""
+        margin, inputs = self.margin, dict(self._constants)
+        for term, place in margin.terms.items():
+            if (columns := _columns(term, past, {} if recent is None else recent)) is None:
+                continue
+            if np.isnan(columns.sum()):
+                columns = np.where(np.isnan(columns.T), margin.mean[place], columns.T).T
+            inputs[term.feeds] = inputs[term.feeds] + _weighted(self._coefficients[place], columns)
+        repeats = edge.REPEAT in inputs
+        side = sides(margin.states, past.last(margin.series))[:, None] if repeats else np.ones(())
+        cumulative = edge.cumulative(margin.options.link, inputs, side)
+        return np.broadcast_to(cumulative, (*cumulative.shape[:2], len(past)))
 
 
-def cumulatives(series: Sequence[Conditional], past: Past, exogenous: Array) -> Iterator[Array]:
-    """Each series' ``cumulative``. Neighbours with the same lag terms share their values."""
-    terms, lagged = None, np.empty(0)
-    for conditional in series:
-        margin = conditional.margin
-        if margin.terms != terms:
-            terms, lagged = margin.terms, lag_values(margin.terms, past)
-        yield conditional.cumulative(lagged, past[1][:, margin.series], exogenous)
+def _columns(term: Term, past: Past, recent: _Recent) -> Array | None:
+    key, columns = recent.get(type(term), (None, None))
+    if key != term.key:
+        key, columns = recent[type(term)] = term.key, term.columns(past)
+    return columns
+
+
+def _weighted(coefficients: Array, columns: Array) -> Array:
+    if columns.ndim == 3:
+        return (coefficients[:, None] * columns[:, :, None]).sum(axis=0)
+    if coefficients.shape[2] == 1:
+        return coefficients[:, :, 0].T @ columns
+    return np.einsum("pvn,pn->vn", coefficients, columns)
+
+
+def cumulatives(series: Sequence[Conditional], past: Past) -> Iterator[Array]:
+    """Each series' ``cumulative``. Neighbours with the same columns share them."""
+    recent: _Recent = {}
+    return (conditional.cumulative(past, recent) for conditional in series)
 
 
 def conditionals(system: System, parameters: Array) -> list[Conditional]:

@@ -147,7 +147,7 @@ class Dependence:
         return u
 
 
-def coupling(system: System, estimate: Array) -> Coupling:
+def joint_copula(system: System, estimate: Array) -> Coupling:
     """How far the copula that is drawn from lies from the fitted pairs."""
     copula, _, exact = _one_copula(system, estimate[:, None])
     if exact.all():

@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
+from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.inference.result import Result
+from bayespair.model.past import Past
 from bayespair.model.system import System
-from bayespair.prediction.conditional import Conditional, Past, conditionals, cumulatives
+from bayespair.prediction.conditional import Conditional, conditionals, cumulatives
 from bayespair.prediction.dependence import Dependence, matched_correlation
 
 METHODS = ("joint", "vote", "average")
@@ -16,10 +18,8 @@ BALLOTS = ("draw", "mode", "median")
 
 
 class Step(Protocol):
-    def __call__(
-        self, past: Past, exogenous: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        """For each series: each path's position among its states, and its cumulative chances."""
+    def __call__(self, past: Past, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """For each series: each path's position among its states, and their distribution."""
 
 
 #: Makes the step for a number of paths, drawing their parameters if they have their own.
@@ -31,11 +31,9 @@ def joint_step(system: System, parameters: Array, matched: Array) -> Step:
     series = conditionals(system, parameters[:, None])
     dependence = Dependence(system, parameters, matched)
 
-    def step(
-        past: Past, exogenous: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        uniforms = dependence.draw(len(past[1]), rng)
-        for u, cumulative in zip(uniforms, cumulatives(series, past, exogenous), strict=True):
+    def step(past: Past, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        uniforms = dependence.draw(len(past), rng)
+        for u, cumulative in zip(uniforms, cumulatives(series, past), strict=True):
             yield (u > cumulative[:, 0]).sum(axis=0), cumulative[:, 0]
 
     return step
@@ -57,7 +55,7 @@ def _by_pair(result: Result) -> list[Conditional]:
     """Each margin in as many versions as it has pairs."""
     versions: list[list[Array]] = [[] for _ in result.system.margins]
     for unit in result.modes:
-        estimate, joint = result.own_estimate(unit), result.system.joint(unit)
+        estimate, joint = result.own_estimate(unit), Joint.of(result.system, unit)
         for k, place in zip(unit, joint.places, strict=True):
             versions[k].append(estimate[place])
     margins = zip(result.system.margins, versions, strict=True)
@@ -88,10 +86,8 @@ def stepper(result: Result, method: str, parameters: str, ballot: str = "draw") 
         return drawing_stepper(result.system, result.draw, result.estimate)
     series = _by_pair(result)
 
-    def step(
-        past: Past, exogenous: Array, rng: np.random.Generator
-    ) -> Iterator[tuple[Array, Array]]:
-        for cumulative in cumulatives(series, past, exogenous):
+    def step(past: Past, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        for cumulative in cumulatives(series, past):
             yield _vote(cumulative, ballot, rng) if method == "vote" else _average(cumulative, rng)
 
     return lambda n, rng: step

@@ -3,20 +3,22 @@
 import errno
 import os
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
-from bayespair import __version__
 from bayespair.api.backtest import Backtest
 from bayespair.api.backtest import backtest as run_backtest
 from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
+from bayespair.api.shown import inside
 from bayespair.base.files import write_whole
 from bayespair.base.seeds import Seed, entropy
 from bayespair.base.validation import whole_number
+from bayespair.base.version import __version__
 from bayespair.display.outlines.panel import extent
 from bayespair.errors import DataError, FitWarning, ModelError, some
 from bayespair.model.priors import Priors
@@ -31,7 +33,7 @@ _PATH_CELLS = 2**25
 def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | str:
     if covariates is None:
         try:
-            fit._result.system.regressors.covariates.require(fit.model.panel.future(horizon))
+            inside(fit).result.system.regressors.covariates.require(fit.model.panel.future(horizon))
         except ModelError as error:
             return str(error)
     draws = min(10_000, max(1_000, _PATH_CELLS // (horizon * len(fit.model.panel.names))))
@@ -39,14 +41,14 @@ def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | 
 
 
 def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
-    panel = fit.model.panel
+    panel, plan = fit.model.panel, inside(fit).plan
     tested = len(panel) - int(_TRAINING * len(panel))
     if tested < _LEAST_TESTED:
         return sections.skill(
             f"The data is too short: a test holds back the last {1 - _TRAINING:.0%} of it, which "
             f"would be {tested} periods, and needs at least {_LEAST_TESTED}."
         )
-    build = partial(refit, fit.model, fit.weights)
+    build = partial(refit, plan, replace(inside(fit).result.estimator.quick, method="map"))
     steps = min(horizon, tested // 3, _MOST_STEPS)
     try:
         with warnings.catch_warnings():
@@ -55,17 +57,17 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     except (DataError, ModelError) as error:
         return sections.skill(f"The test failed on the earlier part of the data. {error}")
 
-    if not fit.model._origin:
+    if not plan.search.name:
         words = ["Each fit had the form of the model on this page."]
     else:
         words = ["The automatic choice of model was made anew each time, from earlier data alone."]
     if fit.method != "map":
         words.append(f"For speed, these fits used MAP, where this page's used {fit.method!r}.")
-    if isinstance(fit.model._arguments["priors"], Priors) and "auto" not in fit.model._origin:
+    if isinstance(plan.specification.priors, Priors) and plan.search.name != "auto":
         words.append("If its priors were estimated from all the data, the test flatters it.")
     if steps < horizon:
         words.append(f"Forecasts beyond {steps} periods ahead were not tested.")
-    if fit.model._arguments["covariates"]:
+    if plan.specification.covariates:
         words.append("The test knew the covariates' true values, which a real forecast may not.")
     return sections.skill(result, " ".join(words))
 
@@ -137,8 +139,8 @@ def write_report(
     horizon, seed = whole_number("horizon", horizon), entropy(seed)
     if not isinstance(backtest, bool | Backtest):
         raise ModelError(f"backtest must be True, False or a Backtest, not {backtest!r}.")
-    if isinstance(backtest, Backtest) and backtest._panel.names != panel.names:
-        raise ModelError(f"This backtest is of other series: {some(backtest._panel.names)}.")
+    if isinstance(backtest, Backtest) and inside(backtest).panel.names != panel.names:
+        raise ModelError(f"This backtest is of other series: {some(inside(backtest).panel.names)}.")
     _check_target(target)
 
     forecasts = sections.forecasts(_forecast(fit, horizon, seed, covariates))

@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from inspect import signature
 from pathlib import Path
 from typing import Any
 
 from bayespair.api.fit import Fit
-from bayespair.api.model import Model
+from bayespair.api.model import model_of
+from bayespair.api.shown import inside
+from bayespair.inference.result import Estimator
 from bayespair.model.priors import Priors
+from bayespair.model.specification import DEFAULTS
 from bayespair.panel import Panel
 from bayespair.panel.panel import describe
-
-_DEFAULTS = {name: p.default for name, p in signature(Model).parameters.items() if name != "data"}
+from bayespair.workflows.fitted import fit_quietly
+from bayespair.workflows.plan import Plan
+from bayespair.workflows.refitting import plan_again
 
 
 def _short(name: str, value: Any, names: tuple[str, ...]) -> Any:
@@ -45,19 +48,22 @@ def _call(start: str, arguments: list[str]) -> str:
     )
 
 
-def refit(model: Model, weights: str, training: Panel) -> Fit:
+def refit(plan: Plan, estimator: Estimator, training: Panel) -> Fit:
     """A backtest's ``build``, once given its first two arguments."""
-    again = model._again(training)
-    return Fit(again, again._estimate(weights=weights))
+    again = plan_again(plan, training)
+    return Fit(model_of(again), fit_quietly(again, estimator))
 
 
 def code(fit: Fit, report: Mapping[str, str]) -> str:
     """Python that fits the model and writes the page, whose arguments are given as code."""
-    model, result = fit.model, fit._result
-    short = {name: _short(name, x, model.panel.names) for name, x in model._arguments.items()}
-    searched = "auto" in model._origin
+    model, result = inside(fit).plan, inside(fit).result.estimator
+    short = {
+        name: _short(name, x, model.panel.names)
+        for name, x in model.specification.arguments().items()
+    }
+    searched = model.search.name == "auto"
     given = (
-        model._origin["auto"] if searched else [k for k, x in short.items() if x != _DEFAULTS[k]]
+        model.search.arguments if searched else [k for k, x in short.items() if x != DEFAULTS[k]]
     )
     words = {name: repr(short[name]) for name in given}
     if "priors" in words and isinstance(short["priors"], Priors):

@@ -10,6 +10,7 @@ from bayespair import plot
 from bayespair.api.backtest import Backtest
 from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
+from bayespair.api.shown import inside
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -74,7 +75,7 @@ def _likeliest(forecast: Forecast) -> Table:
     panel, rows = forecast.history, []
     for k, (name, states) in enumerate(panel.states.items()):
         seen = panel.codes[panel.codes[:, k] >= 0, k]
-        chances = forecast._probabilities[steps, k]
+        chances = inside(forecast).probabilities[steps, k]
         cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
         rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
     return Table(["series", "last seen", *(times[step] for step in steps)], rows, "llll")
@@ -86,7 +87,7 @@ def forecasts(forecast: Forecast | str) -> Section:
         words = f"No forecast could be made. {forecast}"
         return Section("forecasts", "Forecasts", [Paragraph(words)], warnings=[words])
     words = (
-        f"The model simulated {len(forecast._codes):,} possible futures, each "
+        f"The model simulated {len(inside(forecast).codes):,} possible futures, each "
         f"{counted(len(forecast.index), 'period')} long. The darker a state, the likelier it is. "
         "These chances allow for uncertainty in the estimates, but assume that the series go on "
         "behaving as they have."
@@ -97,7 +98,7 @@ def forecasts(forecast: Forecast | str) -> Section:
         picture(plot.forecast, forecast, "Recent states, then the chance of each future state."),
         Heading("The likeliest state, and its chance"),
         _likeliest(forecast),
-        Details("The chances as numbers", of_forecast(forecast)[1:]),
+        Details("The chances as numbers", of_forecast(inside(forecast))[1:]),
     ]
     return Section("forecasts", "Forecasts", blocks, [sentences.on_forecast(forecast)])
 
@@ -128,7 +129,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
             "below the diagonal were given too much chance, and marks above it too little."
         ),
         picture(plot.calibration, backtest, "Stated chances against what happened."),
-        Details("The scores as numbers", of_backtest(backtest)[1:]),
+        Details("The scores as numbers", of_backtest(inside(backtest))[1:]),
     ]
     warnings = []
     if warned := int(windows["warnings"].ne("").sum()):
@@ -173,7 +174,7 @@ def estimates(fit: Fit) -> Section:
             fit,
             "The estimated terms of each series, with intervals.",
         ),
-        Details("The model and its estimates as numbers", of_fit(fit)[1:]),
+        Details("The model and its estimates as numbers", of_fit(inside(fit))[1:]),
     ]
     return Section("estimates", "What the model learned", blocks, [influence, dependence])
 

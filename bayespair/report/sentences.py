@@ -10,6 +10,7 @@ import pandas as pd
 from bayespair.api.backtest import Backtest
 from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
+from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.display.blocks import time_labels
 from bayespair.inference.hypotheses import caution
@@ -103,7 +104,7 @@ def on_skill(backtest: Backtest) -> Finding:
         headline = "the model did no better than a simple rule"
     else:
         headline = f"the model did {'clearly ' * bool(best.lower > 0)}worse than a simple rule"
-    start, end = periods(backtest._panel.index[[backtest.windows["rows"].iloc[0], -1]])
+    start, end = periods(inside(backtest).panel.index[[backtest.windows["rows"].iloc[0], -1]])
     detail = (
         f"It was tested on {start} to {end}. Against the best simple rule, which {best.rule}, "
         f"its error was {best.words()}."
@@ -126,7 +127,7 @@ def moves(forecast: Forecast, step: int) -> Array:
     """Each series' chance of lying below, at and above its last observed state, as (3, series)."""
     codes = forecast.history.codes
     last = codes[len(codes) - 1 - (codes[::-1] >= 0).argmax(axis=0), np.arange(codes.shape[1])]
-    probabilities = forecast._probabilities[step]
+    probabilities = inside(forecast).probabilities[step]
     side = np.sign(np.arange(probabilities.shape[1]) - last[:, None])
     return np.array([(probabilities * (side == way)).sum(axis=1) for way in (-1, 0, 1)])
 
@@ -168,7 +169,7 @@ def on_influence(fit: Fit) -> Finding:
             f"None of the {counted(len(table), 'possible link')} stands out from chance.{caveat} "
             "That does not show that there are none.",
         )
-    if caution(fit._result.system):
+    if caution(inside(fit).result.system):
         caveat += " These series change state so seldom that the tests also find false links."
     links = [
         f"a higher {x.predictor} tends to be followed by a "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
@@ -14,7 +15,7 @@ from bayespair.inference.result import Result
 from bayespair.inference.sample import STATISTICS
 from bayespair.model.layout import Layout
 from bayespair.model.specification import Pair
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
 
 _SAMPLE = ("chain", "draw")
 CHAINS, DRAWS = 4, 1000  # The shape given to normal-approximation draws.
@@ -52,7 +53,7 @@ def _times(index: pd.Index) -> Any:
 def _pack(result: Result, groups: dict[str, xr.Dataset]) -> Any:
     marks = {
         "inference_library": "bayespair",
-        "method": result.method,
+        "method": result.estimator.method,
         "draws": "NUTS" if result.samples else "normal approximation",
     }
     groups["posterior"].attrs.update(marks)
@@ -68,7 +69,7 @@ def combined(result: Result) -> Any:
     system, draws = result.system, result.draws
     if draws is None:
         n = DRAWS if system.layout.size <= DENSE else DRAWS // 10
-        rng = np.random.default_rng(result.seed)
+        rng = np.random.default_rng(result.estimator.seed)
         draws = rng.permutation(result.draw(CHAINS * n, rng)).reshape(CHAINS, n, -1)
     groups = {
         "posterior": _posterior(system, system.layout, list(system.copulas), draws),
@@ -80,20 +81,20 @@ def combined(result: Result) -> Any:
     return _pack(result, groups)
 
 
-def of_pair(result: Result, unit: Unit, draws: Array) -> Any:
+def of_pair(result: Result, component: Component, draws: Array) -> Any:
     system, data = result.system, result.system.regressors
-    joint, used = system.joint(unit), data.used[data.rows][:, unit]
+    joint, used = Joint.of(system, component), data.used[data.rows][:, component]
     kept = used.any(axis=1)
-    ranks = system.panel.ranks.iloc[data.rows, list(unit)].where(used)[kept]
+    ranks = system.panel.ranks.iloc[data.rows, list(component)].where(used)[kept]
     pointwise = np.array([[joint.pointwise(x)[kept] for x in chain] for chain in draws])
     groups = {
-        "posterior": _posterior(system, joint.layout, [(unit[0], unit[1])], draws),
+        "posterior": _posterior(system, joint.layout, [(component[0], component[1])], draws),
         "log_likelihood": _dataset(
             {"ranks": ((*_SAMPLE, "time"), pointwise)}, {"time": _times(ranks.index)}, draws.shape
         ),
         "observed_data": _observed(ranks),
     }
-    if sample := result.samples.get(unit):
+    if sample := result.samples.get(component):
         stats = {name: (_SAMPLE, getattr(sample, name)) for name in STATISTICS}
         groups["sample_stats"] = _dataset(stats, {}, draws.shape)
     return _pack(result, groups)

@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 def prior_stepper(system: System) -> Stepper:
     if system.priors is None:
         raise ModelError("Flat priors cannot be simulated from. Use priors='weak' or a bp.Priors.")
-    densities = [density for block in system.layout.blocks for density in block.densities]
+    distributions = [density for block in system.layout.blocks for density in block.distributions]
 
     def draw(n: int, rng: np.random.Generator) -> Array:
-        return np.column_stack([density.draw(n, rng) for density in densities])
+        return np.column_stack([density.draw(n, rng) for density in distributions])
 
     return drawing_stepper(system, draw, system.layout.start)
 

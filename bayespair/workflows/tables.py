@@ -10,9 +10,11 @@ from scipy import special
 from bayespair.base.arrays import Array
 from bayespair.base.validation import probability_level
 from bayespair.inference.findings import Findings
+from bayespair.inference.hypotheses import null_values
 from bayespair.inference.result import Result
 from bayespair.model.layout import Label, Layout
-from bayespair.model.system import System, Unit
+from bayespair.model.system import Component, System
+from bayespair.panel import Panel
 from bayespair.prediction.effects import effects
 
 
@@ -23,15 +25,6 @@ def tails(prob: float) -> list[float]:
 
 def parameter_index(layout: Layout) -> pd.Index:
     return pd.Index(layout.names, name="parameter")
-
-
-def null_values(system: System) -> tuple[Array, Array]:
-    """Each parameter's value under its Wald test, and whether that lies on its bound."""
-    null = np.zeros(system.layout.size)
-    for pair, copula in system.copulas.items():
-        system.theta(pair, null)[:] = [p.independence for p in copula.parameters]
-    bounded = np.array([label.kind != "threshold" for label in system.layout.labels])
-    return null, bounded & (null <= system.layout.prior.lower)
 
 
 def _without_barrier(z: Array, layout: Layout, draws: Array | None) -> Array:
@@ -74,28 +67,57 @@ def wald_table(
     return table.assign(estimate=estimate, se=se, lower=ends[0], upper=ends[1], z=z, p=p)
 
 
-def _unit_frame(system: System, units: Sequence[Unit], rows: list[dict[str, Any]]) -> pd.DataFrame:
-    names = [[system.names[k] for k in unit] + [""] * (2 - len(unit)) for unit in units]
+def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
+    layout = result.system.layout
+    return wald_table(
+        layout,
+        result.reported,
+        result.errors,
+        None if result.draws is None else layout.reported(result.draws),
+        null_values(result.system),
+        findings.untestable,
+        findings.unbounded,
+        prob,
+    )
+
+
+def state_coords(panel: Panel) -> dict[str, Any]:
+    """The coordinates ``series`` and ``state``, and the labels by both."""
+    width = max(map(len, panel.states.values()))
+    labels = np.full((len(panel.names), width), None, dtype=object)
+    for row, states in zip(labels, panel.states.values(), strict=True):
+        row[: len(states)] = states
+    ranks = np.arange(1, width + 1)
+    return {"series": list(panel.names), "state": ranks, "label": (("series", "state"), labels)}
+
+
+def _component_frame(
+    system: System, components: Sequence[Component], rows: list[dict[str, Any]]
+) -> pd.DataFrame:
+    names = [
+        [system.names[k] for k in component] + [""] * (2 - len(component))
+        for component in components
+    ]
     levels = [[name[0] for name in names], [name[1] for name in names]]
     return pd.DataFrame(rows, pd.MultiIndex.from_arrays(levels, names=["first", "second"]))
 
 
 def diagnostics(result: Result, findings: Findings) -> pd.DataFrame:
     system, rows = result.system, []
-    for unit, mode in result.modes.items():
-        copula = system.copulas.get((unit[0], unit[-1]))
+    for component, mode in result.modes.items():
+        copula = system.copulas.get((component[0], component[-1]))
         row: dict[str, Any] = {
             "family": copula.name if copula else "",
             "converged": mode.converged,
-            "rows": int(system.regressors.used[:, unit].any(axis=1).sum()),
+            "rows": int(system.regressors.used[:, component].any(axis=1).sum()),
             "loglik": mode.loglik,
         }
-        if sample := result.samples.get(unit):
+        if sample := result.samples.get(component):
             row["converged"] = sample.healthy
             row |= {name: getattr(sample, name) for name in ("r_hat", "ess_bulk", "divergences")}
             row["attempts"] = sample.attempts
-        rows.append(row | {"note": findings.notes.get(unit, "")})
-    return _unit_frame(system, list(result.modes), rows)
+        rows.append(row | {"note": findings.notes.get(component, "")})
+    return _component_frame(system, list(result.modes), rows)
 
 
 def dependence(result: Result, prob: float) -> pd.DataFrame:
@@ -123,7 +145,7 @@ def dependence(result: Result, prob: float) -> pd.DataFrame:
             lower, upper = np.quantile(values, ends)
             row |= {name: point.mean(), f"{name}_lower": lower, f"{name}_upper": upper}
         rows.append(row)
-    return _unit_frame(system, list(system.copulas), rows)
+    return _component_frame(system, list(system.copulas), rows)
 
 
 def effect_table(

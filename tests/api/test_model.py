@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayespair as bp
-from bayespair.model.distributions import Density, Prior
+from bayespair.model.distributions import Distribution, Prior
 from tests.panels import persistent, weather
 
 PANEL = persistent("abc", 150, states=3)
@@ -89,7 +89,7 @@ def test_a_model_cannot_be_changed():
     with pytest.raises(AttributeError, match="cannot be changed"):
         model.order = 2
     assert pickle.loads(pickle.dumps(model)).fit().summary().equals(before)
-    assert bp.Model._build(PANEL, model._arguments).fit().summary().equals(before)
+    assert bp.Model(PANEL, **model._plain.specification.arguments()).fit().summary().equals(before)
 
 
 def test_rows_come_in_the_documented_order():
@@ -102,7 +102,7 @@ def test_rows_come_in_the_documented_order():
         inertia={"b": True},
         trend=True,
     )
-    assert [label.term for label in model._system.layout.labels] == [
+    assert [label.term for label in model._plain.system.layout.labels] == [
         *["1|2", "2|3", "a.L1=2", "a.L1=3", "b.L1=2", "b.L1=3"],
         *["a.L2=2", "a.L2=3", "b.L2=2", "b.L2=3", "trend"],
         *["1|2", "2|3", "a.L1", "b.L1", "a.L2", "b.L2", "trend", "inertia", "repeat"],
@@ -123,11 +123,11 @@ def test_tight_priors_decide_their_own_terms_in_the_users_units():
 
 
 DENSITIES = {
-    Density("normal", 1.0, 2.0): stats.norm(1, 2),
-    Density("normal", 1.0, 3.0, 1.0, 30.0): stats.truncnorm(0, 29 / 3, 1, 3),
-    Density("gamma", 8.0, 32**0.5, lower=0.0): stats.gamma(2, scale=4),
-    Density("beta", 0.5, 0.05**0.5, 0.0, 1.0): stats.beta(2, 2),
-    Density("beta", 0.0, 0.5, -1.0, 1.0): stats.semicircular(),
+    Distribution("normal", 1.0, 2.0): stats.norm(1, 2),
+    Distribution("normal", 1.0, 3.0, 1.0, 30.0): stats.truncnorm(0, 29 / 3, 1, 3),
+    Distribution("gamma", 8.0, 32**0.5, lower=0.0): stats.gamma(2, scale=4),
+    Distribution("beta", 0.5, 0.05**0.5, 0.0, 1.0): stats.beta(2, 2),
+    Distribution("beta", 0.0, 0.5, -1.0, 1.0): stats.semicircular(),
 }
 
 

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import bayespair as bp
-from bayespair.api import saving as _saving
 from bayespair.inference import synthesis
+from bayespair.workflows import saving as _saving
 from tests.panels import persistent, quietly, weather
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -86,7 +86,7 @@ def test_a_chosen_model_keeps_its_reasons(tmp_path):
         fit = model.fit()
         loaded = reloaded(fit, tmp_path)
         assert_same(loaded, fit)
-        assert loaded.model._reasons == model._reasons != ()
+        assert loaded.model._plain.search.reasons == model._plain.search.reasons != ()
         for name, table in model.choices.items():
             assert loaded.model.choices[name].equals(table)
 

@@ -7,7 +7,8 @@ import pytensor
 import pytest
 
 import bayespair as bp
-from bayespair.backends.compiled import Density
+from bayespair.backends.compiled import CompiledPosterior
+from bayespair.backends.joint import Joint
 from bayespair.inference.pair import fit_alone, fit_joint
 from tests.panels import persistent, quietly, weather, with_gaps
 
@@ -45,7 +46,7 @@ def untransformed(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_log_probability_matches_the_fast_path(name):
     model = bp.Model(PANEL, **MODELS[name])
-    joint, pair = model._system.joint((0, 1)), untransformed(model.pair("a", "b"))
+    joint, pair = Joint.of(model._plain.system, (0, 1)), untransformed(model.pair("a", "b"))
     names = [rv.name for rv in model.pair("a", "b").free_RVs]
     rows = pair.logp(pair.observed_RVs, sum=False)[0]
     inputs = [pair.rvs_to_values[pair[name]] for name in names]
@@ -60,7 +61,7 @@ def test_log_probability_matches_the_fast_path(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_gradient_hessian_and_scores_match_finite_differences(name):
-    joint = bp.Model(PANEL, **MODELS[name])._system.joint((0, 1))
+    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.system, (0, 1))
     x, step = somewhere(joint), 1e-6
     point = joint.evaluate(x)
     for i, shift in enumerate(step * np.eye(len(x))):
@@ -75,11 +76,11 @@ def test_gradient_hessian_and_scores_match_finite_differences(name):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("unit", [(0, 1), (1,)])
 def test_sampler_density_matches_the_fast_path(name, unit):
-    joint = bp.Model(PANEL, **MODELS[name])._system.joint(unit)
+    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.system, unit)
     prior, size = joint.layout.prior, joint.layout.size
     rng = np.random.default_rng(1)
     centre, root = prior.unconstrain(somewhere(joint)), rng.normal(0, 0.1, (size, size))
-    density, z = Density(joint).whitened(centre, root), rng.normal(size=size)
+    density, z = CompiledPosterior(joint).whitened(centre, root), rng.normal(size=size)
     u = centre + root @ z
     value, gradient = density(z)
     expected = joint.evaluate(prior.constrain(u)).value + np.log(prior.slope(u)).sum()
@@ -90,13 +91,13 @@ def test_sampler_density_matches_the_fast_path(name, unit):
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
 def test_far_tails_stay_finite_and_point_home(link):
-    joint = bp.Model(PANEL, link=link)._system.joint((0, 1))
+    joint = Joint.of(bp.Model(PANEL, link=link)._plain.system, (0, 1))
     for anchor in (-300.0, 300.0):
         x = np.append(anchor, joint.layout.start[1:])
         point, prior = joint.evaluate(x), joint.layout.prior
         assert np.isfinite(point.value)
         u = prior.unconstrain(x)
-        density = Density(joint).whitened(u, np.eye(len(u)))
+        density = CompiledPosterior(joint).whitened(u, np.eye(len(u)))
         native = density(np.zeros(len(u)))[0] - np.log(prior.slope(u)).sum()
         assert native == pytest.approx(point.value, rel=1e-6)
         assert point.gradient[0] * anchor < 0
@@ -118,7 +119,7 @@ def test_find_map_reaches_the_same_mode(small, priors):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_hessian_matches_pymcs_own(small):
-    joint = small._system.joint((0, 1))
+    joint = Joint.of(small._plain.system, (0, 1))
     optimum = fit_joint(joint, [fit_alone(margin).x for margin in joint.margins])
     names = [rv.name for rv in small.pair("a", "b").free_RVs]
     pair = untransformed(small.pair("a", "b"))

@@ -41,7 +41,10 @@ def exact_draws(joint, seed):
 def main():
     panel = bp.datasets.gumbel_design(500, seed=2026)
     model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True)
-    ours, exact = model.fit("nuts", seed=1).summary(), exact_draws(full_joint(model._system), 1)
+    ours, exact = (
+        model.fit("nuts", seed=1).summary(),
+        exact_draws(full_joint(model._plain.system), 1),
+    )
     sd = exact.std(axis=(0, 1))
     distance = abs(ours["estimate"] - exact.mean(axis=(0, 1))) / sd
     rows = [

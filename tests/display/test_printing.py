@@ -14,6 +14,7 @@ from rich.cells import cell_len
 import bayespair as bp
 from bayespair.display import terminal
 from bayespair.display.blocks import Table, chance, number
+from bayespair.inference.result import Estimator
 from bayespair.inference.sample import Sample
 
 NAMES = ["<script>x</script>", "[red]$é$:smile:", "\x1b[2J日本"]
@@ -76,7 +77,9 @@ def test_every_object_keeps_names_as_text_and_fits_the_screen(panel):
 
 
 def test_a_model_shows_equations_priors_and_rows_without_choosing(panel, monkeypatch):
-    monkeypatch.setattr(bp.Model, "_resolve", lambda *_: pytest.fail("Printing began to fit."))
+    monkeypatch.setattr(
+        "bayespair.workflows.plan.Plan.settle", lambda *_: pytest.fail("Printing began to fit.")
+    )
     priors = bp.Priors(cross_lags=(0, 0.25), terms={"lag[a, a.L1]": (-3, 0.5)})
     text = words(bp.Model(panel, {"a": [1, 4]}, link={"a": "probit"}, copula="auto", priors=priors))
     assert "a probit P(state <= j) = threshold[j] + lags 1, 4 of all series" in text
@@ -133,7 +136,8 @@ def test_the_worst_pair_is_named_after_nuts(fit):
         flags = (np.arange(200) < diverged).reshape(2, 100)
         own = draws[..., result.system.positions(unit)]
         samples[unit] = Sample(own, *[flags] * 7, r_hat, ess, 1)
-    sampled = bp.Fit(fit.model, replace(result, method="nuts", samples=samples, draws=draws))
+    result = replace(result, estimator=Estimator("nuts"), samples=samples, draws=draws)
+    sampled = bp.Fit(fit.model, replace(fit._plain, result=result))
     for expected in ("r_hat 1.200 (a-c)", "ESS 35 (b-c)", "7 in b-c", "2 chains of 100 draws"):
         assert expected in words(sampled)
     assert "Divergences 7" in words(sampled.pairs["b", "c"])

@@ -28,18 +28,20 @@ def model():
 
 @pytest.fixture
 def fitted(monkeypatch):
-    """The units that are fitted in this process."""
-    units, fit_unit = [], two_stage._fit_unit
-    monkeypatch.setattr(two_stage, "_fit_unit", lambda w, u: units.append(u) or fit_unit(w, u))
+    """The components that are fitted in this process."""
+    components, fit_component = [], two_stage._fit_component
+    monkeypatch.setattr(
+        two_stage, "_fit_component", lambda w, u: components.append(u) or fit_component(w, u)
+    )
 
     def sampled(shared, job, run_chain=nuts._run_chain):
-        unit, attempt, chain = job
+        component, attempt, chain = job
         if (attempt.number, chain) == (1, 0):
-            units.append(unit)
+            components.append(component)
         return run_chain(shared, job)
 
     monkeypatch.setattr(nuts, "_run_chain", sampled)
-    return units
+    return components
 
 
 def test_a_killed_fit_resumes_and_equals_an_unbroken_one(model, fitted, tmp_path, request):
@@ -48,12 +50,12 @@ import os, signal, sys
 import bayespair as bp
 from bayespair.inference import two_stage
 from tests.panels import persistent
-fit_unit = two_stage._fit_unit
-def fatal(work, unit):
-    if unit == (1, 3):
+fit_component = two_stage._fit_component
+def fatal(work, component):
+    if component == (1, 3):
         os.kill(os.getpid(), signal.SIGKILL)
-    return fit_unit(work, unit)
-two_stage._fit_unit = fatal
+    return fit_component(work, component)
+two_stage._fit_component = fatal
 bp.Model(persistent("abcd", 200, 3)).fit(executor=1, checkpoint=sys.argv[1])
 """
     done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=request.config.rootpath)

@@ -107,7 +107,7 @@ def test_matches_the_exact_trivariate_posterior():
     panel = bp.datasets.gumbel_design(500, seed=1)
     model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True)
     ours = quietly(model.fit, "nuts", seed=1, draws=500, tune=150, chains=2).summary()
-    joint = full_joint(model._system)
+    joint = full_joint(model._plain.system)
     mode = maximise(joint.evaluate, joint.layout.start, joint.layout.prior)
     proposal = stats.multivariate_t(mode.x, np.linalg.inv(mode.point.curvature), df=60, seed=0)
     x = proposal.rvs(3000)
@@ -125,10 +125,12 @@ def test_matches_the_exact_trivariate_posterior():
 
 
 def test_the_hardest_unemployment_pair_samples_cleanly(shared):
-    system = bp.Model(unemployment(shared))._system
+    system = bp.Model(unemployment(shared))._plain.system
     alone = [fit_alone(margin).x for margin in system.margins]
-    ((unit, _, sample),) = nuts.sample_units(system, alone, [(1, 4)], nuts.Sampling(), 0, SERIAL)
-    assert system.title(unit) == "Slovakia-Spain"
+    ((component, _, sample),) = nuts.sample_components(
+        system, alone, [(1, 4)], nuts.Sampling(), 0, SERIAL
+    )
+    assert system.title(component) == "Slovakia-Spain"
     assert (sample.divergences, sample.r_hat < 1.01, sample.ess_bulk > 400) == (0, True, True)
 
 

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import bayespair as bp
+from bayespair.backends.joint import Joint
 from bayespair.inference import synthesis, two_stage
 from bayespair.inference.pair import contribution, dense_report
 from bayespair.inference.synthesis import synthesise
@@ -17,8 +18,8 @@ def stacked(fit, weights):
     """The paper's formulas, with every matrix written out, on the reported scale."""
     system, size = fit._result.system, fit._result.system.layout.size
     picks, estimates, hessians, rows = [], [], [], []
-    for unit, part in zip(system.units, fit._result.contributions(), strict=True):
-        report = dense_report(system.joint(unit))
+    for component, part in zip(system.components, fit._result.contributions(), strict=True):
+        report = dense_report(Joint.of(system, component))
         inverse, pick = np.linalg.inv(report), np.eye(size)[part.positions]
         picks.append(pick)
         estimates.append(report @ part.estimate)
@@ -117,6 +118,6 @@ def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted, monkeypatch):
 
 def test_recomputed_derivatives_are_those_of_the_fit(fitted):
     system = fitted.system
-    parts = [contribution(system, unit, mode) for unit, mode in fitted.modes.items()]
+    parts = [contribution(system, component, mode) for component, mode in fitted.modes.items()]
     again = synthesise(parts, system.layout, system.common, "hessian")
     np.testing.assert_allclose(again.estimate, fitted.estimate, atol=1e-12)

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bayespair.backends.rectangle import log_rectangle
-from bayespair.model.copulas import COPULAS, FAMILIES, corner_kernel
+from bayespair.backends.rectangle import corner_kernel, log_rectangle
+from bayespair.model.copulas import COPULAS, FAMILIES
 from bayespair.model.graph import LIMIT
 
 VALUES = {

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import bayespair as bp
 from bayespair.api import auto as _auto
-from bayespair.api.backtest import _Window
 from bayespair.report import pictures, recipe, sentences
+from bayespair.workflows.backtest import Scoreboard, Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
 
@@ -51,8 +51,8 @@ def scored(panel, errors):
     probabilities = np.concatenate([1 - wrong, wrong, 0 * wrong], axis=-1).repeat(3, axis=3)
     n = wrong.shape[1]
     origins, outcomes = np.arange(160 - n, 160), np.zeros((n, 1, 3), int)
-    window = _Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
-    return bp.Backtest(panel, [window], pd.DataFrame({"rows": [160 - n]}))
+    window = Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
+    return bp.Backtest(Scoreboard(panel, [window], pd.DataFrame({"rows": [160 - n]})))
 
 
 def test_findings_come_first_and_say_how_the_data_was_made(fit, read):

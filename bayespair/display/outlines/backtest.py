@@ -1,6 +1,6 @@
 """A backtest: the model's scores beside the baselines'."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bayespair.display.blocks import (
     Block,
@@ -14,9 +14,7 @@ from bayespair.display.blocks import (
     time_labels,
 )
 from bayespair.panel.labels import counted
-
-if TYPE_CHECKING:
-    from bayespair.api.backtest import Backtest
+from bayespair.workflows.backtest import Scoreboard
 
 _SCORES = ["rps", "log_score", "accuracy", "joint", "calibration"]
 _MOST_HORIZONS = 4
@@ -29,7 +27,7 @@ def _verdict(row: Any) -> str:
     return "model" if (row.upper < 0) != (row.score == "accuracy") else "baseline"
 
 
-def _warnings(backtest: "Backtest") -> list[Block]:
+def _warnings(backtest: Scoreboard) -> list[Block]:
     windows = backtest.windows
     ends = time_labels(windows["trained_to"])
     found = [f"Trained to {t}: {w}" for t, w in zip(ends, windows["warnings"], strict=True) if w]
@@ -39,9 +37,9 @@ def _warnings(backtest: "Backtest") -> list[Block]:
     return [Heading("Warnings"), Bullets(found, alarming=True)] if found else []
 
 
-def of_backtest(backtest: "Backtest", prob: float = 0.95) -> list[Block]:
+def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
     scores, differences = backtest.scores, backtest.differences(prob)
-    windows, panel, last = backtest.windows, backtest._panel, int(scores["horizon"].max())
+    windows, panel, last = backtest.windows, backtest.panel, int(scores["horizon"].max())
     shown = {*range(1, _MOST_HORIZONS), last}
     start, end = time_labels(panel.index[[windows["rows"].iloc[0], -1]])
     origins = f"{windows['origins'].sum():,}"

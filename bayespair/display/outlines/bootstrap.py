@@ -1,7 +1,5 @@
 """A bootstrap: its errors beside the fit's own."""
 
-from typing import TYPE_CHECKING
-
 from bayespair.display.blocks import (
     Block,
     Facts,
@@ -14,14 +12,12 @@ from bayespair.display.blocks import (
 )
 from bayespair.display.outlines.estimates import MOST_TERMS
 from bayespair.display.outlines.model import SIGN
-
-if TYPE_CHECKING:
-    from bayespair.api.bootstrap import Bootstrap
+from bayespair.workflows.bootstrap import Replications
 
 _COLUMNS = ["estimate", "bias", "se", "ratio", "lower", "upper"]
 
 
-def of_bootstrap(bootstrap: "Bootstrap") -> list[Block]:
+def of_bootstrap(bootstrap: Replications) -> list[Block]:
     summary, outcomes = bootstrap.summary(), bootstrap.outcomes.value_counts()
     rows = (
         (

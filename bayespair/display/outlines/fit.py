@@ -1,7 +1,5 @@
 """A fit, and one pair's own."""
 
-from typing import TYPE_CHECKING
-
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
 from bayespair.display.outlines.estimates import of_copulas, of_margins
@@ -9,18 +7,17 @@ from bayespair.errors import some
 from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
 from bayespair.panel.labels import counted
-
-if TYPE_CHECKING:
-    from bayespair.api.fit import Fit
-    from bayespair.api.pairs import PairFit
+from bayespair.workflows.fitted import Fitted
+from bayespair.workflows.pairs import FittedPair
+from bayespair.workflows.tables import summary as summary_table
 
 _WEIGHTS = {"hessian": "Hessian weights", "diagonal": "diagonal weights", "mean": "the plain mean"}
 
 
 def _method(result: Result) -> str:
-    if result.method in ("pairwise", "full"):
-        return f"the {result.method} likelihood, maximised as a whole"
-    combined = f"for each pair, combined by {_WEIGHTS[result.weights]}"
+    if result.estimator.method in ("pairwise", "full"):
+        return f"the {result.estimator.method} likelihood, maximised as a whole"
+    combined = f"for each pair, combined by {_WEIGHTS[result.estimator.weights]}"
     if result.draws is None:
         return f"MAP {combined}, with sandwich errors"
     chains, draws = result.draws.shape[:2]
@@ -36,9 +33,9 @@ def _health(result: Result) -> list[tuple[str, str]]:
     if not samples:
         good = sum(mode.converged for mode in result.modes.values())
         return [("Converged", f"{good:,} of {len(result.modes):,}")]
-    slowest = max(samples, key=lambda unit: samples[unit].r_hat)
-    fewest = min(samples, key=lambda unit: samples[unit].ess_bulk)
-    roughest = max(samples, key=lambda unit: samples[unit].divergences)
+    slowest = max(samples, key=lambda component: samples[component].r_hat)
+    fewest = min(samples, key=lambda component: samples[component].ess_bulk)
+    roughest = max(samples, key=lambda component: samples[component].divergences)
     divergences = "none"
     if total := sum(sample.divergences for sample in samples.values()):
         divergences = f"{total:,}, of which {samples[roughest].divergences:,} in {title(roughest)}"
@@ -49,33 +46,33 @@ def _health(result: Result) -> list[tuple[str, str]]:
     ]
 
 
-def _doubt(result: Result) -> list[Block]:
+def _caution(result: Result) -> list[Block]:
     if not (few := sluggish(result.system)):
         return []
     cause = f"there are few changes of state for each term in {some(few)}"
     return [Paragraph(f"Intervals may be too narrow: {cause}.")]
 
 
-def of_fit(fit: "Fit", prob: float = 0.95) -> list[Block]:
-    result, summary = fit._result, fit.summary(prob)
-    system, usual = result.system, model.priors_name(fit.model) in ("weak", "flat")
-    warnings: list[Block] = [Heading("Warnings"), Bullets(fit.warnings, alarming=True)]
+def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
+    result, summary = fit.result, summary_table(fit.result, fit.findings, prob)
+    system, usual = result.system, model.priors_name(fit.plan) in ("weak", "flat")
+    warnings: list[Block] = [Heading("Warnings"), Bullets(fit.findings.messages, alarming=True)]
     return [
         Heading(f"Fit of {len(system.names)} series, with {counted(len(summary), 'parameter')}"),
-        Facts([("Method", _method(result)), *model.facts(fit.model), *_health(result)]),
-        *(warnings if fit.warnings else []),
-        *_doubt(result),
+        Facts([("Method", _method(result)), *model.facts(fit.plan), *_health(result)]),
+        *(warnings if fit.findings.messages else []),
+        *_caution(result),
         *model.of_equations(system),
-        *([] if usual else model.of_model_priors(fit.model)),
-        *model.of_rows(fit.model),
-        *model.of_choices(fit.model),
+        *([] if usual else model.of_model_priors(fit.plan)),
+        *model.of_rows(fit.plan),
+        *model.of_choices(fit.plan),
         *of_margins(summary, prob, "fit.summary()"),
         *of_copulas(system, system.copulas, summary, prob),
     ]
 
 
-def of_pair(pair: "PairFit") -> list[Block]:
-    result, sample, summary = pair._result, pair._sample, pair.summary()
+def of_pair(pair: FittedPair) -> list[Block]:
+    result, sample, summary = pair.result, pair.sample, pair.summary()
     facts = [("Copula", pair.family), ("Log-likelihood", number(pair.loglik))]
     if sample:
         facts += [
@@ -84,14 +81,14 @@ def of_pair(pair: "PairFit") -> list[Block]:
             ("Divergences", str(sample.divergences)),
         ]
     else:
-        facts.append(("Converged", "yes" if pair._mode.converged else "no"))
+        facts.append(("Converged", "yes" if pair.mode.converged else "no"))
     blocks: list[Block] = [Heading(f"Fit of the pair {' and '.join(pair.series)}"), Facts(facts)]
-    if result.method in ("map", "nuts"):
+    if result.estimator.method in ("map", "nuts"):
         blocks.append(Paragraph("These are the pair's own estimates, before pairs are combined."))
-    if note := pair._findings.notes.get(pair._pair):
+    if note := pair.findings.notes.get(pair.pair):
         blocks += [Heading("Warnings"), Bullets([note], alarming=True)]
     return [
         *blocks,
         *of_margins(summary, 0.95, "its summary()"),
-        *of_copulas(result.system, [pair._pair], summary, 0.95),
+        *of_copulas(result.system, [pair.pair], summary, 0.95),
     ]

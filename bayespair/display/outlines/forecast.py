@@ -1,7 +1,6 @@
 """A forecast: the probability of each state in each future period."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
 
 from bayespair.display.blocks import (
     Block,
@@ -16,9 +15,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.panel.labels import counted
 from bayespair.prediction.dependence import Coupling
-
-if TYPE_CHECKING:
-    from bayespair.api.forecast import Forecast
+from bayespair.workflows.futures import Futures
 
 _MOST_SERIES, _MOST_STEPS = 10, 12
 _METHODS = {
@@ -28,26 +25,26 @@ _METHODS = {
 }
 
 
-def _coupling(tie: Coupling) -> str:
-    if tie.exact:
-        return f"{tie.copula}, which keeps every fitted pair's own copula"
+def _joint_copula(joint: Coupling) -> str:
+    if joint.exact:
+        return f"{joint.copula}, which keeps every fitted pair's own copula"
     words = (
-        f"{tie.copula}, matched to the pairs. It differs from a pair's own copula by at most "
-        f"{tie.distance:.3f} in probability."
+        f"{joint.copula}, matched to the pairs. It differs from a pair's own copula by at most "
+        f"{joint.distance:.3f} in probability."
     )
-    if tie.tau_shift >= 0.0005:
-        words += f" Making it valid moved Kendall's tau by at most {tie.tau_shift:.3f}."
+    if joint.tau_shift >= 0.0005:
+        words += f" Making it valid moved Kendall's tau by at most {joint.tau_shift:.3f}."
     return words
 
 
-def _tables(forecast: "Forecast", count: int, steps: list[int]) -> list[Block]:
+def _tables(forecast: Futures, count: int, steps: list[int]) -> list[Block]:
     """One table for each scale, so that the columns carry the user's labels."""
     panel, times = forecast.history, time_labels(forecast.index)
     modes, medians = forecast.mode(), forecast.median()
     by_scale = defaultdict(list)
     for k, (name, labels) in enumerate(list(panel.states.items())[:count]):
         for step in steps:
-            chances = map(chance, forecast._probabilities[step, k, : len(labels)])
+            chances = map(chance, forecast.probabilities[step, k, : len(labels)])
             typical = (str(states[name].iloc[step]) for states in (modes, medians))
             by_scale[tuple(map(str, labels))].append((name, times[step], *chances, *typical))
     return [
@@ -61,15 +58,15 @@ def _tables(forecast: "Forecast", count: int, steps: list[int]) -> list[Block]:
     ]
 
 
-def of_forecast(forecast: "Forecast", whole: bool = False) -> list[Block]:
+def of_forecast(forecast: Futures, whole: bool = False) -> list[Block]:
     times, count = time_labels(forecast.index), len(forecast.history.names)
     span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
     facts = [
         ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
-        ("Paths", f"{len(forecast._codes):,}"),
+        ("Paths", f"{len(forecast.codes):,}"),
     ]
-    if tie := forecast.coupling:
-        facts.append(("Joint copula", _coupling(tie)))
+    if joint := forecast.joint_copula:
+        facts.append(("Joint copula", _joint_copula(joint)))
     steps, shown = list(range(len(times))), count if whole else min(count, _MOST_SERIES)
     if not whole and len(steps) > _MOST_STEPS:
         steps = [*steps[: _MOST_STEPS - 1], steps[-1]]

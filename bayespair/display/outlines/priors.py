@@ -6,36 +6,32 @@ from collections.abc import Iterator
 
 from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged
 from bayespair.errors import some
-from bayespair.model.distributions import Density
+from bayespair.model.distributions import Distribution
+from bayespair.model.priors import GROUPS
 from bayespair.model.system import System
 
-_GROUPS = {"covariate": "covariates", "season": "seasonal waves"}
+_KINDS = {"season": "seasonal waves", "trend": "trend"}  # Listed apart from their group.
 
 
-def _density(density: Density) -> str:
+def _density(density: Distribution) -> str:
     words = f"{density.form.title()}({density.location:.3g}, {density.scale:.3g})"
     if density.form == "normal" and math.isfinite(density.lower):
         words += f" from {density.lower:.4g} to {density.upper:.4g}"
     return words
 
 
-def _members(system: System) -> Iterator[tuple[str, str, Density]]:
+def _members(system: System) -> Iterator[tuple[str, str, Distribution]]:
     """Each parameter's name in ``Priors.terms``, its group and its density."""
     for margin in system.margins:
-        block, cuts = margin.block, len(margin.steps)
-        yield f"thresholds[{margin.name}]", "middle threshold", block.densities[0]
-        if cuts > 1:
-            yield f"gaps[{margin.name}]", "gaps between thresholds", block.densities[1]
-        rest = zip(block.labels[cuts:], block.densities[cuts:], strict=True)
-        for i, (label, density) in enumerate(rest):
-            group = _GROUPS.get(label.kind, label.kind)
-            if label.kind == "lag":
-                group = "own lags" if margin.terms[i].series == margin.series else "cross lags"
-            yield label.name, group, density
+        block = margin.block
+        own = zip(margin.parameters, block.labels, block.distributions, strict=True)
+        for parameter, label, density in own:
+            group = _KINDS.get(label.kind, GROUPS[parameter.group].words)
+            yield parameter.key(label), group, density
     for pair, copula in system.copulas.items():
         block = system.dependence[pair]
         for label, density, own in zip(
-            block.labels, block.densities, copula.parameters, strict=True
+            block.labels, block.distributions, copula.parameters, strict=True
         ):
             yield label.name, f"{copula.name} {own.name}", density
 
@@ -44,15 +40,15 @@ def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
     """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
     if system.priors is None:
         return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
-    groups: dict[str, dict[Density, None]] = defaultdict(dict)
+    groups: dict[str, dict[Distribution, None]] = defaultdict(dict)
     overridden = defaultdict(list)
     for name, group, density in _members(system):
         if name not in system.priors.terms:
             groups[group][density] = None
         elif group in ("covariates", "trend"):  # These were given in the user's own units.
-            overridden[Density("normal", *system.priors.terms[name])].append(name)
+            overridden[Distribution("normal", *system.priors.terms[name])].append(name)
         else:
-            overridden[density].append(name)
+            overridden[density] += [name] * (name not in overridden[density])
     rows = {group: some(list(map(_density, own)), 4) for group, own in groups.items()}
     if shrinking and "cross lags" in rows:
         rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"

@@ -1,15 +1,13 @@
 """The table of copulas: every family, with its rotations."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from bayespair.backends.codegen.kernels import Kernel
-from bayespair.base.arrays import Array, Tensor
+from bayespair.base.arrays import Array
 from bayespair.model.copulas.bb1 import BB1
 from bayespair.model.copulas.clayton import Clayton
-from bayespair.model.copulas.family import Family, Parameter
+from bayespair.model.copulas.family import CopulaParameter, Family
 from bayespair.model.copulas.frank import Frank
 from bayespair.model.copulas.gaussian import Gaussian
 from bayespair.model.copulas.gumbel import Gumbel
@@ -46,7 +44,7 @@ class Copula:
         return FAMILIES[self.base]
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
+    def parameters(self) -> tuple[CopulaParameter, ...]:
         return self.family.parameters
 
     @property
@@ -92,19 +90,3 @@ COPULAS = {
 INDEPENDENCE, GAUSSIAN = COPULAS["independence"], COPULAS["gaussian"]
 #: Cheap to fit and free in sign, so it tells which rotations are worth trying.
 SIGN_PROBE = COPULAS["frank"]
-
-
-@cache
-def corner_kernel(base: str, dimension: int, size: int, order: int, quick: bool = False) -> Kernel:
-    """The orthant of ``dimension`` log-odds and ``size`` parameters, followed by the signs."""
-    family = FAMILIES[base]
-    if quick and not (dimension == 2 and family.has_shortcut):
-        return corner_kernel(base, dimension, size, order)
-    orthant = family.shortcut if quick else family.orthant
-    orthant = orthant if dimension == 2 else family.joint_orthant
-
-    def graph(*x: Tensor) -> Tensor:
-        return orthant(x[:dimension], x[-dimension:], x[dimension:-dimension])
-
-    name = f"{base}{'_quick' * quick}_{dimension}"
-    return Kernel(name, graph, dimension + size, dimension, order)

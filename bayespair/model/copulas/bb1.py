@@ -3,15 +3,15 @@
 import numpy as np
 
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas.family import Archimedean, Parameter, Tensors
+from bayespair.model.copulas.family import Archimedean, CopulaParameter, Tensors
 from bayespair.model.copulas.frailties import log_gamma, log_stable
 from bayespair.model.graph import log1mexp, pt
 
 
 class BB1(Archimedean):
     parameters = (
-        Parameter("theta", 1e-4, 10.0, independence=0.0, start=0.3, spread=3.0),
-        Parameter("delta", 1.0, 10.0, independence=1.0, start=1.2, spread=3.0),
+        CopulaParameter("theta", 1e-4, 10.0, independence=0.0, start=0.3, spread=3.0),
+        CopulaParameter("delta", 1.0, 10.0, independence=1.0, start=1.2, spread=3.0),
     )
 
     def split(self, x: Tensor, y: Tensor, theta: Tensors) -> tuple[Tensor, Tensor]:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas.family import Archimedean, Parameter, Tensors
+from bayespair.model.copulas.family import Archimedean, CopulaParameter, Tensors
 from bayespair.model.copulas.frailties import log_gamma
 from bayespair.model.graph import log1mexp, probability, pt
 
 
 class Clayton(Archimedean):
-    parameters = (Parameter("theta", 1e-4, 50.0, independence=0.0, start=0.5, spread=5.0),)
+    parameters = (CopulaParameter("theta", 1e-4, 50.0, independence=0.0, start=0.5, spread=5.0),)
 
     def split(self, x: Tensor, y: Tensor, theta: Tensors) -> tuple[Tensor, Tensor]:
         a, b = pt.softplus(-x), pt.softplus(-y)  # -log(u) and -log(v)

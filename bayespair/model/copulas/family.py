@@ -11,7 +11,7 @@ from bayespair.model.graph import probability, pt
 Tensors = Sequence[Tensor]
 
 
-class Parameter(NamedTuple):
+class CopulaParameter(NamedTuple):
     name: str
     lower: float
     upper: float
@@ -28,7 +28,7 @@ class Family:
     the first axis.
     """
 
-    parameters: tuple[Parameter, ...] = ()
+    parameters: tuple[CopulaParameter, ...] = ()
     #: Whether rotating it gives new copulas.
     rotates = False
     #: Whether the Gaussian copula with the same Kendall's tau is this very copula.

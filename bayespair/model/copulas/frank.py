@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas.family import Archimedean, Parameter, Tensors
+from bayespair.model.copulas.family import Archimedean, CopulaParameter, Tensors
 from bayespair.model.copulas.frailties import log_geometric, log_one_minus_exp
 from bayespair.model.graph import probability, pt
 
@@ -29,7 +29,9 @@ def _cdf(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
 
 
 class Frank(Archimedean):
-    parameters = (Parameter("theta", -100.0, 100.0, independence=0.0, start=1.0, spread=10.0),)
+    parameters = (
+        CopulaParameter("theta", -100.0, 100.0, independence=0.0, start=1.0, spread=10.0),
+    )
     rotates = False
     has_shortcut = True
 

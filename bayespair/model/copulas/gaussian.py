@@ -5,7 +5,7 @@ from scipy import special
 
 from bayespair.base.arrays import Array, Tensor
 from bayespair.model.copulas import normal
-from bayespair.model.copulas.family import Family, Parameter, Tensors
+from bayespair.model.copulas.family import CopulaParameter, Family, Tensors
 
 
 def _reflect(odds: Tensors, signs: Tensors, theta: Tensors) -> list[Tensor]:
@@ -17,7 +17,7 @@ def _reflect(odds: Tensors, signs: Tensors, theta: Tensors) -> list[Tensor]:
 
 class Gaussian(Family):
     parameters = (
-        Parameter("rho", -0.999, 0.999, independence=0.0, start=0.0, spread=0.5, form="beta"),
+        CopulaParameter("rho", -0.999, 0.999, independence=0.0, start=0.0, spread=0.5, form="beta"),
     )
     normal = True
     has_shortcut = True

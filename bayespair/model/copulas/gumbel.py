@@ -3,13 +3,13 @@
 import numpy as np
 
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas.family import Archimedean, Parameter, Tensors
+from bayespair.model.copulas.family import Archimedean, CopulaParameter, Tensors
 from bayespair.model.copulas.frailties import log_stable
 from bayespair.model.graph import pt
 
 
 class Gumbel(Archimedean):
-    parameters = (Parameter("theta", 1.0, 30.0, independence=1.0, start=1.3, spread=3.0),)
+    parameters = (CopulaParameter("theta", 1.0, 30.0, independence=1.0, start=1.3, spread=3.0),)
 
     def split(self, x: Tensor, y: Tensor, theta: Tensors) -> tuple[Tensor, Tensor]:
         a, b = pt.softplus(-x), pt.softplus(-y)  # -log(u) and -log(v)

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.copulas.family import Archimedean, Parameter, Tensors
+from bayespair.model.copulas.family import Archimedean, CopulaParameter, Tensors
 from bayespair.model.copulas.frailties import log_gamma, log_geometric, log_one_minus_exp
 from bayespair.model.graph import log1mexp, pt
 
 
 class Joe(Archimedean):
-    parameters = (Parameter("theta", 1.0, 50.0, independence=1.0, start=1.4, spread=5.0),)
+    parameters = (CopulaParameter("theta", 1.0, 50.0, independence=1.0, start=1.4, spread=5.0),)
 
     def split(self, x: Tensor, y: Tensor, theta: Tensors) -> tuple[Tensor, Tensor]:
         a, b = pt.softplus(x), pt.softplus(y)  # -log(1 - u) and -log(1 - v)

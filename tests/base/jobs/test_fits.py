@@ -191,17 +191,17 @@ def test_a_dask_worker_with_other_code_is_refused(change, panel, client, tmp_pat
 def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, monkeypatch):
     serial, original = bp.Model(panel).fit(executor=1), set(client.run(os.getpid).values())
 
-    def fatal(work, unit):
-        from bayespair.inference.two_stage import _fit_unit
+    def fatal(work, component):
+        from bayespair.inference.two_stage import _fit_component
 
-        if os.getpid() in original and unit >= (0, 3):
+        if os.getpid() in original and component >= (0, 3):
             (tmp_path / str(os.getpid())).touch()
             while len(list(tmp_path.iterdir())) < 2:
                 time.sleep(0.01)
             os.kill(os.getpid(), signal.SIGKILL)
-        return _fit_unit(work, unit)
+        return _fit_component(work, component)
 
-    monkeypatch.setattr(two_stage, "_fit_unit", fatal)
+    monkeypatch.setattr(two_stage, "_fit_component", fatal)
     same(bp.Model(panel).fit(executor=client).summary(), serial.summary())
     assert {int(file.name) for file in tmp_path.iterdir()} == original
 

@@ -5,20 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayespair.api.forecast import Forecast, state_coords
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, one_of, warn
 from bayespair.inference.result import Result
+from bayespair.model.system import System
+from bayespair.panel import Panel
 from bayespair.panel.alignment import by_series, continued, future_codes, series_number, state_code
 from bayespair.prediction import paths, steps
-from bayespair.prediction.dependence import coupling
+from bayespair.prediction.conditional import widest
+from bayespair.prediction.dependence import joint_copula
+from bayespair.prediction.history import Timeline
 from bayespair.prediction.one_step import one_step
+from bayespair.workflows.futures import Futures
+from bayespair.workflows.tables import state_coords
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _PARAMETERS = ("posterior", "point")
+
+
+def _continued(system: System, data: Any) -> tuple[Panel, slice]:
+    """The rows to work from, and those of them that the user gave."""
+    if data is None:
+        return system.panel, slice(0, len(system.panel))
+    own = system.regressors
+    depth = np.inf if own.recursions else max(own.lags)
+    return continued(system.panel, data, timed=bool(own.covariates.columns), depth=depth)
 
 
 def _impose(probabilities: Array, fixed: Array) -> None:
@@ -37,7 +51,7 @@ def forecast(
     start: Any,
     hold: Any,
     ballot: str,
-) -> Forecast:
+) -> Futures:
     system = result.system
     one_of("forecast method", method, steps.METHODS)
     one_of("parameters", parameters, _PARAMETERS)
@@ -46,7 +60,7 @@ def forecast(
         raise ModelError("ballot only applies to method='vote'.")
     start, hold = by_series("start", start), by_series("hold", hold)
     paths.check_size(system, whole_number("draws", draws), whole_number("horizon", horizon))
-    panel = system.panel if data is None else continued(system.panel, data)[0]
+    panel, _ = _continued(system, data)
 
     codes, notes = panel.codes.copy(), []
     for name, label in start.items():
@@ -57,7 +71,7 @@ def forecast(
             f"Held on a given path: {', '.join(map(str, hold))}. This sets the series and does not "
             "condition on it: the others respond through their lags, and not in the same period."
         )
-    history, end = paths.launch(system, codes)
+    history, end = Timeline(system.regressors, codes).launch(len(codes))
     if absent := [name for name, code in zip(panel.names, codes[-1], strict=True) if code < 0]:
         notes.append(
             f"The last value of {', '.join(absent)} is missing, so each path simulates it."
@@ -75,9 +89,9 @@ def forecast(
     run = paths.simulate(system, stepper, history, exogenous, draws, rng, fixed, skip)
     probabilities = run.probabilities[0, -horizon:]
     _impose(probabilities, fixed[bridge:])
-    last = run.codes[0, :, 0] if bridge else history[:, -1]
-    tie = partial(coupling, system, result.estimate) if method == "joint" else None
-    return Forecast(
+    last = run.codes[0, :, 0] if bridge else history.rows[-1]
+    tie = partial(joint_copula, system, result.estimate) if method == "joint" else None
+    return Futures(
         panel, run.codes[0, :, -horizon:], probabilities, last, method, tuple(notes), tie
     )
 
@@ -96,15 +110,17 @@ def predict(
     one_of("parameters", parameters, _PARAMETERS)
     one_of("gaps", gaps, ("skip", "simulate"))
     system, draws = result.system, whole_number("draws", draws, 1, 100_000)
-    panel = system.panel if data is None else continued(system.panel, data)[0]
-    known = system.regressors.covariates.given(covariates, panel.index)
+    panel, own = _continued(system, data)
+    known = system.regressors.covariates.given(covariates, panel.index[own])
     codes, exogenous = panel.codes, known.values(panel.index)
     new = ~panel.index.isin(system.panel.index)
     if absent := known.lacking(panel.index[new], exogenous[new]):
         instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"
         warn(f"The fit lacks {absent}. {instead}, unless you pass covariates=.")
     values = result.estimate[None] if parameters == "point" else result.draw(draws, rng)
-    out = one_step(system, values, codes, exogenous)
+    timeline, rows = Timeline(system.regressors, codes), np.arange(len(codes))
+    out = np.zeros((len(codes), len(panel.names), widest(system)))
+    out[own] = one_step(system, values, timeline, exogenous, rows[own])
 
     if gaps == "simulate":
         stepper = steps.stepper(result, "joint", parameters)
@@ -112,7 +128,7 @@ def predict(
         for first, stop in np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(
             -1, 2
         ):
-            history, end = paths.launch(system, codes[:first])
+            history, end = timeline.launch(first)
             run = paths.simulate(
                 system,
                 stepper,
@@ -126,5 +142,5 @@ def predict(
             out[first:stop] = np.where(
                 np.isnan(out[first:stop]), run.probabilities[0], out[first:stop]
             )
-    coords = {"time": panel.index.rename("time")} | state_coords(panel)
-    return xr.DataArray(out, coords, ("time", "series", "state"), name="probability")
+    coords = {"time": panel.index[own].rename("time")} | state_coords(panel)
+    return xr.DataArray(out[own], coords, ("time", "series", "state"), name="probability")

@@ -1,0 +1,44 @@
+"""The log-odds at each row's two edges, with their derivatives by a margin's inputs."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayespair.backends.codegen.kernels import Kernel
+from bayespair.base.arrays import Array, Tensor
+from bayespair.model.edge import log_odds
+from bayespair.model.graph import EXACT, LIMIT, saturate
+from bayespair.model.margin import Margin
+
+
+class Edges(NamedTuple):
+    odds: Array  # (edge, row)
+    gradient: Array  # (input, edge, row)
+    hessian: Array  # (input, input, edge, row)
+
+
+@cache
+def edge_kernel(link: str, inputs: tuple[str, ...], order: int, quick: bool = False) -> Kernel:
+    """Of the inputs and then the side. The quick kernel holds only for log-odds within EXACT."""
+
+    def graph(*values: Tensor) -> Tensor:
+        odds = log_odds(link, dict(zip(inputs, values[:-1], strict=True)), values[-1])
+        return odds if quick else saturate(odds)
+
+    return Kernel("_".join([link, *inputs, *["quick"] * quick]), graph, len(inputs), 1, order)
+
+
+def edges(margin: Margin, parameters: Array, order: int) -> Edges:
+    side = margin.side
+    inputs = np.append(margin.design.inputs(parameters), side).reshape(-1, side.size)
+    for quick in (True, False):
+        kernel = edge_kernel(margin.options.link, margin.inputs, order, quick)
+        out = kernel(inputs).reshape(-1, *side.shape)
+        if abs(out[0]).max() <= EXACT:
+            break
+    odds = np.where(margin.closed, out[0], np.array([[-LIMIT], [LIMIT]]))
+    if order == 0:
+        return Edges(odds, out[:0], out[:0])
+    out *= margin.closed
+    return Edges(odds, out[1 : len(inputs)], out[kernel.hessian_rows])

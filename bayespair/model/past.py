@@ -1,0 +1,74 @@
+"""What terms may read of the time before a row: lagged states, covariates and running summaries.
+
+States are codes from 0, and -1 where missing.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from bayespair.base.arrays import Array
+
+
+class Recursion(Hashable, Protocol):
+    """A running summary of all series, whose state has the shape (value, series, row).
+
+    Equal recursions are computed once, however many terms read them. The same ``advance`` walks
+    through the observed panel and along simulated paths.
+    """
+
+    def start(self, series: int) -> Array:
+        """The state before any row, as (value, series, 1)."""
+
+    def advance(self, state: Array, codes: Array) -> Array:
+        """The state one period later, given that period's codes as (series, row)."""
+
+
+@dataclass(frozen=True)
+class Past:
+    """The past of many rows at once: the times of a panel, or simulated paths at one time."""
+
+    lags: dict[int, Array]  # For each lag, (row, series).
+    exogenous: Array  # (covariate column, row), with one row if all share it.
+    running: dict[Recursion, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lags[1])
+
+    def last(self, series: int) -> Array:
+        return self.lags[1][:, series]
+
+    def rows(self, chosen: Array) -> "Past":
+        return Past(
+            {lag: codes[chosen] for lag, codes in self.lags.items()},
+            self.exogenous[:, chosen],
+            {recursion: state[..., chosen] for recursion, state in self.running.items()},
+        )
+
+
+def run_through(recursion: Recursion, codes: Array) -> Array:
+    """A recursion's state before each row of a panel and after the last: (value, series, row)."""
+    state = recursion.start(codes.shape[1])
+    states = np.empty((len(codes) + 1, *state.shape))
+    for time, row in enumerate(codes[:, :, None]):
+        states[time] = state
+        state = recursion.advance(state, row)
+    states[-1] = state
+    return np.ascontiguousarray(np.moveaxis(states[..., 0], 0, -1))
+
+
+def carry(codes: Array, max_gap: int) -> Array:
+    """Fill each missing cell from the last observation, if that is at most ``max_gap`` back."""
+    time = np.arange(len(codes))[:, None]
+    last = np.maximum.accumulate(np.where(codes >= 0, time, -1), axis=0)
+    filled = np.take_along_axis(codes, np.maximum(last, 0), axis=0)
+    return np.where((last >= 0) & (time - last <= max_gap), filled, -1)
+
+
+def shifted(codes: Array, lag: int) -> Array:
+    """Row t holds the codes of row t - lag, and -1 before the start."""
+    out = np.full_like(codes, -1)
+    out[lag:] = codes[: max(len(codes) - lag, 0)]
+    return out

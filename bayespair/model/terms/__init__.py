@@ -1,0 +1,10 @@
+"""The table of terms."""
+
+from bayespair.model.terms.exogenous import Exogenous
+from bayespair.model.terms.lags import Lags
+from bayespair.model.terms.persistence import Inertia, Repeat
+from bayespair.model.terms.term import Term
+from bayespair.model.terms.thresholds import Thresholds
+
+#: In the order of their parameters, but that regressors are kept together after the thresholds.
+TERMS: list[type[Term]] = [Thresholds, Lags, Exogenous, Inertia, Repeat]

@@ -1,0 +1,59 @@
+"""The thresholds between a series' states."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayespair.base.arrays import Array
+from bayespair.model.links import LINKS
+from bayespair.model.past import Past
+from bayespair.model.priors import Parameter
+from bayespair.model.terms.term import Rows, Setting, Term
+
+
+@dataclass(frozen=True, eq=False)
+class Thresholds(Term):
+    """One anchor threshold, and the positive gaps from it to the others."""
+
+    regressor = False
+
+    series: int
+    labels: tuple[object, ...]
+    link: str
+    states: Array = field(default_factory=lambda: np.empty(0))
+    pattern: Array = field(default_factory=lambda: np.empty(0))
+    start: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, setting: Setting) -> Iterator[Term]:
+        labels = setting.panel.states[setting.panel.names[setting.series]]
+        yield cls(setting.series, labels, setting.options.link)
+
+    def adapted(self, rows: Rows) -> Term:
+        # The threshold that splits the data most evenly is the best known, so gaps hang from it.
+        cumulative = np.cumsum(rows.counts + 0.5)
+        shares = cumulative[:-1] / cumulative[-1]
+        anchor, cuts = int(abs(shares - 0.5).argmin()), LINKS[self.link].quantile(shares)
+        from_first = np.tril(np.ones((len(cuts), len(cuts))))
+        pattern = from_first - from_first[anchor]
+        pattern[:, 0] = 1
+        start = np.append(cuts[anchor], np.diff(cuts))
+        return replace(self, states=rows.states, pattern=pattern, start=start)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        text = [str(self.labels[state]) for state in self.states]
+        anchor, *rest = (f"{low}|{high}" for low, high in zip(text, text[1:], strict=False))
+        gaps = zip(rest, self.start[1:], strict=True)
+        return [
+            Parameter("threshold", anchor, "thresholds", start=self.start[0]),
+            *(Parameter("threshold", name, "gaps", "gaps", start) for name, start in gaps),
+        ]
+
+    def columns(self, past: Past) -> Array | None:
+        return None
+
+    @property
+    def words(self) -> str:
+        return "threshold[j]"

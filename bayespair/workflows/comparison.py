@@ -1,0 +1,75 @@
+"""Several fits in one table."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import ModelError
+from bayespair.inference.criteria import criteria
+from bayespair.inference.result import Estimator
+from bayespair.model.system import System
+from bayespair.model.terms.lags import Lags
+from bayespair.workflows.fitted import Fitted
+from bayespair.workflows.plan import Plan, Search
+
+
+def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
+    """AIC and BIC on the rows that every candidate can use, refitting those that used more."""
+    models = {name: c.plan if isinstance(c, Fitted) else c for name, c in candidates.items()}
+    first = next(iter(models.values()))
+    for name, model in models.items():
+        same = model.panel.names == first.panel.names
+        if not (same and np.array_equal(model.panel.codes, first.panel.codes)):
+            raise ModelError(f"{name!r} is of other data, so its criteria cannot be compared.")
+        if list(model.specification.candidates) != list(first.specification.candidates):
+            raise ModelError(f"{name!r} has other pairs, so its criteria cannot be compared.")
+    estimators = [
+        c.result.estimator.quick if isinstance(c, Fitted) else Estimator()
+        for c in candidates.values()
+    ]
+    if len({estimator.method == "full" for estimator in estimators}) > 1:
+        raise ModelError(
+            "A full likelihood cannot be compared with a pairwise one. Use by='estimates'."
+        )
+    common = np.all([model.regressors.used for model in models.values()], axis=0)
+    rows = []
+    for model, candidate, estimator in zip(
+        models.values(), candidates.values(), estimators, strict=True
+    ):
+        if isinstance(candidate, Fitted) and np.array_equal(model.regressors.used, common):
+            result = candidate.result
+        else:
+            result = model.as_chosen(model.panel, common).estimate(estimator)
+        rows.append({"parameters": result.system.layout.size} | criteria(result)._asdict())
+    table = pd.DataFrame(rows, pd.Index(list(models), name="fit"))
+    return table.assign(**{f"delta_{c}": table[c] - table[c].min() for c in ("aic", "bic")})
+
+
+def select_order(plan: Plan, max_order: int, criterion: str) -> Plan:
+    """The plan with the order whose criterion is least."""
+    plans = {
+        order: Plan(plan.panel, plan.specification.with_margins(lags=tuple(range(1, order + 1))))
+        for order in range(max_order + 1)
+    }
+    table = criteria_table(plans).rename_axis("order")
+    best = int(table[criterion].idxmin())
+    reason = f"Order {best} has the least {criterion.upper()} of orders 0 to {max_order}."
+    search = Search("select_order", (max_order, criterion), 0.0, (reason,), {"order": table})
+    return plans[best].found_by(search)
+
+
+def unlike_dummies(systems: Iterable[System]) -> list[str]:
+    """The names of dummies that one system measures from another state than a second does."""
+    baselines = defaultdict(set)
+    for system in systems:
+        for margin in system.margins:
+            if not (found := margin.term(Lags)):
+                continue
+            for label, entry in zip(margin.block.labels[found[1]], found[0].entries, strict=True):
+                if entry.states:
+                    states = system.panel.states[system.names[entry.series]]
+                    baselines[label.name].add(states[entry.baseline])
+    return [name for name, found in baselines.items() if len(found) > 1]

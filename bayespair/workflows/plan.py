@@ -1,0 +1,154 @@
+"""A specification on its data, with a record of what was chosen from that data."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.base.jobs import SERIAL, Runner
+from bayespair.errors import DataError
+from bayespair.inference.checkpoint import Checkpoint
+from bayespair.inference.comparators import fit_full, fit_pairwise
+from bayespair.inference.evidence import shrinkage_priors
+from bayespair.inference.families import choose_families
+from bayespair.inference.result import Estimator, Result
+from bayespair.inference.two_stage import fit_two_stage
+from bayespair.model.copulas import Copula
+from bayespair.model.priors import Priors
+from bayespair.model.regressors import Regressors
+from bayespair.model.specification import Pair, Specification, specify
+from bayespair.model.system import System
+from bayespair.panel import Panel
+
+_IN_WINDOW = ContextVar("in_window", default=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """What a specification leaves to the data: the priors' scale, and each pair's family."""
+
+    priors: Priors | None  # None where they are flat.
+    copulas: Mapping[Pair, Copula]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How a specification was itself found, so that it can be found again on other rows."""
+
+    name: str = ""  # "auto", "select_order", or none for the user's own.
+    arguments: tuple[Any, ...] = ()  # The options that auto held fixed, or select_order's own.
+    lead: float = 0.0  # The head start, in BIC, of each pair's first copula.
+    reasons: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+class Plan:
+    """A model that is ready to fit. Its choices are made once, when they are first needed.
+
+    ``allowed`` marks the only responses to use, as (row, series), for comparisons.
+    """
+
+    def __init__(
+        self,
+        panel: Panel,
+        specification: Specification,
+        search: Search | None = None,
+        choices: Choices | None = None,
+        allowed: Array | None = None,
+    ) -> None:
+        self.panel, self.specification = panel, specification
+        self.search, self.choices = search or Search(), choices
+        self.regressors = Regressors(panel, specification, allowed)
+        self.regressors.check()
+        first = choices or _defaults(specification)
+        #: The system as far as it is settled, which printing may read without starting a choice.
+        self.draft = System(self.regressors, first.copulas, first.priors)
+        self.draft.check()
+
+    def settle(self, runner: Runner = SERIAL) -> Choices:
+        """Estimate what is estimated before the fit."""
+        if self.choices is not None:
+            return self.choices
+        system, tables = self.draft, {}
+        if self.specification.priors == "shrink":
+            system = System(self.regressors, system.copulas, shrinkage_priors(system))
+        if any(len(own) > 1 for own in self.specification.candidates.values()):
+            copulas, tables["copula"] = choose_families(system, runner, self.search.lead)
+            system = System(self.regressors, copulas, system.priors, system.margins)
+        self.draft, self.choices = system, Choices(system.priors, system.copulas, tables)
+        return self.choices
+
+    @property
+    def system(self) -> System:
+        self.settle()
+        return self.draft
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of the choices made so far."""
+        return {**self.search.tables, **(self.choices.tables if self.choices else {})}
+
+    @cached_property
+    def rows(self) -> pd.DataFrame:
+        return pd.DataFrame(self.regressors.counts, pd.Index(self.panel.names, name="series"))
+
+    def found_by(self, search: Search) -> "Plan":
+        return Plan(self.panel, self.specification, search, self.choices)
+
+    def as_chosen(self, panel: Panel, allowed: Array | None = None) -> "Plan":
+        """This model for other data or fewer rows, with nothing left to choose."""
+        choices = replace(self.settle(), tables={})
+        return Plan(panel, self.specification, choices=choices, allowed=allowed)
+
+    def estimate(
+        self, estimator: Estimator, runner: Runner = SERIAL, checkpoint: Checkpoint | None = None
+    ) -> Result:
+        self.settle(runner)
+        if estimator.method in ("pairwise", "full"):
+            whole = fit_pairwise if estimator.method == "pairwise" else fit_full
+            return whole(self.system, estimator)
+        return fit_two_stage(self.system, estimator, runner, checkpoint)
+
+
+def _defaults(specification: Specification) -> Choices:
+    priors = specification.priors
+    copulas = {pair: own[0] for pair, own in specification.candidates.items()}
+    if isinstance(priors, Priors):
+        return Choices(priors, copulas)
+    return Choices(None if priors == "flat" else Priors(), copulas)
+
+
+def constant_series(panel: Panel) -> list[str]:
+    columns = zip(panel.names, panel.codes.T, strict=True)
+    return [name for name, codes in columns if len(np.unique(codes[codes >= 0])) < 2]
+
+
+@contextmanager
+def training_on_a_window() -> Iterator[None]:
+    """Within this, a covariate that has not yet varied is left out, and not refused."""
+    token = _IN_WINDOW.set(True)
+    try:
+        yield
+    finally:
+        _IN_WINDOW.reset(token)
+
+
+def plan_as_asked(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = False) -> Plan:
+    """A user's model. Unlike those made on the way to a result, it is checked for likely slips."""
+    in_window = _IN_WINDOW.get()
+    if not (constant_ok or in_window) and len(panel) > 3 and (constant := constant_series(panel)):
+        raise DataError(
+            f"Series {constant[0]!r} is constant, so there is nothing to model. Leave it out, "
+            "or choose cuts that it crosses."
+        )
+    plan = Plan(panel, specify(panel, arguments, constant_ok=in_window))
+    if not in_window:
+        plan.draft.check_intent()
+    return plan

@@ -1,0 +1,209 @@
+"""A fit as one netCDF file. The format is described in docs/saving.md."""
+
+import io
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.base.files import write_whole
+from bayespair.base.version import __version__
+from bayespair.errors import DataError
+from bayespair.inference.covariance import DenseCovariance
+from bayespair.inference.pair import Mode, contribution
+from bayespair.inference.result import Estimator, Result
+from bayespair.inference.sample import Sample, Sampling
+from bayespair.inference.synthesis import synthesise
+from bayespair.model.covariate_records import frame_from_record, frame_to_record
+from bayespair.model.priors import Priors
+from bayespair.model.specification import Specification, specify
+from bayespair.panel import Panel
+from bayespair.panel.panel import from_record, to_record
+from bayespair.workflows.fitted import Fitted
+from bayespair.workflows.plan import Choices, Plan, Search
+from bayespair.workflows.tables import summary
+
+FORMAT, VERSION = "bayespair fit", 1
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def _model_record(arguments: dict[str, Any]) -> dict[str, Any]:
+    """A model's arguments as JSON, whose keys can only be text."""
+    priors, copula = arguments["priors"], arguments["copula"]
+    by_pair = isinstance(copula, dict)
+    return arguments | {
+        "priors": priors if isinstance(priors, str) else asdict(priors),
+        "copula": [[*pair, own] for pair, own in copula.items()] if by_pair else {"all": copula},
+        "seasonal": list(arguments["seasonal"].items()),
+        "covariates": [[owner, frame_to_record(f)] for owner, f in arguments["covariates"].items()],
+        "max_gap": int(arguments["max_gap"]),
+    }
+
+
+def _specification(panel: Panel, record: Mapping[str, Any]) -> Specification:
+    priors, copula = record["priors"], record["copula"]
+    changed = {
+        "priors": priors if isinstance(priors, str) else Priors(**priors),
+        "copula": copula["all"] if isinstance(copula, dict) else {(a, b): c for a, b, c in copula},
+        "seasonal": dict(record["seasonal"]),
+        "covariates": {owner: frame_from_record(frame) for owner, frame in record["covariates"]},
+    }
+    return specify(panel, dict(record) | changed)
+
+
+def _plan_record(plan: Plan) -> dict[str, Any]:
+    choices, search = plan.settle(), plan.search
+    candidates = {pair: (copula,) for pair, copula in choices.copulas.items()}
+    settled = replace(plan.specification, candidates=candidates, priors=choices.priors or "flat")
+    settled_record = _model_record(replace(settled, covariates={}).arguments())
+    return {
+        "model": _model_record(plan.specification.arguments()),
+        "settled": {key: settled_record[key] for key in ("priors", "copula")},
+        "origin": {search.name: search.arguments, "lead": search.lead} if search.name else {},
+        "reasons": search.reasons,
+        "choices": {name: table.to_dict("tight") for name, table in plan.tables.items()},
+    }
+
+
+def _plan(panel: Panel, about: Mapping[str, Any]) -> Plan:
+    settled = _specification(panel, about["model"] | about["settled"] | {"covariates": []})
+    priors = settled.priors if isinstance(settled.priors, Priors) else None
+    copulas = {pair: own[0] for pair, own in settled.candidates.items()}
+    tables = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}
+    origin = dict(about["origin"])
+    lead = origin.pop("lead", 0.0)
+    name, arguments = next(iter(origin.items()), ("", ()))
+    search = Search(name, tuple(arguments), lead, tuple(about["reasons"]), tables)
+    return Plan(panel, _specification(panel, about["model"]), search, Choices(priors, copulas))
+
+
+def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """Each variable with its dimensions. The components' parameters are laid end to end."""
+    result, table = fitted.result, summary(fitted.result, fitted.findings, 0.95)
+    arrays: dict[str, tuple[tuple[str, ...], Array]] = {
+        "codes": (("time", "series"), result.system.panel.codes),
+        "estimate": (("parameter",), table["estimate"].to_numpy()),
+        "se": (("parameter",), table["se"].to_numpy()),
+        "working": (("parameter",), result.estimate),
+        "recombined": (("parameter",), result.recombined),
+    }
+    if isinstance(result.covariance, DenseCovariance):
+        arrays["covariance"] = ("parameter", "other_parameter"), result.covariance.matrix
+    if result.draws is not None:
+        arrays["draws"] = ("chain", "draw", "parameter"), result.draws
+    by_component: dict[str, Mapping[Any, Any]] = {"mode": result.modes, "sample": result.samples}
+    for prefix, records in by_component.items():
+        for field in next(iter(records.values()))._fields if records else ():
+            values = [np.asarray(getattr(record, field)) for record in records.values()]
+            sampled = ("chain", "draw") if values[0].ndim > 1 else ()
+            if values[0].ndim % 2:
+                last = "unit_copula" if field == "theta_se" else "unit_parameter"
+                arrays[f"{prefix}_{field}"] = (*sampled, last), np.concatenate(values, axis=-1)
+            else:
+                arrays[f"{prefix}_{field}"] = (*sampled, "unit"), np.stack(values, axis=-1)
+    return arrays
+
+
+def _write(fitted: Fitted, stream: Any) -> None:
+    result = fitted.result
+    description = {
+        "panel": to_record(fitted.plan.panel),
+        **_plan_record(fitted.plan),
+        **asdict(result.estimator),
+        "parameters": result.system.layout.names,
+    }
+    text = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    with h5netcdf.File(stream, "w") as file:
+        file.attrs.update(
+            format=FORMAT, format_version=VERSION, written_by=f"bayespair {__version__}"
+        )
+        for name, (dims, values) in (_arrays(fitted) | {"description": (("byte",), text)}).items():
+            for dim, size in zip(dims, values.shape, strict=True):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = size
+            data = values.astype(np.int8) if values.dtype == bool else values
+            file.create_variable(name, dims, data.dtype, data=data, fletcher32=bool(data.size))
+
+
+def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+    content = io.BytesIO()
+    _write(fitted, content)  # In memory first: HDF5 does not recover well from a full disk.
+    write_whole(path, content.getbuffer())
+
+
+def _records(
+    kind: Any, prefix: str, arrays: Mapping[str, Array], sizes: Mapping[str, list[int]]
+) -> list[Any]:
+    columns = []
+    for field in kind._fields:
+        values = arrays[f"{prefix}_{field}"]
+        values = values.astype(bool) if values.dtype == np.int8 else values
+        if field in sizes:
+            parts = np.split(values, np.cumsum(sizes[field])[:-1], axis=-1)
+        else:
+            parts = list(np.moveaxis(values, -1, 0))
+        columns.append([part.copy() if part.ndim else part.item() for part in parts])
+    return [kind(*row) for row in zip(*columns, strict=True)]
+
+
+def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
+    about = json.loads(arrays["description"].tobytes())
+    panel = from_record(about["panel"], arrays["codes"])
+    plan = _plan(panel, about)
+    system = plan.system
+    if system.layout.names != about["parameters"]:
+        raise ValueError("its parameters do not match its model")
+
+    components = system.components
+    counts = [len(system.positions(component)) for component in components]
+    sizes = dict.fromkeys(("estimate", "pinned", "unidentified", "draws"), counts)
+    sizes["theta_se"] = [len(system.dependence.get((u[0], u[-1]), ())) for u in components]
+    modes = dict(zip(components, _records(Mode, "mode", arrays, sizes), strict=True))
+    draws = arrays.get("draws")
+    samples = (
+        {}
+        if draws is None
+        else dict(zip(components, _records(Sample, "sample", arrays, sizes), strict=True))
+    )
+    if "covariance" in arrays:
+        covariance: Any = DenseCovariance(arrays["covariance"])
+    else:
+        parts = (contribution(system, component, mode) for component, mode in modes.items())
+        covariance = synthesise(parts, system.layout, system.common, about["weights"]).covariance
+    recombined = arrays["recombined"].astype(bool)
+    sampling = about["sampling"] and Sampling(**about["sampling"])
+    estimator = Estimator(about["method"], about["weights"], about["seed"], sampling)
+    combined = arrays["working"], covariance, recombined
+    return Fitted(plan, Result(system, estimator, *combined, modes, samples, draws))
+
+
+def load(path: str | os.PathLike[str]) -> Fitted:
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(len(_HDF5))
+    except OSError as error:
+        raise DataError(f"Cannot open {path}: {error.strerror}.") from None
+    if not _HDF5.startswith(head):
+        raise DataError(f"{path} is not a saved bayespair fit. To open data, use bp.read.")
+    try:
+        with h5netcdf.File(path, "r") as file:
+            kind, version = file.attrs.get("format"), file.attrs.get("format_version")
+            if not (isinstance(kind, str) and kind == FORMAT):
+                raise DataError(f"{path} is a netCDF or HDF5 file, but not a saved bayespair fit.")
+            if version > VERSION:
+                raise DataError(
+                    f"{path} was saved by a newer bayespair, in format {version}. This one reads "
+                    f"up to format {VERSION}: upgrade it."
+                )
+            arrays = {name: variable[...] for name, variable in file.variables.items()}
+        return _rebuild(arrays)
+    except DataError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise DataError(f"{path} is cut off or damaged ({error}). Save the fit again.") from None

@@ -1,0 +1,159 @@
+"""Panels simulated from a fit, or from stated parameters."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.base.arrays import Array
+from bayespair.errors import ModelError, one_of, warn
+from bayespair.model import specification as spec
+from bayespair.model.layout import Block
+from bayespair.model.system import System
+from bayespair.panel import Panel
+from bayespair.panel.alignment import pair_numbers, series_number
+from bayespair.panel.panel import from_codes
+from bayespair.prediction import paths
+from bayespair.prediction.dependence import joint_copula
+from bayespair.prediction.history import at_rest
+from bayespair.prediction.steps import Stepper, fixed_stepper
+from bayespair.workflows.plan import plan_as_asked
+
+_LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
+
+
+def _template(thresholds: Mapping[str, Sequence[float]], index: pd.Index) -> Panel:
+    """A panel with the stated scales, on which to lay out the parameters."""
+    sizes = np.array([len(cuts) + 1 for cuts in thresholds.values()])
+    names = [str(name) for name in thresholds]
+    states = {name: tuple(range(1, d + 1)) for name, d in zip(names, sizes.tolist(), strict=True)}
+    return from_codes(np.arange(len(index))[:, None] % sizes, names, states, index)
+
+
+def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, float]]:
+    if any(np.ndim(cuts) != 1 or not len(cuts) for cuts in thresholds.values()):
+        raise ModelError("Every series needs a list of one or more thresholds.")
+    names, terms = list(map(str, thresholds)), {} if terms is None else terms
+    if not (isinstance(terms, Mapping) and all(isinstance(x, Mapping) for x in terms.values())):
+        raise ModelError("terms must be a dict of dicts, such as {'a': {'a.L1': -1.0}}.")
+    return {names[series_number(names, name)]: own for name, own in terms.items()}
+
+
+def _structure(names: Sequence[str], terms: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+    """The options of the smallest model that has the stated terms."""
+    options: dict[str, Any] = {key: {} for key in ("order", "coding", "margin", "inertia")}
+    for name in names:
+        own = terms.get(name, {})
+        lags = [m for term in own if (m := _LAG.fullmatch(term)) and m["series"] in names]
+        dummies = {m["series"] for m in lags if m["state"]}
+        linear = any(not m["state"] for m in lags)
+        options["order"][name] = sorted({int(m["lag"]) for m in lags})
+        options["coding"][name] = "linear" if not dummies else "mixed" if linear else "dummy"
+        options["margin"][name] = "dar" if "repeat" in own else "ar"
+        options["inertia"][name] = "inertia" in own
+    return options
+
+
+def _working(block: Block, reported: Any, what: str) -> Array:
+    values = np.atleast_1d(np.asarray(reported, dtype=float))
+    if values.shape != (len(block),):
+        raise ModelError(f"{what} needs {len(block)} values, not {reported!r}.")
+    working = np.linalg.solve(block.report, values) if len(block) else values
+    valid = (working >= block.prior.lower) & (working <= block.prior.upper)
+    if not valid.all():
+        i = int(valid.argmin())
+        limits = f"lie from {block.prior.lower[i]:g} to {block.prior.upper[i]:g}"
+        rule = "exceed the one before it" if block.labels[i].kind == "threshold" else limits
+        raise ModelError(f"{block.labels[i].name} must {rule}, and is {values[i]:g}.")
+    return working
+
+
+def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Array:
+    parameters = np.zeros(system.layout.size)
+    for margin, cuts in zip(system.margins, thresholds.values(), strict=True):
+        own, known = terms.get(margin.name, {}), [x.term for x in margin.block.labels[len(cuts) :]]
+        for term in set(own) - set(known):
+            one_of(f"term of {margin.name!r}", term, known)
+        values = [*cuts, *(own.get(term, 0.0) for term in known)]
+        parameters[system.layout.slices[margin.block]] = _working(margin.block, values, margin.name)
+    by_pair = isinstance(dependence, Mapping)
+    given = (
+        {spec.ordered(pair_numbers(system.names, k)): v for k, v in dependence.items()}
+        if by_pair
+        else {}
+    )
+    for pair, block in system.dependence.items():
+        value = given.get(pair) if by_pair else dependence
+        if len(block) and value is None:
+            raise ModelError(f"dependence needs the copula parameter of {system.title(pair)}.")
+        if len(block):
+            system.theta(pair, parameters)[:] = _working(
+                block, value, f"The copula of {system.title(pair)}"
+            )
+    return parameters
+
+
+def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
+    if start is not None:
+        try:
+            return pd.period_range(pd.Period(start), periods=periods, name="time")
+        except (TypeError, ValueError):
+            raise ModelError(f"start must be a period, such as '2000Q1', not {start!r}.") from None
+    frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
+    if not frames or not isinstance(frames[0], pd.DataFrame | pd.Series):
+        return pd.RangeIndex(periods, name="time")
+    return frames[0].index[:periods]
+
+
+def stated_system(
+    thresholds: Mapping[str, Sequence[float]],
+    periods: int,
+    terms: Any,
+    dependence: Any,
+    start: Any,
+    options: Mapping[str, Any],
+) -> tuple[System, Stepper]:
+    """The smallest model with the stated terms, and its step. ``options`` are ``Model``'s."""
+    terms = _terms(thresholds, terms)
+    structure = _structure(list(map(str, thresholds)), terms)
+    enough = 50 + max((max(lags, default=0) for lags in structure["order"].values()), default=0)
+    template = _template(thresholds, _index(max(periods, enough), start, options["covariates"]))
+    copula = options["copula"] or ("independence" if dependence is None else "gaussian")
+    implied = {
+        "copula": copula,
+        "shared_copula": not isinstance(dependence, Mapping) and not isinstance(copula, Mapping),
+        "trend": any("trend" in own for own in terms.values()),
+    }
+    system = plan_as_asked(template, structure | dict(options) | implied).system
+    parameters = _stated(system, thresholds, terms, dependence)
+    if not (joint := joint_copula(system, parameters)).exact:
+        warn(
+            "No joint distribution is known with these pairs, so the panel comes from the "
+            f"nearest Gaussian copula: up to {joint.tau_shift:.3f} from them in Kendall's tau, "
+            f"and {joint.distance:.3f} in probability."
+        )
+    return system, fixed_stepper(system, parameters)
+
+
+def simulate_panels(
+    system: System,
+    stepper: Stepper,
+    periods: int,
+    covariates: Any,
+    burn_in: int,
+    count: int,
+    rng: np.random.Generator,
+) -> list[Panel]:
+    """Panels that begin at the system's first time, after ``burn_in`` steps from rest."""
+    panel = system.panel
+    paths.check_size(system, count, periods)
+    index = panel.index[:periods]
+    if periods > len(panel):
+        index = index.append(panel.future(periods - len(panel)))
+    known = system.regressors.covariates.given(covariates, index).require(index)
+    exogenous = np.vstack([np.full((burn_in, known.shape[1]), np.nan), known])[None]
+    history = at_rest(system.regressors)
+    run = paths.simulate(system, stepper, history, exogenous, count, rng, skip=burn_in)
+    return [from_codes(codes, panel.names, panel.states, index) for codes in run.codes[0]]
