@@ -120,7 +120,7 @@ def test_true_and_false_stay_so(kind):
     known = build(PANEL, pd.DataFrame({"on": on.drop(MONTHS[3]), "x": X}, MONTHS))
     for own in (known, saved(known)):
         assert [(c.binary, c.measured) for c in own.columns] == [(True, True), (False, True)]
-        np.testing.assert_array_equal(own.values(MONTHS)[:, 0], on.astype(float).mask(X == X[3]))
+        np.testing.assert_array_equal(own.values(MONTHS)[:, 0], on.astype(float).mask(X[3] == X))
 
 
 @pytest.mark.parametrize("fitted", [int, float])
