@@ -218,3 +218,16 @@ def test_a_window_may_come_before_a_covariate_changes():
     early, full = build(PANEL[:25], frame, constant_ok=True), build(PANEL, frame)
     assert early.columns == full.columns
     np.testing.assert_array_equal(early.values(MONTHS), full.values(MONTHS))
+
+
+def test_the_effect_of_true_and_false_is_from_one_to_the_other():
+    rng = np.random.default_rng(0)
+    on = rng.random(400) < 0.15
+    states = {name: np.digitize(3 * on + rng.logistic(size=400), [-1, 1]) for name in "ab"}
+    fit = bp.Model(pd.DataFrame(states), covariates=pd.DataFrame({"on": on})).fit()
+    false, true = (
+        fit.predict(parameters="point", covariates=pd.DataFrame({"on": [value] * 400}))[1:, 0, 2]
+        for value in (False, True)
+    )
+    effect = fit.effects("a", "on")["effect"].iloc[-1]
+    assert effect == pytest.approx(float((true - false).mean()), abs=0.01)
