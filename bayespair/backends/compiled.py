@@ -5,14 +5,13 @@ equal to each other and to the PyMC model.
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
 import numpy as np
 
-from bayespair.backends.codegen.native import address, call
+from bayespair.backends.codegen.native import address, call, can_cache
 from bayespair.backends.edges import edge_kernel
 from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle import CANCELLED, corner_kernel
@@ -22,11 +21,7 @@ from bayespair.model.margin import Margin
 
 
 def _compile(function: Callable[..., Any]) -> Any:
-    # Numba refuses to cache where it can write neither beside the source nor in the home folder.
-    writable = any(
-        os.access(p, os.W_OK) for p in (os.path.dirname(__file__), os.path.expanduser("~"))
-    )
-    return numba.njit(function, cache=writable, nogil=True, error_model="numpy")
+    return numba.njit(function, cache=can_cache(function), nogil=True, error_model="numpy")
 
 
 @_compile

@@ -7,9 +7,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-#: Ends the name of a file that is still being written, or whose writer was killed.
-UNFINISHED = ".part"
-
 
 def user_path(path: str | os.PathLike[str]) -> Path:
     """A path as a user means it, with ``~`` for the home folder."""
@@ -24,7 +21,7 @@ def write_whole(
     An earlier file's mode is kept. A new one that is ``private`` is its owner's alone.
     """
     target = user_path(path).resolve()
-    part = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}{UNFINISHED}")
+    part = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
     try:
         earlier = target.stat() if target.exists() else None
         if earlier and not stat.S_ISREG(earlier.st_mode):  # A device or pipe must not be replaced.

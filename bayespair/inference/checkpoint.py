@@ -1,18 +1,17 @@
 """A folder of finished pairs, from which an interrupted fit resumes."""
 
 import hashlib
+import io
 import json
 import os
-import uuid
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from bayespair.base.version import __version__
+from bayespair.base.files import user_path, write_whole
+from bayespair.base.fingerprint import CODE
 from bayespair.errors import ModelError, warn
 from bayespair.inference.pair import Mode
 from bayespair.inference.sample import Sample
@@ -20,7 +19,7 @@ from bayespair.model.system import Component, System
 
 _MANIFEST = "bayespair-checkpoint.json"
 _CAUSES = {
-    "version": "another version of bayespair",
+    "code": "another version of bayespair, or a copy with other code",
     "data": "other data",
     "model": "another model",
     "settings": "another method, seed or sampler setting",
@@ -39,23 +38,16 @@ def _identity(system: System, settings: object) -> dict[str, str]:
     margins = data.specification.margins, data.used, data.past.lags[1], data.exogenous
     distributions = [block.distributions for block in layout.blocks]
     return {
-        "version": __version__,
+        "code": CODE,
         "data": _digest(system.panel.codes.astype(np.int64), system.panel.states),
         "model": _digest(*margins, system.copulas, layout.names, distributions),
         "settings": _digest(settings),
     }
 
 
-@contextmanager
-def _whole(path: Path) -> Iterator[BinaryIO]:
-    """Write a file that appears under its name only once it is complete."""
-    part = path.with_name(f"{path.stem}.{uuid.uuid4().hex}.part")
-    try:
-        with part.open("wb") as file:
-            yield file
-        part.replace(path)
-    finally:
-        part.unlink(missing_ok=True)
+def _is_litter(file: Path) -> bool:
+    """Whether a file manager left this, or a write that was interrupted."""
+    return file.name.startswith(".") or file.name.lower() in ("thumbs.db", "desktop.ini")
 
 
 class Checkpoint:
@@ -66,7 +58,7 @@ class Checkpoint:
     ) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise ModelError(f"checkpoint must be the path of a folder, not {folder!r}.")
-        self.folder, identity = Path(os.path.expanduser(folder)), _identity(system, settings)
+        self.folder, identity = user_path(folder), _identity(system, settings)
         try:
             stored = self._manifest(identity | {"seed": seed})
         except OSError as error:
@@ -84,10 +76,9 @@ class Checkpoint:
         path = self.folder / _MANIFEST
         self.folder.mkdir(parents=True, exist_ok=True)
         if not path.exists():
-            if any(file.suffix != ".part" for file in self.folder.iterdir()):
+            if not all(map(_is_litter, self.folder.iterdir())):
                 raise ModelError(f"{self.folder} holds other files. Give checkpoint= a new folder.")
-            with _whole(path) as file:
-                file.write(json.dumps(own).encode())
+            write_whole(path, json.dumps(own).encode())
         try:
             stored = json.loads(path.read_bytes())
         except ValueError:
@@ -108,9 +99,10 @@ class Checkpoint:
     def keep(self, component: Component, mode: Mode, sample: Sample | None) -> None:
         """Store a finished component. A full disk is no reason to lose the fit as well."""
         values = mode._asdict() | (sample._asdict() if sample else {})
+        content = io.BytesIO()
+        np.savez(content, stamp=self._stamp(component), **values)
         try:
-            with _whole(self._path(component)) as file:
-                np.savez(file, stamp=self._stamp(component), **values)
+            write_whole(self._path(component), content.getbuffer())
         except OSError as error:
             if not self._warned:
                 self._warned = True

@@ -1,4 +1,5 @@
 import errno
+import os
 import shutil
 import signal
 import subprocess
@@ -139,7 +140,7 @@ def test_other_data_another_method_and_another_version_are_refused(model, tmp_pa
         bp.Model(ranks).fit(checkpoint=tmp_path)
     with pytest.raises(bp.ModelError, match="from another method"):
         model.fit("nuts", checkpoint=tmp_path)
-    monkeypatch.setattr(checkpoint, "__version__", "99")
+    monkeypatch.setattr(checkpoint, "CODE", "edited")
     with pytest.raises(bp.ModelError, match="from another version"):
         model.fit(checkpoint=tmp_path)
 
@@ -160,12 +161,25 @@ def test_what_is_not_a_free_folder_is_refused_and_left_alone(model, tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
-def test_a_full_disk_costs_the_checkpoint_but_not_the_fit(model, tmp_path, monkeypatch):
-    def full(file, **_):
-        file.write(b"PK")
-        raise OSError(errno.ENOSPC, "No space left on device")
+def test_a_folder_below_the_home_may_hold_a_file_managers_litter(
+    model, fitted, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "pairs").mkdir()
+    for name in (".DS_Store", "Thumbs.db"):
+        (tmp_path / "pairs" / name).touch()
+    first = model.fit(executor=1, checkpoint="~/pairs")
+    fitted.clear()
+    same(model.fit(executor=1, checkpoint=tmp_path / "pairs"), first)
+    assert fitted == []
 
-    monkeypatch.setattr(np, "savez", full)
+
+def test_a_full_disk_costs_the_checkpoint_but_not_the_fit(model, tmp_path, monkeypatch):
+    def full(_):
+        if (tmp_path / MANIFEST).exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
     with pytest.warns(RuntimeWarning, match="cannot be kept.*No space") as caught:
         same(model.fit(checkpoint=tmp_path), model.fit())
     assert len(caught) == 1

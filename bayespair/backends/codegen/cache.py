@@ -23,8 +23,6 @@ FORMULAS = (
     "model/edge.py",
     "model/graph.py",
     "model/links/**/*.py",
-    "model/links.py",
-    "model/margins/**/*.py",
 )
 _KEY = fingerprint(*FORMULAS)
 

@@ -149,7 +149,7 @@ for kind in vars(caching).values():
     if hasattr(kind, "_locator_classes"):
         del kind._locator_classes[1:]
 model = bp.Model(bp.datasets.gaussian_design(200, seed=1).ranks.iloc[:, :2], copula="frank")
-fit = model.fit("nuts", seed=1, draws=20, tune=40, chains=1, executor=1)
+fit = model.fit("nuts", seed=1, draws=40, tune=40, chains=1, executor=1)
 print(fit.idata.posterior.sizes["chain"])
 """
     names = "HOME", "XDG_CACHE_HOME", "BAYESPAIR_CACHE", "NUMBA_CACHE_DIR"
