@@ -69,7 +69,7 @@ class Reading:
     states: Several = None
     """The labels from low to high: low,medium,high, or SERIES=LIST for each."""
     time: Several = None
-    """The column of times, or several such as a date and an hour."""
+    """The column of times, or several such as a date and an hour, or a day and a prompt."""
     no_time: bool | None = None
     """There is no column of times."""
     series: Several = None
@@ -84,6 +84,10 @@ class Reading:
     """Put timestamps on a calendar: h, D, B, W, M, Q, Y, or such as 15min."""
     dayfirst: Annotated[bool | None, Parameter(negative="--no-dayfirst")] = None
     """Whether 03/04/2020 is 3 April."""
+    fill: Literal["hold"] | None = None
+    """With hold, each value stands until the next, as in a list of rating changes."""
+    overnight: Annotated[bool | None, Parameter(negative="--no-overnight")] = None
+    """Whether a lag crosses the night, when the time is a day and a prompt number."""
     duplicates: Literal["error", "first", "last"] | None = None
     """What to do with different values for one time."""
     na_values: Several = None
@@ -97,7 +101,7 @@ class Reading:
     header: Whole = None
     """The row of headings, counting from 1. With 0 there is none."""
     sheet: str | None = None
-    """A workbook's sheet, by name or counting from 1."""
+    """A workbook's sheet, by name or counting from 1, or a table of an R file."""
 
 
 @Parameter(name="*", group=MODEL)

@@ -1,5 +1,6 @@
 """From the files named on the command line to a panel, a saved fit or covariates."""
 
+import glob
 import os
 import shutil
 import sys
@@ -16,7 +17,7 @@ from bayespair.cli.options import Reading, Specification, given, refuse
 from bayespair.cli.streams import UsageError
 from bayespair.cli.wording import flag, renamed
 from bayespair.panel import Panel
-from bayespair.readers import read, read_covariates
+from bayespair.readers import read, read_covariates, read_newer
 
 if TYPE_CHECKING:
     from bayespair.api.fit import Fit
@@ -24,7 +25,16 @@ if TYPE_CHECKING:
 _SAVED = b"\x89HDF"
 SCALES = ("states", "cuts", "quantiles")
 # How a person's files are spelt. Unlike their layout, this holds for files of covariates too.
-SPELLING = ("freq", "dayfirst", "duplicates", "na_values", "decimal", "sep", "encoding")
+SPELLING = (
+    "freq",
+    "dayfirst",
+    "overnight",
+    "duplicates",
+    "na_values",
+    "decimal",
+    "sep",
+    "encoding",
+)
 
 
 def saved_fit(path: str) -> "Fit | None":
@@ -87,8 +97,13 @@ def _arguments(reading: Reading) -> dict[str, Any]:
     return options
 
 
+def _files(path: str) -> str | list[str]:
+    """A path, or the files that match a pattern such as 'years/*.csv'."""
+    return path if os.path.exists(path) else sorted(glob.glob(os.path.expanduser(path))) or path
+
+
 def panel(path: str, reading: Reading) -> Panel:
-    return read(path, **_arguments(reading))
+    return read(_files(path), **_arguments(reading))
 
 
 def newer_panel(path: str, reading: Reading, fitted: Panel) -> Panel:
@@ -96,10 +111,7 @@ def newer_panel(path: str, reading: Reading, fitted: Panel) -> Panel:
     if other := saved_fit(path):
         return other.model.panel
     options = {k: v for k, v in _arguments(reading).items() if k not in SCALES}
-    cuts = fitted._contents.cuts
-    states = {name: own for name, own in fitted.states.items() if name not in cuts}
-    options.setdefault("columns", list(fitted.names))
-    return read(path, **options, cuts=dict(cuts) or None, states=states or None)
+    return read_newer(_files(path), fitted, **options)
 
 
 def covariate_files(typed: list[str] | None) -> dict[str | None, str]:

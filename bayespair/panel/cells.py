@@ -68,6 +68,7 @@ class Cells:
     distinct: np.ndarray
     numbers: np.ndarray
     missing: np.ndarray
+    declared: np.ndarray  # missing because `na_values` says so
 
     def spread(self, by_distinct: np.ndarray) -> np.ndarray:
         """One float for each cell, from one for each distinct value."""
@@ -110,13 +111,14 @@ def interpret(
     for (codes, _), found, (numbers, is_text) in zip(parts, values, typed, strict=True):
         stop = start + int(is_text.sum())
         numbers[is_text] = parsed[start:stop]
-        missing = np.isin(numbers, marked)
-        missing[is_text] |= absent[start:stop]
+        declared = np.isin(numbers, marked)
         if keys:
             unread = np.isnan(numbers)
-            missing[unread] |= np.array([fold(word) in keys for word in found[unread]], bool)
+            declared[unread] = [fold(word) in keys for word in found[unread]]
+        missing = declared.copy()
+        missing[is_text] |= absent[start:stop]
         numbers[missing] = np.nan
-        cells.append(Cells(codes, found, numbers, missing))
+        cells.append(Cells(codes, found, numbers, missing, declared))
         start = stop
     return cells
 

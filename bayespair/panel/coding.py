@@ -1,46 +1,30 @@
 """Observations to the codes and scales that a panel holds."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from bayespair.errors import DataError
 from bayespair.panel import scales as scaling
+from bayespair.panel.contents import Contents
 from bayespair.panel.description import Log
-from bayespair.panel.labels import listed
-from bayespair.panel.options import Reading
 from bayespair.panel.placement import Placement
 from bayespair.panel.scales import Label, Scale
 
 
-@dataclass(frozen=True)
-class Contents:
-    """All that a panel holds. Dicts are keyed by series."""
-
-    codes: np.ndarray
-    index: pd.Index
-    states: dict[str, tuple[Label, ...]]
-    cuts: dict[str, tuple[float, ...]] = field(default_factory=dict)
-    # Kept so that a series can be cut again: for a training window, or on another panel's cuts.
-    measurements: dict[str, np.ndarray] = field(default_factory=dict)
-    pooled: tuple[str, ...] = ()  # the series whose cuts are their pooled quantiles
-    reading: Reading = field(default_factory=Reading)
-
-
-def encode(placed: Placement, scales: dict[str, Scale], log: Log, new: bool = True) -> Contents:
-    """Code every series. Data that follows an existing panel (`new` is false) may be empty."""
+def place_values(placed: Placement, scales: dict[str, Scale]) -> dict[str, np.ndarray]:
+    """Each series on the calendar: its places among the declared states, or else its numbers."""
     values = {
         name: placed.put(name, scaling.readings(name, placed.cells[name], scale, placed.when(name)))
         for name, scale in scales.items()
     }
-    placed.report_repeats()
-    empty = [name for name, column in values.items() if np.isnan(column).all()]
-    if empty and new:
-        raise DataError(
-            f"Series {listed(empty)} is empty: every value is missing. "
-            "Pick the other series with columns=[...]."
-        )
+    placed.report_changes()
+    return values
+
+
+def encode(
+    placed: Placement, values: dict[str, np.ndarray], scales: dict[str, Scale], log: Log
+) -> Contents:
+    """Code the values of every series."""
     pooled = tuple(name for name, scale in scales.items() if scale.quantiles)
     cuts = {name: scale.cuts for name, scale in scales.items() if scale.cuts}
     if pooled:
@@ -66,3 +50,13 @@ def encode(placed: Placement, scales: dict[str, Scale], log: Log, new: bool = Tr
     return Contents(
         codes, placed.index, states, cuts, {name: values[name] for name in cuts}, pooled
     )
+
+
+def recut(held: Contents, stop: int) -> Contents:
+    """The same measurements, cut at the quantiles of the rows before `stop`."""
+    past = np.concatenate([held.measurements[name][:stop] for name in held.pooled])
+    cuts = scaling.quantile_cuts(past, len(held.states[held.pooled[0]]))
+    codes, names = held.codes.copy(), list(held.states)
+    for name in held.pooled:
+        codes[:, names.index(name)] = scaling.bin_codes(held.measurements[name], cuts)
+    return replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))

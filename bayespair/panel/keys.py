@@ -12,6 +12,7 @@ from bayespair.panel import limits
 from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
 from bayespair.panel.description import Log
 from bayespair.panel.labels import find, fold, listed, quoted, several
+from bayespair.panel.restarts import unit_hint
 from bayespair.panel.scales import is_ordered
 from bayespair.panel.timecolumns import holds_dates, sample
 
@@ -95,8 +96,8 @@ def _demerit(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
     return len(values), "name" not in fold(heading), coded
 
 
-def guess_value(frame: pd.DataFrame, free: Sequence[int]) -> int:
-    """The column of values, if only one can be it."""
+def guess_value(frame: pd.DataFrame, free: Sequence[int], key: int) -> int:
+    """The column of values, if only one can be it. The column `key` names the series."""
     names = list(frame.columns)
     named = [k for k in free if _VALUE.fullmatch(fold(names[k]))]
     if len(named) == 1 or len(free) == 1:
@@ -110,7 +111,8 @@ def guess_value(frame: pd.DataFrame, free: Sequence[int]) -> int:
         raise DataError(
             "The table is long, with several rows for each time. Name its column of values with "
             "value=. The other columns are: "
-            f"{listed((names[k] for k in varying or free), 20) or 'none'}."
+            f"{listed((names[k] for k in varying or free), 20) or 'none'}. If they are the series, "
+            f"and {quoted(names[key])} tells persons or sites apart, {unit_hint(names[key])}."
         )
     return varying[0]
 

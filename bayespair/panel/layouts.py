@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayespair.errors import DataError
 from bayespair.panel import limits
-from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
+from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
 from bayespair.panel.description import Log
 from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
-from bayespair.panel.labels import find, listed, quoted, several
+from bayespair.panel.labels import find, fold, listed, quoted, several
 from bayespair.panel.options import Choice
+from bayespair.panel.restarts import refuse_stacked, restart_error
 from bayespair.panel.timecolumns import (
     across_the_top,
     find_time,
@@ -33,10 +34,11 @@ class Observations:
     values: dict[str, pd.Series]
     rows: dict[str, np.ndarray]  # each value's row of `others` and `when`
     when: np.ndarray  # each row's place in `times`
-    times: pd.Index
+    times: pd.Index  # of a diary, pairs of a day and a prompt number
     others: pd.DataFrame  # the unused columns, which may explain a repeat
     offered: list[str]  # the series before `columns` picked some
     timed: bool = True
+    picked: bool = False  # whether `columns` named the series
     choice: Choice = field(default_factory=Choice)  # as given, or as detected
 
 
@@ -59,14 +61,18 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
     long = bool(series or value)
     in_index = not from_file and not _is_row_numbers(frame.index)
     free = [k for k in range(len(names)) if k not in series + value]
-    time = [] if in_index and choice.time is None else _time(frame, free, choice, from_file)
+    time = [] if in_index and choice.time is None else _time(frame, free, series, choice, from_file)
     free = [k for k in free if k not in time]
+    if not time and not in_index and choice.time is None:
+        refuse_stacked(frame, [] if long and not series else free, log)
 
     if time:
         frame, when, times = _timed_rows(frame, time, log)
         if free and free[0] == 0 and _is_row_counter(frame.iloc[:, 0], from_file):
             log.note("Skipped the first column, which numbers the rows.")
             free = free[1:]
+        if isinstance(times, pd.MultiIndex):
+            free = _without_other_days(frame, free, time[0], choice, log)
     elif long and not in_index:
         series = series or guess_series(frame, free, None, required=True)
         keys = [frame.iloc[:, k] for k in series]
@@ -86,7 +92,9 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         series = guess_series(frame, free, when, required=long)
     if series:
         free = [k for k in free if k not in series]
-        value = value or [guess_value(frame, [k for k in free if k not in filters])]
+        if not long and _names_headings(choice.columns, names, frame.iloc[:, series[0]]):
+            raise restart_error(frame.iloc[:, series[0]], "The time")
+        value = value or [guess_value(frame, [k for k in free if k not in filters], series[0])]
         keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
         others = frame.iloc[:, [k for k in free if k not in value]]
         found = _from_long(keys, column, others, when, times, choice, log)
@@ -102,6 +110,29 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
     return replace(found, choice=_settled(choice, names, time, [], []))
 
 
+def _names_headings(columns: Any, names: list[str], key: pd.Series) -> bool:
+    """Whether `columns` picks among the table's columns, and not among the values of its key."""
+    picked = {fold(name) for name in several(columns)}
+    return bool(picked) and picked <= set(map(fold, names)) - set(map(fold, key.unique()))
+
+
+def _without_other_days(
+    frame: pd.DataFrame, free: list[int], day: int, choice: Choice, log: Log
+) -> list[int]:
+    """A diary often gives its days twice, as dates and as numbers."""
+    days, picked = frame.iloc[:, day].nunique(), set(map(fold, several(choice.columns)))
+    again = [
+        k
+        for k in free
+        if is_time_name(frame.columns[k])
+        and fold(frame.columns[k]) not in picked
+        and len(frame.iloc[:, [day, k]].drop_duplicates()) == days
+    ]
+    if again:
+        log.note(f"Skipped {listed(frame.columns[again])}, which the day determines.")
+    return [k for k in free if k not in again]
+
+
 def _settled(
     choice: Choice, names: list[str], time: list[int], series: list[int], value: list[int]
 ) -> Choice:
@@ -115,7 +146,9 @@ def _settled(
     )
 
 
-def _time(frame: pd.DataFrame, free: list[int], choice: Choice, from_file: bool) -> list[int]:
+def _time(
+    frame: pd.DataFrame, free: list[int], series: list[int], choice: Choice, from_file: bool
+) -> list[int]:
     """The positions of the time's columns, as named or as found."""
     names, long = list(frame.columns), choice.series is not None or choice.value is not None
     if choice.time is False:
@@ -124,7 +157,7 @@ def _time(frame: pd.DataFrame, free: list[int], choice: Choice, from_file: bool)
         return [find("column", name, names) for name in several(choice.time)]
     picked = set() if long else {str(name) for name in several(choice.columns)}
     free = [k for k in free if names[k] not in picked]
-    return find_time(frame, free, counters=from_file, long=long) if free else []
+    return find_time(frame, free, series, counters=from_file, long=long) if free else []
 
 
 def _from_wide(
@@ -134,7 +167,9 @@ def _from_wide(
     values = {name: frame[name] for name in _pick(offered, choice.columns, "column")}
     rows = dict.fromkeys(values, np.arange(len(frame)))
     others = frame.loc[:, [name not in values for name in offered]]
-    return Observations(values, rows, when, times, others, offered, timed)
+    return Observations(
+        values, rows, when, times, others, offered, timed, choice.columns is not None
+    )
 
 
 def _from_long(
@@ -150,15 +185,11 @@ def _from_long(
     log.note(f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}.")
     groups = series_of(keys, column, when, times, log)
     rows = {name: groups[name] for name in _pick(list(groups), choice.columns, "series")}
-    usual = np.median([len(own) for own in rows.values()] or 0)
-    rare = [name for name, own in rows.items() if len(own) <= min(3, 0.2 * usual)]
-    if rare:
-        log.warning(
-            f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
-        )
     column = column.reset_index(drop=True)
     values = {name: column.iloc[own] for name, own in rows.items()}
-    return Observations(values, rows, when, times, others, list(groups))
+    return Observations(
+        values, rows, when, times, others, list(groups), picked=choice.columns is not None
+    )
 
 
 def _is_row_numbers(index: pd.Index) -> bool:
@@ -202,7 +233,8 @@ def _timed_rows(
     if len(timeless) == len(frame):
         raise DataError("The table has no rows of data.")
     name = names[0] if len(names) == 1 and not is_unnamed(names[0]) else None
-    return frame[when >= 0] if len(timeless) else frame, when[when >= 0], times.rename(name)
+    times = times if isinstance(times, pd.MultiIndex) else times.rename(name)
+    return frame[when >= 0] if len(timeless) else frame, when[when >= 0], times
 
 
 def _is_row_counter(column: pd.Series, from_file: bool) -> bool:
@@ -268,6 +300,7 @@ def _from_transposed(
     frame: pd.DataFrame, stamps: np.ndarray, choice: Choice, log: Log
 ) -> Observations:
     names = list(frame.columns)
+    _refuse_second_header(frame, stamps)
     rest = np.setdiff1d(np.arange(len(names)), stamps).tolist()
     for k in rest:
         if is_unnamed(names[k]):
@@ -312,7 +345,31 @@ def _from_transposed(
     when, times = factorize(np.array(names, object)[stamps])
     name = names[0] if is_time_name(names[0]) else None
     when, settled = np.tile(when, len(used)), _settled(choice, names, [], [], [])
-    return Observations(values, rows, when, times.rename(name), others, offered, choice=settled)
+    return Observations(
+        values,
+        rows,
+        when,
+        times.rename(name),
+        others,
+        offered,
+        True,
+        choice.columns is not None,
+        settled,
+    )
+
+
+def _refuse_second_header(frame: pd.DataFrame, stamps: np.ndarray) -> None:
+    """Refuse a table in which each time spans several columns, named in a row of their own."""
+    headings = list(frame.columns[stamps[0] :])
+    starts = [k for k, name in enumerate(headings) if name and name not in headings[k - 1 : k]]
+    width = starts[1] if len(starts) > 1 else 1
+    under = [str(cell) for cell in frame.iloc[0, stamps[0] :]]
+    recurs = under[width : 2 * width] == under[:width] and len(set(under[:width])) == width
+    if width > 1 and recurs and not matches(under[:width], f"{NUMBER}|{MISSING}").any():
+        raise DataError(
+            f"The table has two header rows: times, and {listed(under[:width])} under each time. "
+            "Keep one column for each time, or give each series a row of its own."
+        )
 
 
 def _split_key(keys: pd.DataFrame) -> pd.DataFrame:

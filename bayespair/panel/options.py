@@ -1,6 +1,6 @@
 """The options by which a table is read. A panel keeps them, to read newer data in the same way."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
@@ -45,15 +45,21 @@ class Spelling:
     dayfirst: bool | None = None
     duplicates: str = "error"
     na_values: Any = None
+    fill: str | None = None
+    overnight: bool | None = None
     decimal: str | None = None
     semicolons: bool = False
-    fill: str | None = None
+    prompts: Sequence[int] | None = None  # the first and last of a diary's day, once settled
 
     def __post_init__(self) -> None:
         one_of("duplicates", self.duplicates, ("error", "first", "last"), DataError)
         if self.fill is not None:
             one_of("fill", self.fill, ("hold",), DataError)
-        # Both are saved with a fit, so they take JSON's types.
+        if self.overnight not in (None, True, False):
+            raise DataError(f"overnight must be True or False, not {self.overnight!r}.")
+        # These are saved with a fit, so they take JSON's types.
+        if self.overnight is not None:
+            object.__setattr__(self, "overnight", bool(self.overnight))
         marks = [mark for mark in several(self.na_values) if mark is None or pd.notna(mark) is True]
         object.__setattr__(self, "na_values", [_mark(mark) for mark in marks])
         object.__setattr__(self, "freq", getattr(self.freq, "freqstr", self.freq))
@@ -62,6 +68,15 @@ class Spelling:
 def _mark(value: Any) -> Any:
     value = plain(value)
     return str(value) if value in (float("inf"), float("-inf")) else value
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """The options that say how values become states."""
+
+    states: Any = None
+    cuts: Any = None
+    quantiles: Any = None
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from html import escape
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,17 +9,18 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.panel import calendars
-from bayespair.panel.coding import Contents, encode
+from bayespair.panel import calendars, overview
+from bayespair.panel.building import build
+from bayespair.panel.coding import recut
+from bayespair.panel.conforming import comparable, conform_contents
+from bayespair.panel.contents import Contents
 from bayespair.panel.description import Description, Log
 from bayespair.panel.frames import as_frame
 from bayespair.panel.kendall import tau_b
-from bayespair.panel.labels import counted, find, fold, listed, plain, printable, quoted, several
+from bayespair.panel.labels import find, listed, plain, several
 from bayespair.panel.layouts import Observations, arrange
-from bayespair.panel.options import Choice, Reading, Spelling
-from bayespair.panel.placement import Placement
-from bayespair.panel.records import index_from_record, index_to_record
-from bayespair.panel.scales import Label, Scale, bin_codes, declare, is_ordered, quantile_cuts
+from bayespair.panel.options import Choice, Reading, Scaling, Spelling
+from bayespair.panel.scales import Label
 
 
 class Panel:
@@ -28,21 +28,25 @@ class Panel:
 
     Parameters
     ----------
-    frame : pandas.DataFrame
-        Series in columns and time in the index, or a long table. Ordered categoricals, integer
-        codes and booleans need none of `states`, `cuts` and `quantiles`.
+    frame : pandas.DataFrame, or a Polars or Arrow table
+        Series in columns and time in the index or a column, or a long table. Ordered
+        categoricals, integer codes and booleans need none of `states`, `cuts` and `quantiles`.
     states : list or dict of lists, optional
         The labels from low to high, for all series or for each.
     cuts : list or dict of lists, optional
         Turn measurements into states 1..d. A bin includes its upper end.
     quantiles : int, optional
         Cut at the quantiles of the pooled measurements, into this many bins.
-    time : str or list of str, optional
-        The column of times, or several such as a date and an hour.
-    series, value : str, optional
-        The columns of a long table that hold the series' names and their values.
+    time : str, list of str or False, optional
+        The column of times, or several such as a date and an hour, or a day and a prompt number.
+        False says that no column is the time.
+    series : str or list of str, optional
+        The column of a long table that names the series, or several that do so together.
+    value : str, optional
+        The column of a long table that holds the values.
     columns : list of str, optional
-        The series to keep, in this order.
+        The series to keep, in this order. By default all are kept, but for empty ones and
+        columns of remarks, which are left out with a warning.
     where : dict, optional
         Keep the rows with this value, or one of these values, in each named column.
     freq : str, optional
@@ -50,10 +54,35 @@ class Panel:
         ``"M"``, ``"Q"``, ``"Y"``, or a multiple such as ``"15min"``.
     dayfirst : bool, optional
         Whether 03/04/2020 is 3 April, if the other dates do not settle it.
-    duplicates : {"error", "first", "last"}
-        What to do with different values for one time. Equal ones always merge.
+    duplicates : {"error", "first", "last"}, default "error"
+        What to do with different values for one period: refuse them, or keep the earliest or the
+        latest. Equal ones always merge.
     na_values : list, optional
         Further values that mean missing, such as -999.
+    fill : {"hold"}, optional
+        Each value stands until the next, as in a list of rating changes. A period with several
+        changes takes the latest.
+    overnight : bool, optional
+        Whether a day's first prompt follows the last of the day before, as it does by default.
+        With False an empty period parts the days, so that no lag crosses the night.
+
+    Raises
+    ------
+    DataError
+        If the table is ambiguous or cannot be a panel. The message names the way out.
+
+    Warns
+    -----
+    DataWarning
+        Of what was read but deserves a look, such as skipped periods.
+
+    See Also
+    --------
+    read : The same from a file.
+
+    Notes
+    -----
+    A panel keeps these options, and a fit reads newer data by them.
 
     Examples
     --------
@@ -78,7 +107,7 @@ class Panel:
 
     def __init__(
         self,
-        frame: pd.DataFrame,
+        frame: Any,
         states: Sequence[Any] | Mapping[Any, Sequence[Any]] | None = None,
         cuts: Sequence[float] | Mapping[Any, Sequence[float]] | None = None,
         quantiles: int | None = None,
@@ -92,11 +121,14 @@ class Panel:
         dayfirst: bool | None = None,
         duplicates: str = "error",
         na_values: Any = None,
+        fill: str | None = None,
+        overnight: bool | None = None,
     ) -> None:
         log = Log()
-        found = arrange(_as_frame(frame), Choice(time, series, value, columns, where), log, False)
-        spelling = Spelling(freq, dayfirst, duplicates, na_values)
-        self._hold(build(found, spelling, (states, cuts, quantiles), log), log)
+        table = frame.frame if isinstance(frame, Panel) else as_frame(frame)
+        found = arrange(table, Choice(time, series, value, columns, where), log, from_file=False)
+        spelling = Spelling(freq, dayfirst, duplicates, na_values, fill, overnight)
+        self._hold(build(found, spelling, Scaling(states, cuts, quantiles), log), log)
         log.issue_warnings()
 
     def _hold(self, contents: Contents, log: Log) -> None:
@@ -112,41 +144,80 @@ class Panel:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the series."""
+        """The names of the series.
+
+        Returns
+        -------
+        tuple of str
+            In the order of the columns.
+        """
         return tuple(self._contents.states)
 
     @property
     def states(self) -> dict[str, tuple[Label, ...]]:
-        """Each series' labels, from low to high."""
+        """Each series' labels, from low to high.
+
+        Returns
+        -------
+        dict of tuples
+            By the series' names.
+        """
         return dict(self._contents.states)
 
     @property
     def index(self) -> pd.Index:
-        """The times: sorted and regular, with a row for every period."""
+        """The times: sorted and regular, with a row for every period.
+
+        Returns
+        -------
+        pandas.Index
+            Periods, timestamps, integers or labels.
+        """
         return self._contents.index.view()
 
     @property
     def cuts(self) -> tuple[float, ...] | dict[str, tuple[float, ...]] | None:
-        """The cuts that made the states: one tuple if all series share it, else a dict, or None."""
-        cuts = self._contents.cuts
-        if len(cuts) == len(self.names) and len(set(cuts.values())) == 1:
-            return next(iter(cuts.values()))
-        return dict(cuts) or None
+        """The cuts that made the states from measurements.
+
+        Returns
+        -------
+        tuple of float, dict or None
+            One tuple if all series share it, else a dict by series, or None if none was cut.
+        """
+        return self._contents.common_cuts or dict(self._contents.cuts) or None
 
     @property
     def codes(self) -> np.ndarray:
-        """Time by series, 0-based, with -1 for missing. Read-only."""
+        """Time by series, 0-based, with -1 for missing. Read-only.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each state's position on its series' scale.
+        """
         return self._contents.codes
 
     @property
     def ranks(self) -> pd.DataFrame:
-        """The states as floats 1..d, with NaN where missing."""
+        """The states as floats 1..d, with NaN where missing.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by series. It is a copy.
+        """
         ranks = np.where(self.codes < 0, np.nan, self.codes + 1.0)
         return pd.DataFrame(ranks, self.index, list(self.names))
 
     @property
     def frame(self) -> pd.DataFrame:
-        """The states as ordered categoricals of their labels."""
+        """The states as ordered categoricals of their labels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by series. It is a copy.
+        """
         columns = {
             name: pd.Categorical.from_codes(self.codes[:, k].copy(), list(states), ordered=True)
             for k, (name, states) in enumerate(self._contents.states.items())
@@ -157,6 +228,20 @@ class Panel:
         """Kendall's tau-b between each row's series at t and each column's at t - lag.
 
         Each entry uses the times that its two series share, and is NaN if one is constant there.
+
+        Parameters
+        ----------
+        lag : int, default 0
+            How many periods the columns' series lie behind the rows'.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Series by series.
+
+        References
+        ----------
+        Kendall (1945), The treatment of ties in ranking problems, Biometrika 33, 239-251.
 
         Examples
         --------
@@ -175,7 +260,18 @@ class Panel:
         return len(self.codes)
 
     def __getitem__(self, key: slice | Sequence[str]) -> Self:
-        """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series. Scales are kept."""
+        """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series.
+
+        Parameters
+        ----------
+        key : slice or list of str
+            A span of rows, by position or by time, or two or more series.
+
+        Returns
+        -------
+        Panel
+            On the same scales, even if some states no longer occur.
+        """
         if isinstance(key, slice):
             return self._during(key)
         if not pd.api.types.is_list_like(key):
@@ -232,53 +328,25 @@ class Panel:
         return self._of, (self._contents, self._log)
 
     def future(self, n: int) -> pd.Index:
-        """The next `n` periods."""
+        """The periods that follow the panel.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+
+        Returns
+        -------
+        pandas.Index
+            Of the same kind as `index`. Labels, which have no next, become +1, +2, ...
+        """
         return calendars.future(self._contents.index, n)
 
-    def _span(self) -> tuple[str, str] | None:
-        index = self._contents.index
-        return (
-            (calendars.time_label(index[0]), calendars.time_label(index[-1]))
-            if len(index)
-            else None
-        )
-
-    def _overview(self) -> tuple[str, list[tuple[str, str, str]], list[str]]:
-        """A headline, a row for each of the first series, and remarks."""
-        span = self._span()
-        headline = f"Panel of {len(self.names)} series and {counted(len(self), 'period')}"
-        if span:
-            headline += f", {span[0]} to {span[1]} ({calendars.frequency_name(self.index)})"
-        rows = [("series", "missing", "states (count)")]
-        for k, (name, states) in enumerate(list(self.states.items())[:20]):
-            missing, *counts = np.bincount(self.codes[:, k] + 1, minlength=len(states) + 1)
-            scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
-            rows.append((printable(name), str(missing), printable(scale)))
-        remarks = [f"... and {len(self.names) - 20:,} more series"] if len(self.names) > 20 else []
-        if isinstance(self.cuts, tuple):
-            remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in self.cuts) + ".")
-        return headline, rows, remarks + [printable(note) for note in self._log.notes]
-
     def __repr__(self) -> str:
-        headline, rows, remarks = self._overview()
-        width = max(len(name) for name, _, _ in rows)
-        lines = [f"  {name:<{width}}  {missing:>7}  {scale}" for name, missing, scale in rows]
-        return "\n".join([headline, *lines, *remarks])
+        return overview.as_text(self._contents, self._log)
 
     def _repr_html_(self) -> str:
-        headline, rows, remarks = self._overview()
-        style = "text-align:left;padding:0.25em 0.5em"
-        body = "".join(
-            "<tr>"
-            + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in row)
-            + "</tr>"
-            for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
-        )
-        # These classes keep a notebook from typesetting what lies between two dollar signs.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(headline)}</strong></p>'
-            f"<table>{body}</table><p>{'<br>'.join(map(escape, remarks))}</p></div>"
-        )
+        return overview.as_html(self._contents, self._log)
 
 
 def _same_times(first: pd.Index, second: pd.Index) -> bool:
@@ -306,55 +374,29 @@ def conform(panel: Panel, data: Any) -> Panel:
     held, log = panel._contents, Log()
     if isinstance(data, Panel):
         # It has been read already, by options of its own.
-        frame, choice, spelling = _comparable(panel, data), Choice(), Spelling()
+        frame = comparable(held, data._contents, data.frame)
+        choice, spelling = Choice(), Spelling()
     else:
         frame, spelling = as_frame(data), held.reading.spelling
         choice = held.reading.choice.among([*frame.columns, *filter(None, frame.index.names)])
-    found = arrange(frame, choice, log, from_file=False)
-    offered = {fold(name) for name in found.offered}
-    absent = [name for name in panel.names if fold(name) not in offered]
-    if absent:
-        raise DataError(
-            f"The data lacks the series {listed(absent)}. It has {listed(found.offered)}."
-        )
-    theirs = {name: found.offered[find("series", name, found.offered)] for name in panel.names}
-    found = replace(
-        found,
-        values={name: found.values[theirs[name]] for name in panel.names},
-        rows={name: found.rows[theirs[name]] for name in panel.names},
-    )
-    scales = {
-        name: Scale(cuts=held.cuts[name])
-        if name in held.cuts and not is_ordered(column)
-        else Scale(held.states[name])
-        for name, column in found.values.items()
-    }
-    placed = Placement(found, spelling, log, like=held.index)
-    steps = [calendars.frequency_name(index) for index in (held.index, placed.index)]
-    if (
-        all(getattr(index, "freq", None) for index in (held.index, placed.index))
-        and steps[0] != steps[1]
-    ):
-        raise DataError(f"The panel is {steps[0]}, but the new data is {steps[1]}.")
-    new = encode(placed, scales, log, new=False)
-    _warn_of_ranks(new, held, log)
+    newer = following(panel, arrange(frame, choice, log, from_file=False), spelling, log)
     log.issue_warnings()
-    return Panel._of(replace(new, cuts=held.cuts, reading=held.reading), log)
+    return newer
 
 
-def _comparable(panel: Panel, other: Panel) -> pd.DataFrame:
-    """Another panel's labels, or its measurements where its cuts are not these."""
-    frame, theirs = other.frame, other._contents
-    ours = {fold(name): cuts for name, cuts in panel._contents.cuts.items()}
-    for name, cuts in theirs.cuts.items():
-        if ours.get(fold(name), cuts) != cuts:
-            if name not in theirs.measurements:
-                raise DataError(
-                    f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
-                    f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
-                )
-            frame[name] = theirs.measurements[name]
-    return frame
+def from_observations(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -> Panel:
+    """A new panel from a table that has been taken apart."""
+    return Panel._of(build(found, spelling, scaling, log), log)
+
+
+def following(panel: Panel, found: Observations, spelling: Spelling, log: Log) -> Panel:
+    """`conform`, for a table that has been taken apart."""
+    return Panel._of(conform_contents(panel._contents, found, spelling, log), log)
+
+
+def how_read(panel: Panel) -> Reading:
+    """The options by which a panel was read."""
+    return panel._contents.reading
 
 
 def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:
@@ -362,96 +404,20 @@ def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:
     held = panel._contents
     if not held.pooled:
         return panel[:stop], panel
-    past = np.concatenate([held.measurements[name][:stop] for name in held.pooled])
-    cuts = quantile_cuts(past, len(held.states[held.pooled[0]]))
-    codes = held.codes.copy()
-    for name in held.pooled:
-        codes[:, panel.names.index(name)] = bin_codes(held.measurements[name], cuts)
-    recut = replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))
-    whole = Panel._of(recut, panel._log)
+    whole = Panel._of(recut(held, stop), panel._log)
     return whole[:stop], whole
 
 
 def to_record(panel: Panel) -> dict[str, Any]:
     """Everything but the codes, in JSON's types. Only quantile cuts need their measurements."""
-    held = panel._contents
-    return {
-        "names": list(panel.names),
-        "states": [list(states) for states in held.states.values()],
-        "index": index_to_record(held.index),
-        "cuts": {name: list(cuts) for name, cuts in held.cuts.items()},
-        "pooled": {
-            name: [None if np.isnan(x) else x for x in held.measurements[name].tolist()]
-            for name in held.pooled
-        },
-        "log": panel._log.to_record(),
-        "reading": held.reading.to_record(),
-    }
+    return panel._contents.to_record() | {"log": panel._log.to_record()}
 
 
 def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
     """The inverse of `to_record`."""
-    contents = Contents(
-        np.array(codes, np.int16),
-        index_from_record(record["index"]),
-        dict(zip(record["names"], map(tuple, record["states"]), strict=True)),
-        {name: tuple(cuts) for name, cuts in record["cuts"].items()},
-        {name: np.array(values, float) for name, values in record["pooled"].items()},
-        tuple(record["pooled"]),
-        Reading.from_record(record.get("reading", {})),
-    )
-    return Panel._of(contents, Log.from_record(record["log"]))
+    return Panel._of(Contents.from_record(record, codes), Log.from_record(record["log"]))
 
 
 def describe(panel: Panel) -> Description:
     """What was understood of the data."""
-    index, log = panel._contents.index, panel._log
-    return Description(
-        layout=log.layout,
-        frequency=calendars.frequency_name(index),
-        span=panel._span(),
-        gaps=calendars.runs(index, panel.codes.max(axis=1) < 0),
-        notes=tuple(log.notes),
-        source=log.source,
-        format=log.format,
-        encoding=log.encoding,
-        warnings=tuple(log.warnings),
-    )
-
-
-def build(
-    found: Observations, spelling: Spelling, options: tuple[Any, Any, Any], log: Log
-) -> Contents:
-    """A new panel's contents, from observations and the options states, cuts and quantiles."""
-    if len(found.values) < 2:
-        held = f"only {listed(found.values)}" if found.values else "none"
-        raise DataError(
-            f"A panel needs at least two series, but there is {held}. "
-            "If the table is long, name its columns with series= and value=."
-        )
-    scales = declare(found.values, found.offered, *options)
-    contents = encode(Placement(found, spelling, log), scales, log)
-    settled = replace(spelling, dayfirst=log.dayfirst, decimal=None, semicolons=False)
-    if spelling.dayfirst is not None:
-        settled = replace(settled, dayfirst=bool(spelling.dayfirst))
-    return replace(contents, reading=Reading(found.choice, settled))
-
-
-def _as_frame(data: Any) -> pd.DataFrame:
-    return data.frame if isinstance(data, Panel) else as_frame(data)
-
-
-def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
-    """Warn when what should be measurements looks like the states that they were cut into."""
-    suspects = []
-    for name, values in new.measurements.items():
-        seen, states = values[~np.isnan(values)], held.states[name]
-        if not np.isin(seen, states).all():
-            return
-        if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
-            suspects.append(name)
-    if suspects:
-        log.warning(
-            f"The new values of {listed(suspects)} look like states, but were cut as measurements. "
-            "If they are states, pass them as a Panel or as ordered categoricals."
-        )
+    return overview.describe(panel._contents, panel._log)

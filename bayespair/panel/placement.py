@@ -1,19 +1,24 @@
 """Observations onto one calendar: sorted, with gaps filled and repeats merged."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
+from bayespair.panel import limits
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, listed, quoted
 from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
+from bayespair.panel.prompts import Diary, number_prompts
 from bayespair.panel.records import describe_step
+from bayespair.panel.restarts import restart_error, unit_column, unit_hint
 from bayespair.panel.times import is_label
+
+_HOLD = "If the rows list only changes, pass fill='hold', and each value stands until the next."
 
 
 class Placement:
@@ -22,20 +27,49 @@ class Placement:
     def __init__(
         self, found: Observations, spelling: Spelling, log: Log, like: pd.Index | None = None
     ) -> None:
-        self._found, self._keep, self._log = found, spelling.duplicates, log
-        self._merged = self._dropped = 0
-        # Only the times of the chosen series count towards the span.
-        used = np.zeros(len(found.times), bool)
+        self._found, self._spelling, self._log = found, spelling, log
+        self._holds = spelling.fill == "hold"
+        self._merged = self._dropped = self._held = 0
+        # Only the times of the chosen series count towards the span. A list of changes, though,
+        # vouches for every series up to its last date.
+        used = np.full(len(found.times), self._holds)
         for rows in found.rows.values():
             used[found.when[rows]] = True
-        given = found.times if used.all() else found.times[used]
-        freq = spelling.freq if like is None else _freq_of_newer(given, spelling)
-        times = to_times(given, log, freq, spelling.dayfirst, like)
-        if like is None and freq is None and _carries_step(times):
-            like = times
-        calendar, rows = place(times, len(found.values), freq, like)
+        self._given = found.times if used.all() else found.times[used]
+        self._time_of_row = used.cumsum()[found.when] - 1
+        self.diary: Diary | None = None
+        if isinstance(self._given, pd.MultiIndex):
+            self.diary = number_prompts(self._given, spelling, log)
+            self._given = self.diary.periods
+        calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
-        self._row = rows[used.cumsum() - 1][found.when]
+        self._row = rows[self._time_of_row]
+        self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
+        if not self._holds:
+            self._report_gaps(rows)
+        columns = list(found.values.values())
+        cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
+        self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
+
+    def _calendar(self, like: pd.Index | None) -> tuple[pd.Index, np.ndarray]:
+        """The calendar, and the row on it of each distinct time."""
+        spelling, log, width = self._spelling, self._log, len(self._found.values)
+        freq = spelling.freq if like is None else _freq_of_newer(self._given, spelling)
+        times = (
+            self._given if self.diary else to_times(self._given, log, freq, spelling.dayfirst, like)
+        )
+        step = times if like is None and freq is None and _carries_step(times) else like
+        if self._holds and not is_label(times):
+            calendar, rows = _place_changes(times, width, freq, step, continues=like is not None)
+            if like is None:
+                own = [rows[self._time_of_row[cells]].min() for cells in self._found.rows.values()]
+                calendar, rows = calendar[min(own) :], rows - min(own)
+        else:
+            try:
+                calendar, rows = place(times, width, freq, step)
+            except DataError as error:
+                uneven = like is None and freq is None and not is_label(times)
+                raise DataError(f"{error} {_HOLD}" if uneven else str(error)) from None
         if is_label(times) and log.source is not None:
             log.warning(
                 f"Times such as {quoted(times[0])} are not dates or numbers, so the rows are kept "
@@ -43,14 +77,12 @@ class Placement:
             )
         elif log.layout != "long" and (np.diff(rows) < 0).any():
             log.note("Sorted by time.")
-        self._report_gaps(rows)
-        columns = list(found.values.values())
-        cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
-        self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
+        return calendar, rows
 
     def _report_gaps(self, rows: np.ndarray) -> None:
-        skipped = np.ones(len(self.index), bool)
+        skipped = ~self._nights
         skipped[rows] = False
+        sparse = self._is_sparse()
         if skipped.any():
             # A few gaps are named, and there may be many thousands.
             ends = np.flatnonzero(skipped[:-1] & ~skipped[1:])
@@ -59,44 +91,122 @@ class Placement:
             self._log.warning(
                 f"The data skips {counted(skipped.sum(), 'period')}, kept as missing rows, in "
                 f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}"
+                + f" {_HOLD}"
+                * sparse
             )
+        elif sparse:
+            self._log.warning(f"Most periods of each series have no row, and are missing. {_HOLD}")
+        counts = {name: len(own) for name, own in self._found.rows.items()}
+        fewest = min(3, 0.2 * np.median(list(counts.values())))
+        rare = [name for name, count in counts.items() if count <= fewest]
+        if rare and self._log.layout == "long":
+            self._log.warning(
+                f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
+            )
+
+    def _is_sparse(self) -> bool:
+        """Whether most periods between a series' first and last row have none."""
+        some = list(self._found.rows.values())[:20]
+        spans = [np.ptp(self._row[cells]) + 1 for cells in some if len(cells)]
+        return bool(sum(map(len, some)) < 0.5 * sum(spans))
 
     def when(self, name: str) -> "partial[str]":
         """A function from one of a series' cells to its time, for messages."""
         return partial(self._time, name)
 
     def _time(self, name: str, cell: int) -> str:
-        return time_label(self.index[self._row[self._found.rows[name][cell]]])
+        row = self._found.rows[name][cell]
+        if self.diary:
+            return "day {}, prompt {}".format(*self._found.times[self._found.when[row]])
+        return time_label(self.index[self._row[row]])
+
+    @cached_property
+    def _instant(self) -> np.ndarray:
+        """The rank of each row's time as written, which orders the rows of one period."""
+        times = self._given
+        if not self.diary:
+            times = to_times(times, Log(), None, self._spelling.dayfirst, None)
+        return pd.factorize(times, sort=not is_label(times))[0][self._time_of_row]
 
     def put(self, name: str, readings: np.ndarray) -> np.ndarray:
         """One value for each period, from one for each of the series' cells."""
         cells = np.flatnonzero(~np.isnan(readings))
-        rows = self._row[self._found.rows[name][cells]]
         column = np.full(len(self.index), np.nan)
-        column[rows] = readings[cells]
-        repeats = len(rows) - np.count_nonzero(~np.isnan(column))
-        if repeats:
-            kept = ~pd.Index(rows).duplicated("last" if self._keep == "last" else "first")
-            column[rows[kept]] = readings[cells[kept]]
-            differs = column[rows] != readings[cells]
-            if differs.any() and self._keep == "error":
-                second = np.argmax(differs)
-                raise self._conflict(name, cells[np.argmax(rows == rows[second])], cells[second])
-            self._dropped += int(differs.sum())
-            self._merged += int(repeats - differs.sum())
-        return column
+        column[self._row[self._found.rows[name][cells]]] = readings[cells]
+        closing = column
+        if len(cells) > np.count_nonzero(~np.isnan(column)):
+            column, closing = self._merge(name, cells, readings)
+        return self._hold(name, column, closing) if self._holds else column
 
-    def report_repeats(self) -> None:
-        """Note what `put` has merged or dropped."""
+    def _merge(
+        self, name: str, cells: np.ndarray, readings: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each period's value, and the value with which it closes, where some have several."""
+        keep, lines = self._spelling.duplicates, self._found.rows[name]
+        cells = cells[np.argsort(self._instant[lines[cells]], kind="stable")]
+        rows, values = self._row[lines[cells]], readings[cells]
+        if keep == "error":
+            # Changes may follow each other within a period, but not at the same instant.
+            slots = self._instant[lines[cells]] if self._holds else rows
+            clashes = np.flatnonzero((np.diff(slots) == 0) & (np.diff(values) != 0))
+            if len(clashes):
+                raise self._conflict(name, *cells[clashes[0] : clashes[0] + 2])
+        opening, closing = np.full((2, len(self.index)), np.nan)
+        for column, end in ((opening, "first"), (closing, "last")):
+            kept = ~pd.Index(rows).duplicated(end)
+            column[rows[kept]] = values[kept]
+        column = opening if keep == "first" else closing
+        dropped = int((column[rows] != values).sum())
+        self._dropped += dropped
+        self._merged += len(rows) - np.count_nonzero(~np.isnan(column)) - dropped
+        return column, closing
+
+    def _hold(self, name: str, column: np.ndarray, closing: np.ndarray) -> np.ndarray:
+        held = np.where(np.isnan(column), pd.Series(closing).ffill(), column)
+        held[self._nights] = np.nan
+        filled = np.isnan(column) & ~np.isnan(held)
+        self._held += int(filled.sum())
+        cells = self.cells[name]
+        coded = np.flatnonzero(cells.spread(cells.declared) == 1)
+        coded = coded[filled[self._row[self._found.rows[name][coded]]]]
+        if len(coded):
+            self._log.warning(
+                f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "
+                "over which its last value is held. If the code ends that value, as a withdrawn "
+                "rating does, end the series there or list the code in states=[...]."
+            )
+        return held
+
+    def report_changes(self) -> None:
+        """Note what `put` has merged, dropped or filled."""
         if self._merged:
             self._log.note(f"Merged {counted(self._merged, 'equal value')} for a repeated time.")
         if self._dropped:
+            end = "first" if self._spelling.duplicates == "first" else "last"
             self._log.note(
-                f"Dropped {counted(self._dropped, 'conflicting value')}, keeping the {self._keep} "
+                f"Dropped {counted(self._dropped, 'conflicting value')}, keeping the {end} "
                 "for each time."
             )
+            if (unit := self._unit(next(iter(self._found.rows)))) is not None:
+                self._log.warning(
+                    f"Rows that differ in {quoted(unit.name)} were merged. If that column tells "
+                    f"persons or sites apart, {unit_hint(unit.name)}."
+                )
+        if self._held:
+            self._log.note(f"Each value is held until the next, in {counted(self._held, 'cell')}.")
+
+    def _unit(self, name: str) -> pd.Series | None:
+        """The column whose values are units with their own rows of a series, if there is one."""
+        found, lines = self._found, self._found.rows[name]
+        columns = [column.iloc[lines] for _, column in found.others.iloc[:, :50].items()]
+        if self._log.layout == "wide":
+            columns += list(found.values.values())[:50]
+        return unit_column(columns, self._row[lines])
 
     def _conflict(self, name: str, *cells: int) -> DataError:
+        unit = self._unit(name)
+        if unit is not None and self._log.layout == "wide":
+            return restart_error(unit, "The time")
         values = self._found.values[name].iloc[list(cells)]
         pair = self._found.others.iloc[self._found.rows[name][list(cells)]].astype(str)
         keys = [
@@ -112,12 +222,52 @@ class Placement:
             hint = "If the table is long, name its columns with series= and value=."
         else:
             hint = "Correct one of them."
+        if unit is not None:
+            hint += f" If it tells persons or sites apart, give unit={quoted(unit.name)}."
         if isinstance(self.index, pd.DatetimeIndex) and not self.index.is_normalized:
             hint += " If the clocks changed, add offsets from UTC, or pass freq= with duplicates=."
+        if self._spelling.freq is not None and not self._holds and self._is_sparse():
+            hint += f" {_HOLD}"
         return DataError(
             f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
             f"{listed(values)}. {hint} To keep one, pass duplicates='first' or duplicates='last'."
         )
+
+
+def _place_changes(
+    times: pd.Index, width: int, freq: str | None, like: pd.Index | None, continues: bool
+) -> tuple[pd.Index, np.ndarray]:
+    """As `place`, for times that are as far apart as they like, and so do not show their step.
+
+    Changes that continue the panel with the index `like` fill the periods since its end.
+    """
+    if continues and like is not None and len(like) and _comes_after(times, like):
+        calendar, rows = _place_changes(times.insert(0, like[-1]), width, freq, like, False)
+        return calendar[1:], rows[1:] - 1
+    if freq is not None or not (isinstance(times, pd.PeriodIndex) or times.dtype.kind in "iu"):
+        return place(times, width, freq, like)
+    periods = isinstance(times, pd.PeriodIndex)
+    counts = times.asi8 if periods else times.to_numpy(np.int64)
+    gaps = np.unique(np.diff(np.unique(counts)))
+    if like is not None or (len(gaps) == 1 and len(times) > 3):
+        step = times.freq.n if periods else getattr(like, "step", gaps[0] if len(gaps) else 1)
+    else:
+        step = 1
+    first, last = int(counts.min()), int(counts.max())
+    limits.within((last - first) // step + 1, limits.PERIODS, "periods", "Use a shorter span.")
+    every = pd.RangeIndex(first, last + 1, step)
+    if periods:
+        times = pd.PeriodIndex.from_ordinals(counts, freq=times.freq.base * step)
+        every = pd.PeriodIndex.from_ordinals(every, freq=times.freq)
+    calendar, rows = place(times.append(every), width, None, like)
+    return calendar, rows[: len(times)]
+
+
+def _comes_after(times: pd.Index, index: pd.Index) -> bool:
+    try:
+        return bool(times.min() > index[-1])
+    except (TypeError, ValueError):  # Another kind of time, which the caller refuses.
+        return False
 
 
 def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
@@ -126,13 +276,8 @@ def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
         return None
     times = to_times(given, Log(), None, spelling.dayfirst, None)
     if isinstance(times, pd.PeriodIndex):
-        first, last = to_times(
-            pd.DatetimeIndex([times[0].start_time, times[0].end_time]),
-            Log(),
-            spelling.freq,
-            None,
-            None,
-        )
+        ends = pd.DatetimeIndex([times[0].start_time, times[0].end_time])
+        first, last = to_times(ends, Log(), spelling.freq, None, None)
         return spelling.freq if first == last else None
     return spelling.freq if isinstance(times, pd.DatetimeIndex) else None
 

@@ -14,6 +14,7 @@ from bayespair.panel import limits
 from bayespair.panel.cells import Cells
 from bayespair.panel.description import Log
 from bayespair.panel.labels import by_series, fold, listed, plain, quoted
+from bayespair.panel.options import Scaling
 
 Label = str | int | float | bool
 
@@ -36,12 +37,13 @@ class Scale:
 
 
 def declare(
-    columns: Mapping[str, pd.Series], offered: Sequence[str], states: Any, cuts: Any, quantiles: Any
+    columns: Mapping[str, pd.Series], offered: Sequence[str], scaling: Scaling, na_values: Any
 ) -> dict[str, Scale]:
     """Each series' scale: its own entry in a dict, else the option for all, else its dtype."""
-    options = {"states": states, "cuts": cuts, "quantiles": quantiles}
+    options = {"states": scaling.states, "cuts": scaling.cuts, "quantiles": scaling.quantiles}
+    missing = {fold(mark) for mark in na_values}
     for_all = {k: v for k, v in options.items() if v is not None and not isinstance(v, Mapping)}
-    if isinstance(quantiles, Mapping):
+    if isinstance(scaling.quantiles, Mapping):
         raise DataError("quantiles is one number of bins, pooled over the series.")
     general = _scale(for_all, "") if for_all else None
     own = {key: by_series(options[key], list(columns), offered) for key in ("states", "cuts")}
@@ -51,7 +53,8 @@ def declare(
         if given:
             scales[name] = _scale(given, f" for {quoted(name)}")
         elif general is None and is_ordered(column):
-            scales[name] = Scale(_states(column.cat.categories, f" for {quoted(name)}", fewest=1))
+            labels = [label for label in column.cat.categories if fold(label) not in missing]
+            scales[name] = Scale(_states(labels, f" for {quoted(name)}", fewest=1))
         else:
             scales[name] = general or Scale()
     return scales
@@ -134,7 +137,7 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
     if scale.states is not None:
         return cells.spread(_places(name, cells, scale.states, when))
     words = cells.words
-    if not scale.measured and _is_boolean(cells):
+    if not scale.measured and is_boolean(cells):
         truth = np.array([fold(value) == "true" for value in cells.distinct], float)
         return cells.spread(np.where(cells.missing, np.nan, truth))
     if len(words) and not scale.measured and np.isnan(cells.numbers).all():
@@ -155,7 +158,8 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
     return cells.spread(cells.numbers)
 
 
-def _is_boolean(cells: Cells) -> bool:
+def is_boolean(cells: Cells) -> bool:
+    """Whether a series is only ever true or false."""
     seen = cells.distinct[~cells.missing]
     return 0 < len(seen) <= 8 and all(fold(value) in ("true", "false") for value in seen)
 
@@ -196,14 +200,15 @@ def code_states(name: str, values: np.ndarray, cells: Cells) -> tuple[Label, ...
         raise DataError(
             f"Series {quoted(name)} looks like measurements or an id, not states: it has "
             f"{len(codes):,} different values, such as {examples}. Pass cuts=[...] or quantiles=4 "
-            "to bin it, states=[...] if these are its states, or columns=[...] to leave it out."
+            "to bin it, states=[...] if these are its states, time= if it is the time, or "
+            "columns=[...] to leave it out."
         )
     if len(codes) == 1:
         raise DataError(
             f"Series {quoted(name)} is constant: it is always {codes[0]:g}. "
             "Leave it out with columns=[...]."
         )
-    return (False, True) if _is_boolean(cells) else tuple(int(code) for code in codes)
+    return (False, True) if is_boolean(cells) else tuple(int(code) for code in codes)
 
 
 def warn_of_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:

@@ -10,7 +10,7 @@ from bayespair.errors import DataError
 from bayespair.panel.cells import MISSING, NUMBER, factorize, matches
 from bayespair.panel.description import Log
 from bayespair.panel.labels import fold, listed, quoted
-from bayespair.panel.times import COMPACT, MONTH_NAME, YEAR, spelled_as_time
+from bayespair.panel.times import COMPACT, MONTH_NAME, YEAR, full_years, spelled_as_time
 
 _PARTS = {
     "year": "year|yr|yyyy|iso.?year|año|ano|anno|année|annee|jahr",
@@ -21,12 +21,20 @@ _PARTS = {
     "hour": "hour|hr|hour.?ending|hora|ora|heure|stunde|uur",
     "minute": "minute",
 }
+# Alone, these may as well be a series: Missouri, or millimetres of rain.
+_SHORT_PARTS = {"year": "yy|y", "month": "mo|mm|mn|m", "day": "dy|dd|da|d", "hour": "hh|he|h"}
+_NUMBERED = r"(?:[_. ]?(?:n|no|nr|num|number|id))?"
+_PROMPT = re.compile(rf"(?:beep|prompt|ping|signal|slot|moment){_NUMBERED}")
+_UNIT = re.compile(
+    r"[psu]?id|\w+[_. ]id|(?:person|participant|subject|subj|patient|respondent|individual|user"
+    rf"|child|student|household|site|unit|pp){_NUMBERED}"
+)
 _DATE = "date|fecha|datum"
 _TIME = re.compile(
     rf"t|time|time.?(period|stamp|step)|date.?time|period|step|wave|index|zeit|{_DATE}|"
     + "|".join(_PARTS.values())
 )
-_CLOCK = r"(?i:\d\d?:\d\d(?::\d\d)? ?(?:am|pm)?)"
+CLOCK = r"(?i:\d\d?:\d\d(?::\d\d)? ?(?:am|pm)?)"
 
 
 def is_time_name(name: str) -> bool:
@@ -34,13 +42,29 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME.fullmatch(fold(name)))
 
 
+def is_prompt_name(name: str) -> bool:
+    """Whether a heading is a usual one for the number of a diary's prompt within its day."""
+    return bool(_PROMPT.fullmatch(fold(name)))
+
+
+def is_hour_name(name: str) -> bool:
+    """Whether a heading is a usual one for the hour of the day."""
+    return _part(name, short=True) == "hour"
+
+
+def is_unit_name(name: str) -> bool:
+    """Whether a heading is a usual one for what tells persons or sites apart."""
+    return bool(_UNIT.fullmatch(fold(name)))
+
+
 def is_unnamed(name: str) -> bool:
     """Whether a heading is empty, or is what pandas and R call an empty one."""
     return bool(re.fullmatch(r"|Unnamed: \d+|\.\.\.1", name))
 
 
-def _part(name: str) -> str | None:
-    return next((part for part, words in _PARTS.items() if re.fullmatch(words, fold(name))), None)
+def _part(name: str, short: bool = False) -> str | None:
+    spellings = [*_PARTS.items(), *(_SHORT_PARTS.items() if short else ())]
+    return next((part for part, words in spellings if re.fullmatch(words, fold(name))), None)
 
 
 def sample(column: pd.Series) -> list[str]:
@@ -99,13 +123,19 @@ def is_counter(column: pd.Series, repeats: bool = False) -> bool:
     return len(distinct) >= 8 and usual >= 0.8 and (steps.min() == 1 or in_order)
 
 
-def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bool) -> list[int]:
+def find_time(
+    frame: pd.DataFrame, free: Sequence[int], series: Sequence[int], counters: bool, long: bool
+) -> list[int]:
     """The positions of the time among the `free` columns. `counters` lets integers be the time."""
     names = list(frame.columns)
     # Among very many series, the time is at an edge or has a telling name.
     edges = {*free[:30], *free[-5:]}
     free = [k for k in free if k in edges or is_time_name(names[k])][:100]
     parts = {_part(names[k]): k for k in reversed(free)}
+    short = {_part(names[k], short=True): k for k in reversed(free)}
+    if "year" in parts and {"month", "day"} <= set(short):
+        parts = {part: short[part] for part in ("month", "day")} | parts
+    prompts = [k for k in free if is_prompt_name(names[k]) and is_counter(frame.iloc[:, k], True)]
     dated = [k for k in free if holds_dates(frame.iloc[:, k])]
     if not dated and (counters or long):
         named = [k for k in free if re.fullmatch(_DATE, fold(names[k]))]
@@ -114,12 +144,11 @@ def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bo
         sizes = {k: frame.iloc[:, k].nunique() for k in dated}
         dated.sort(key=lambda k: (sizes[k] < 2, not is_time_name(names[k]), -sizes[k]))
     by_parts = "year" in parts and (counters or long)
-    if dated and not (by_parts and frame.iloc[:, dated[0]].nunique() == 1):
-        clocks = [k for k in free if _share(matches(sample(frame.iloc[:, k]), _CLOCK)) > 0.5]
-        clock = clocks[:1] or [parts[part] for part in ("hour", "minute") if part in parts]
-        if clocks or ("hour" in parts and frame.iloc[:, dated[0]].duplicated().any()):
-            return [dated[0], *clock]
-        return dated[:1]
+    if dated and not ((counters or long) and _is_aside(frame, free, dated[0])):
+        if prompts and _repeats(frame, free, series, dated[0]):
+            return [dated[0], prompts[0]]
+        return [dated[0], *_time_of_day(frame, free, series, dated[0], parts)]
+    free = [k for k in free if k not in dated]
     if not counters and not long:
         return []
     if by_parts:
@@ -127,7 +156,58 @@ def find_time(frame: pd.DataFrame, free: Sequence[int], counters: bool, long: bo
             present = [part in parts for part in finer] + [False]
             if present[0]:
                 return [parts[part] for part in ("year", *finer[: present.index(False)])]
+    if prompts and "day" in parts and _repeats(frame, free, series, parts["day"]):
+        return [parts["day"], prompts[0]]
     return _counted_time(frame, free, long)
+
+
+def _is_aside(frame: pd.DataFrame, free: Sequence[int], dated: int) -> bool:
+    """Whether a column of dates, such as that of the last update, is beside the real time."""
+    dates, named = frame.iloc[:, dated].nunique(), is_time_name(frame.columns[dated])
+    if dates > 1 and named:
+        return False
+    return any(
+        is_time_name(frame.columns[k])
+        and _part(frame.columns[k], short=True) not in ("hour", "minute")
+        and is_counter(frame.iloc[:, k], repeats=True)
+        and frame.iloc[:, k].nunique() > dates
+        for k in free
+    ) or (dates == 1 and any(_part(frame.columns[k]) == "year" for k in free))
+
+
+def _time_of_day(
+    frame: pd.DataFrame,
+    free: Sequence[int],
+    series: Sequence[int],
+    dated: int,
+    parts: dict[str | None, int],
+) -> list[int]:
+    """The columns that complete a date. A measured clock, such as a bedtime, does not."""
+    clocks = [k for k in free if _share(matches(sample(frame.iloc[:, k]), CLOCK)) > 0.5]
+    named = [k for k in clocks if is_time_name(frame.columns[k])]
+    if named:
+        return named[:1]
+    if "hour" in parts and frame.iloc[:, dated].duplicated().any():
+        return [parts[part] for part in ("hour", "minute") if part in parts]
+    others = [k for k in free if k not in clocks]
+    if clocks and _repeats(frame, others, series, dated):
+        # Of several clocks, a schedule has the fewest readings.
+        return [
+            min(clocks, key=lambda k: (frame.iloc[:, k].nunique() < 2, frame.iloc[:, k].nunique()))
+        ]
+    return [k for k in clocks if frame.iloc[:, k].nunique() == 1][:1]
+
+
+def _repeats(frame: pd.DataFrame, free: Sequence[int], series: Sequence[int], day: int) -> bool:
+    """Whether a series has several rows a day. If none is named, any key may name the series."""
+    names = [
+        [k]
+        for k in free[:10]
+        if is_unit_name(frame.columns[k])
+        or _share(matches(sample(frame.iloc[:, k]), f"{NUMBER}|{MISSING}")) < 0.5
+    ]
+    keys = [list(series)] if series else [[], *names]
+    return all(frame.iloc[:, [day, *key]].duplicated().mean() > 0.02 for key in keys)
 
 
 def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[int]:
@@ -176,7 +256,27 @@ def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
         np.array([_text(value) for value in distinct], object)[codes[rows[first]]]
         for codes, distinct in coded
     ]
-    return joined, pd.Index(_spell(texts, list(frame.columns), log), dtype=object)
+    names = list(frame.columns)
+    if not _is_diary(texts, names):
+        return joined, pd.Index(_spell(texts, names, log), dtype=object)
+    days, prompts = texts[0], texts[1].astype(np.int64)
+    if len(set(prompts)) == len(prompts) and 1 < len(set(days)) < len(days):
+        return joined, pd.Index(prompts)  # They are numbered through the whole diary.
+    return joined, pd.MultiIndex.from_arrays([days, prompts], names=names)
+
+
+def _is_diary(texts: list[np.ndarray], names: list[str]) -> bool:
+    """Whether two columns are a day and the number of a prompt within it."""
+    if len(texts) != 2 or not len(texts[0]) or not matches(texts[1], r"\d{1,6}").all():
+        return False
+    days, numbers = texts[0], texts[1].astype(np.int64)
+    if _part(names[0], short=True) in ("year", "month") or _share(matches(days, YEAR)) > 0.5:
+        return False
+    if is_prompt_name(names[1]) or matches(days, r"-?\d{1,5}").all():
+        return True
+    # Under another heading, a count from 1 that stops by noon or passes midnight is no hour.
+    counted = numbers.min() <= 1 and not 12 < numbers.max() <= 24 and numbers.max() < 100
+    return bool(counted and not is_hour_name(names[1]))
 
 
 def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
@@ -209,8 +309,12 @@ def _text(value: object) -> str:
 def _spell(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
     """Join the parts of a time into a spelling that the parser knows."""
     time, rest = texts[0], texts[1:]
+    if _part(names[0], short=True) == "year" and len(time) and matches(time, r"\d\d?").all():
+        years = full_years(time.astype(int))
+        log.note(f"Two-digit years are read as ending in {years.max()}.")
+        time = years.astype(str).astype(object)
     if _share(matches(time, YEAR)) > 0.5:
-        part, finer = _part(names[1]), rest.pop(0)
+        part, finer = _part(names[1], short=True), rest.pop(0)
         if matches(finer, r"(?i:[qwmsh]\d+)").all():
             time = time + "-" + finer
         elif part in ("quarter", "week"):
@@ -238,8 +342,9 @@ def _spell(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
         time = time + " " + clock
     if rest or (len(time) and _share(spelled_as_time(time)) <= 0.5):
         raise DataError(
-            f"The columns {listed(names)} do not make a time. Give a date and an hour, or a year "
-            "and a quarter, month or week, or a year, month and day, in that order."
+            f"The columns {listed(names)} do not make a time. Give a date and an hour, or a day "
+            "and a prompt number, or a year and a quarter, month or week, or a year, month and "
+            "day, in that order."
         )
     return time
 

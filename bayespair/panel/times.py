@@ -231,7 +231,7 @@ def _refuse(wrong: np.ndarray, texts: pa.Array, fault: str) -> None:
         raise DataError(f"The time {shown} {fault}. Correct it, or remove its row.")
 
 
-def _full_years(year: np.ndarray) -> np.ndarray:
+def full_years(year: np.ndarray) -> np.ndarray:
     """Two-digit years in the century that keeps them together, ending between 1969 and 2068."""
     short = np.unique(year[year < 100])
     if not len(short):
@@ -242,7 +242,7 @@ def _full_years(year: np.ndarray) -> np.ndarray:
 
 def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Dates, with NaT for those that no calendar has."""
-    months = ((_full_years(year) - 1970) * 12 + month - 1).astype("M8[M]")
+    months = ((full_years(year) - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     return np.where(valid, days, np.datetime64("NaT", "D"))
@@ -317,7 +317,7 @@ def _with_clock(
 
 
 def _periods(kind: str, fields: Fields, texts: pa.Array, log: Log) -> pd.Index:
-    year = _full_years(fields["y"])
+    year = full_years(fields["y"])
     if kind == "year":
         return pd.Index(year)
     if kind == "week":

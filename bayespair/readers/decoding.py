@@ -1,8 +1,10 @@
 """A source to bytes, and bytes to text."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
@@ -22,6 +24,24 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "big5", "koi8_r", "cp850", "mac_roman"]
+_PACKED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
+_BINARY = {
+    "a PDF": rb"%PDF-",
+    "an image": rb"\x89PNG|\xff\xd8\xff|GIF8[79]a",
+    "HDF5 or netCDF": rb"\x89HDF|CDF[\1\2\5]",
+    "an SQLite database": rb"SQLite format 3\0",
+    "a file of SAS": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
+    "a file of MATLAB": rb"MATLAB \d\.\d MAT",
+    "an Arrow file": rb"ARROW1\0|FEA1\0",
+    "a file of NumPy": rb"\x93NUMPY",
+    "a pickle": rb"\x80[\2-\5]",
+    "an archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\0 ]",
+}
+_FORMATS = "Give CSV, JSON, a workbook, Parquet, or a table of Stata, SPSS or R."
 _SMALLER = "Keep only the columns and rows that you need."
 
 
@@ -37,7 +57,7 @@ def load(source: Any) -> tuple[str, bytes | str]:
         name = printable(getattr(source, "name", "the file"))
     else:
         raise DataError(
-            f"Expected a path or an open file, not {type(source).__name__}. "
+            f"Expected a path, an open file or a list of them, not {type(source).__name__}. "
             "For a DataFrame, use Panel()."
         )
     try:
@@ -48,14 +68,15 @@ def load(source: Any) -> tuple[str, bytes | str]:
                 size = os.fstat(file.fileno()).st_size
                 limits.within(size, limits.FILE_BYTES, f"bytes in {name}", _SMALLER)
                 data = _bounded(file, size)
-        if isinstance(data, bytes) and data.startswith(b"\x1f\x8b"):
-            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        for start, unpack in _PACKED.items():
+            if isinstance(data, bytes) and re.match(start, data):
+                data = _bounded(unpack(io.BytesIO(data)))
     except DataError:
         raise
     except FileNotFoundError:
         hint = "Download it first." if "://" in name else "Check the path."
         raise DataError(f"No such file: {name} was not found. {hint}") from None
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise DataError(
             f"Cannot read {name}: {getattr(error, 'strerror', None) or error}."
         ) from None
@@ -133,15 +154,24 @@ def _code_page(words: bytes) -> str:
     return "cp1252" if best is None else best.encoding
 
 
+def refuse_binary(data: bytes) -> None:
+    """Say what a file is, if its first bytes show a format that is not read."""
+    for kind, start in _BINARY.items():
+        if re.match(start, data):
+            raise DataError(f"The file is binary: it is {kind}. {_FORMATS}")
+
+
 def refuse_foreign(text: str) -> None:
-    """Say what a file is, if it is plainly not a table."""
+    """Say what a text is, if it is plainly not a table."""
     head = text[:4000].lstrip()
     if not head and not text.strip():
         raise DataError("The file is empty.")
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > 0.02 * len(head) or head.startswith("%PDF"):
-        raise DataError("The file is binary, not a table. Give CSV, TSV, xlsx or Parquet.")
-    if re.match(r'(?i)<(!doctype|html|\?xml)|\[?\s{0,99}\{\s{0,99}"', head):
+    # A file that was preallocated ends in zeros, and a stray one may pad a cell.
+    body = head.rstrip("\0")
+    controls = len(re.findall(r"[\x01-\x08\x0e-\x19]", body))
+    if controls > 0.02 * len(body) or body.count("\0") > max(2, 0.1 * len(body)):
+        raise DataError(f"The file is binary, not a table. {_FORMATS}")
+    if re.match(r"(?i)<(!doctype|html|\?xml)", head):
         raise DataError(
-            f"The file is HTML, XML or JSON, not a table: it starts {quoted(head[:30])}. "
-            "Give CSV, TSV, xlsx or Parquet."
+            f"The file is HTML or XML, not a table: it starts {quoted(head[:30])}. {_FORMATS}"
         )

@@ -1,29 +1,26 @@
 """A file to a panel, or to a table of covariates."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, some
+from bayespair.errors import DataError
 from bayespair.panel.calendars import time_label
 from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, listed, quoted
+from bayespair.panel.labels import counted, quoted
 from bayespair.panel.layouts import Observations, arrange
-from bayespair.panel.options import Choice, Spelling
-from bayespair.panel.panel import Panel, build
+from bayespair.panel.options import Choice, Scaling, Spelling
+from bayespair.panel.panel import Panel, following, from_observations, how_read
 from bayespair.panel.placement import Placement
-from bayespair.readers import workbooks
-from bayespair.readers.bulk import regular_table
-from bayespair.readers.decoding import decode, load, refuse_foreign
-from bayespair.readers.grids import SEPARATORS, prepare, split
-from bayespair.readers.tables import find_table
+from bayespair.readers.files import Format, Table, open_table
+from bayespair.readers.labelled import as_asked
 
-Source = str | PathLike[str] | IO[bytes] | IO[str]
+File = str | PathLike[str] | IO[bytes] | IO[str]
+Source = File | Sequence[File]
 
 
 def read(
@@ -46,21 +43,48 @@ def read(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    fill: str | None = None,
+    overnight: bool | None = None,
 ) -> Panel:
-    """Read a CSV, TSV, xlsx or Parquet file, as it was saved, into a panel.
+    """Read a file, as it was saved, into a panel.
 
-    The table may be wide, long, or have time across the top. Whatever the file settles is
-    detected; where it is ambiguous, a :class:`DataError` names the option that settles it.
-    Printing the panel shows what was understood.
+    The file may be delimited text, JSON records, a workbook (xlsx, xls, ods), Parquet, or a table
+    of Stata, SPSS or R, whose value labels become ordered states. The last two need
+    ``bayespair[formats]``. The table may be wide, long, or have time across the top. Whatever the
+    file settles is detected. Printing the panel shows what was understood.
 
     Parameters
     ----------
-    path : path, open file or "-"
-        ``"-"`` is standard input.
+    path : path, open file, "-", or a list of them
+        ``"-"`` is standard input. The files of a list must have the same headings.
     time : str, list of str or False, optional
-        The column of times, or several such as a date and an hour. False says that there is none.
-    series, value, columns, where, states, cuts, quantiles, freq, dayfirst, duplicates, na_values
-        As for :class:`Panel`.
+        The column of times, or several such as a date and an hour, or a day and a prompt number.
+        False reads the rows as consecutive periods.
+    series : str or list of str, optional
+        The column of a long table that names the series, or several that do so together.
+    value : str, optional
+        The column of a long table that holds the values.
+    columns : list of str, optional
+        The series to keep, in this order. By default all are kept, but for empty ones and
+        columns of remarks, which are left out with a warning.
+    where : dict, optional
+        Keep the rows with this value, or one of these values, in each named column.
+    states : list or dict of lists, optional
+        The labels from low to high, for all series or for each.
+    cuts : list or dict of lists, optional
+        Turn measurements into states 1..d. A bin includes its upper end.
+    quantiles : int, optional
+        Cut at the quantiles of the pooled measurements, into this many bins.
+    freq : str, optional
+        Put each timestamp in its period of this calendar: ``"h"``, ``"D"``, ``"B"``, ``"W"``,
+        ``"M"``, ``"Q"``, ``"Y"``, or a multiple such as ``"15min"``.
+    dayfirst : bool, optional
+        Whether 03/04/2020 is 3 April, if the other dates do not settle it.
+    duplicates : {"error", "first", "last"}, default "error"
+        What to do with different values for one period: refuse them, or keep the earliest or the
+        latest. Equal ones always merge.
+    na_values : list, optional
+        Further values that mean missing, such as -999.
     decimal : {".", ","}, optional
         The decimal mark.
     sep : str, optional
@@ -70,7 +94,28 @@ def read(
     header : int, optional
         The row of headings, counting from 1. With 0 there is none, and columns are numbered.
     sheet : str or int, optional
-        A workbook's sheet, by name or counting from 1.
+        A workbook's sheet, by name or counting from 1, or the name of a table in an R file.
+    fill : {"hold"}, optional
+        Each value stands until the next, as in a list of rating changes. A period with several
+        changes takes the latest.
+    overnight : bool, optional
+        Whether a day's first prompt follows the last of the day before, as it does by default.
+        With False an empty period parts the days, so that no lag crosses the night.
+
+    Returns
+    -------
+    Panel
+        Up to the last period that has a value.
+
+    Raises
+    ------
+    DataError
+        If the file is unreadable or ambiguous. The message names the option that settles it.
+
+    Warns
+    -----
+    DataWarning
+        Of what was read but deserves a look, such as skipped periods.
 
     Examples
     --------
@@ -82,19 +127,54 @@ def read(
     2020Q1     2.0    1.0
     2020Q2     3.0    NaN
     """
-    file = _File(path, sep, encoding, header, sheet, decimal, states)
-    with file:
-        found = file.arrange(Choice(time, series, value, columns, where))
-        spelling = Spelling(freq, dayfirst, duplicates, na_values, decimal, file.semicolons)
-        panel = Panel._of(build(found, spelling, (states, cuts, quantiles), file.log), file.log)
-    # Publishers list periods that are still to come, and a forecast must start from the data.
+    choice, scaling = Choice(time, series, value, columns, where), Scaling(states, cuts, quantiles)
+    table, found = _open(path, choice, Format(sep, encoding, header, sheet, decimal, states))
+    with table.naming_errors():
+        spelling = Spelling(
+            freq, dayfirst, duplicates, na_values, fill, overnight, decimal, table.semicolons
+        )
+        found = as_asked(found, table.scales, scaling, spelling.na_values, table.log)
+        panel = from_observations(found, spelling, scaling, table.log)
+    return _up_to_last_value(panel, table)
+
+
+def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
+    """Read a file as more of a panel: on its scales, and by its options unless others are given.
+
+    The options are those of :func:`read`, but for `states`, `cuts` and `quantiles`.
+    """
+    remembered = how_read(panel)
+
+    def own(kind: type) -> dict[str, Any]:
+        return {f.name: options[f.name] for f in fields(kind) if f.name in options}
+
+    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
+        # A list of changes need not mention every series.
+        columns = None if spelling.fill else list(panel.names)
+        choice = replace(remembered.choice.among(frame.columns), columns=columns)
+        return arrange(frame, replace(choice, **own(Choice)), log, from_file=True)
+
+    spelling = replace(remembered.spelling, **own(Spelling))
+    table = open_table(path, Format(**own(Format), states=panel.states), arranged, fewest=2)
+    with table.naming_errors():
+        found = arranged(table.frame, table.log)
+        states = {name: panel.states.get(name) for name in found.values}
+        found = as_asked(found, table.scales, Scaling(states), spelling.na_values, table.log)
+        newer = following(panel, found, replace(spelling, semicolons=table.semicolons), table.log)
+        if (newer.codes < 0).all():
+            raise DataError("Every value is missing.")
+    return _up_to_last_value(newer, table)
+
+
+def _up_to_last_value(panel: Panel, table: Table) -> Panel:
+    """Publishers list periods that are still to come, and a forecast must start from the data."""
     stop = int(np.flatnonzero((panel.codes >= 0).any(axis=1))[-1]) + 1
     if stop < len(panel):
-        file.log.warning(
+        table.log.warning(
             f"Left out {counted(len(panel) - stop, 'period')} with no values at the end, "
             f"from {time_label(panel.index[stop])}."
         )
-    file.warn(panel.names)
+    table.issue_warnings(panel.names)
     return panel[:stop]
 
 
@@ -115,6 +195,7 @@ def read_covariates(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    overnight: bool | None = None,
 ) -> pd.DataFrame:
     """Read a file as :func:`read` does, but keep its columns as numbers or text.
 
@@ -127,17 +208,20 @@ def read_covariates(
     2020-01  63.6    dry
     2020-02  55.7    wet
     """
-    file = _File(path, sep, encoding, header, sheet, decimal)
-    with file:
-        found = file.arrange(Choice(time, series, value, columns, where), fewest=1)
+    choice = Choice(time, series, value, columns, where)
+    table, found = _open(path, choice, Format(sep, encoding, header, sheet, decimal), fewest=1)
+    with table.naming_errors():
         if not found.values:
             raise DataError("There are no columns besides the time.")
-        spelling = Spelling(freq, dayfirst, duplicates, na_values, decimal, file.semicolons)
-        placed = Placement(found, spelling, file.log)
+        spelling = Spelling(
+            freq, dayfirst, duplicates, na_values, None, overnight, decimal, table.semicolons
+        )
+        found = as_asked(found, table.scales, Scaling(), spelling.na_values, Log())
+        placed = Placement(found, spelling, table.log)
         frame = pd.DataFrame(
             {name: _covariate(name, placed) for name in found.values}, placed.index
         )
-    file.warn(list(frame.columns))
+    table.issue_warnings(list(frame.columns))
     return frame
 
 
@@ -158,123 +242,12 @@ def _covariate(name: str, placed: Placement) -> np.ndarray:
     return np.array([*cells.distinct, None], object)[np.nan_to_num(places, nan=-1).astype(int)]
 
 
-class _File:
-    """A loaded file. As a context, it adds the file's name to any error."""
+def _open(
+    path: Source, choice: Choice, options: Format, fewest: int = 2
+) -> tuple[Table, Observations]:
+    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
+        return arrange(frame, choice, log, from_file=True)
 
-    def __init__(
-        self,
-        source: Source,
-        sep: Any,
-        encoding: Any,
-        header: Any,
-        sheet: Any,
-        decimal: Any,
-        states: Any = None,
-    ) -> None:
-        name, self._data = load(source)
-        self._sep, self._encoding, self._header, self._sheet = sep, encoding, header, sheet
-        self._decimal, self._states = decimal, states
-        self.log = Log(source=name)
-        self.semicolons = self._guessed = False
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, DataError):
-            garbled = self._guessed and not str(error).isascii()
-            hint = (
-                f" If letters look wrong, pass encoding=: {self.log.encoding} is a guess." * garbled
-            )
-            error.args = (f"In {self.log.source}: {error}{hint}",)
-
-    def warn(self, names: Sequence[str]) -> None:
-        accented = [name for name in names if not name.isascii()]
-        if self._guessed and accented:
-            self.log.warning(
-                f"The file is not UTF-8, and was read as {self.log.encoding}. If "
-                f"{listed(accented, 3)} "
-                "looks wrong, pass encoding=."
-            )
-        self.log.issue_warnings()
-
-    def arrange(self, choice: Choice, fewest: int = 2) -> Observations:
-        data, log = self._data, self.log
-        self._data = b""
-        if isinstance(data, bytes):
-            if data.startswith(b"PK\x03\x04"):
-                log.format = "xlsx"
-                return self._best_sheet(data, choice, fewest)
-            if data.startswith(b"\xd0\xcf\x11\xe0"):
-                raise DataError(
-                    "This is an old .xls workbook, or has a password. Save it as plain xlsx or CSV."
-                )
-            if data.startswith(b"PAR1\x15"):
-                log.format = "Parquet"
-                frame = workbooks.parquet(data)
-                unindexed = frame.index.names == [None] and frame.index.equals(
-                    pd.RangeIndex(len(frame))
-                )
-                frame = (
-                    frame.set_axis(frame.index + 1)
-                    if unindexed
-                    else frame.reset_index(
-                        names=[name or "" for name in frame.index.names], allow_duplicates=True
-                    )
-                )
-                return arrange(frame, choice, log, from_file=True)
-            saved = data
-            data, log.encoding, self._guessed = decode(data, self._encoding)
-        if self._sheet is not None:
-            raise DataError("sheet is given, but the file is not a workbook. Leave it out.")
-        refuse_foreign(data)
-        text, sep = prepare(data, self._sep)
-        log.format, self.semicolons = (
-            f"text separated by {SEPARATORS.get(sep, quoted(sep))}",
-            sep == ";",
-        )
-        utf8 = saved if log.encoding == "utf-8" and text is data else None
-        table = regular_table(text, sep, self._header, self._states, self._decimal, log, utf8)
-        if table is None:
-            table = find_table(split(text, sep), self._header, self._states, log)
-        return arrange(table, choice, log, from_file=True)
-
-    def _best_sheet(self, data: bytes, choice: Choice, fewest: int) -> Observations:
-        """The one sheet that holds series over time, or else the fullest."""
-        grids = workbooks.sheets(data, self._sheet)
-        sizes = {name: np.count_nonzero(grid.cells) for name, grid in grids.items()}
-        if not any(sizes.values()):
-            raise DataError("The workbook is empty.")
-        fullest = max(sizes, key=sizes.__getitem__)
-        tables, errors = {}, {}
-        for name, grid in grids.items():
-            log = deepcopy(self.log)
-            try:
-                tables[name] = (
-                    arrange(find_table(grid, self._header, self._states, log), choice, log, True),
-                    log,
-                )
-            except DataError as error:
-                errors[name] = error
-        full = [
-            name
-            for name, (found, _) in tables.items()
-            if len(found.values) >= fewest and len(found.times) > 1
-        ]
-        timed = [name for name in full if tables[name][0].timed]
-        rivals = timed or [name for name in full if sizes[name] > 0.5 * sizes[fullest]]
-        if len(rivals) > 1:
-            raise DataError(f"Several sheets hold a table: {listed(rivals)}. Pick one with sheet=.")
-        name = timed[0] if timed else fullest
-        if name in errors:
-            raise DataError(f"Sheet {quoted(name)}: {errors[name]}")
-        found, log = tables[name]
-        self.log = replace(log, format=f"xlsx, sheet {quoted(name)}")
-        if failed := workbooks.error_cells(data, name):
-            self.log.warning(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
-        if name != fullest:
-            self.log.warning(
-                f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. To choose, "
-                "pass sheet=."
-            )
-        return found
+    table = open_table(path, options, arranged, fewest)
+    with table.naming_errors():
+        return table, arranged(table.frame, table.log)

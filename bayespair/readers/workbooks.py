@@ -1,4 +1,4 @@
-"""Excel workbooks and Parquet files, measured before they are unpacked."""
+"""Workbooks and Parquet files, measured before they are unpacked."""
 
 import io
 import posixpath
@@ -17,15 +17,17 @@ from bayespair.panel import limits
 from bayespair.panel.labels import find, printable
 from bayespair.readers.grids import Grid, from_rows
 
+ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_STRAY = "Look for a stray value far below or to the right of the table."
 _SMALLER = "Keep only the columns and rows that you need, or save them as CSV."
 
 
-def sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
-    """The chosen sheet of an xlsx file, or else all that are visible."""
+def sheets(data: bytes, sheet: str | int | None) -> tuple[str, dict[str, Grid]]:
+    """A workbook's format, and its chosen sheet or else all that are visible."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        _measure(data)
+        kind = "xls" if data.startswith(OLE) else _measure(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
             names = [
@@ -46,10 +48,16 @@ def sheets(data: bytes, sheet: str | int | None) -> dict[str, Grid]:
     except (DataError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # A panic in the Rust reader is not an Exception.
+        if data.startswith(OLE):
+            raise DataError(
+                "The file is not a readable .xls workbook: it is damaged, has a password, or is "
+                "another kind of Office file. Save it as plain xlsx or CSV."
+            ) from None
         raise DataError(
             f"The workbook is damaged or cut off ({printable(error)}). Save it again."
         ) from None
-    return {name: from_rows([_text(cell) for cell in row] for row in rows[name]) for name in names}
+    grids = {name: from_rows(list(map(_text, row)) for row in rows[name]) for name in names}
+    return kind, grids
 
 
 def error_cells(data: bytes, sheet: str) -> list[str]:
@@ -84,50 +92,71 @@ def _part(archive: zipfile.ZipFile, sheet: str) -> str:
     return posixpath.join("/xl", target).lstrip("/")
 
 
-def _measure(data: bytes) -> None:
-    """Refuse a workbook that the reader, which holds each sheet as a full rectangle, cannot."""
+def _measure(data: bytes) -> str:
+    """A zipped workbook's format. The reader holds each sheet as a full rectangle, if it fits."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise DataError(
-                "The file is a zip archive, but not an xlsx workbook. Unpack it, or save it as "
-                "xlsx or CSV."
-            )
-        parts = archive.infolist()
-        limits.within(
-            sum(part.file_size for part in parts),
-            limits.FILE_BYTES,
-            "bytes in the unpacked workbook",
-            _SMALLER,
+        size = sum(part.file_size for part in archive.infolist())
+        limits.within(size, limits.FILE_BYTES, "bytes in the unpacked workbook", _SMALLER)
+        if "xl/workbook.xml" in archive.namelist():
+            _measure_xlsx(archive)
+            return "xlsx"
+        if "content.xml" in archive.namelist():
+            _measure_ods(archive)
+            return "ods"
+    raise DataError(
+        "The file is a zip archive, but not an xlsx or ods workbook. Unpack it, or save it as "
+        "xlsx or CSV."
+    )
+
+
+def _measure_ods(archive: zipfile.ZipFile) -> None:
+    """An ods file writes a run of equal cells or rows once, with a count."""
+    cells = row = column = height = width = 0
+    filled = False
+    for _, element in ElementTree.iterparse(archive.open("content.xml")):
+        tag = element.tag.rpartition("}")[2]
+        attributes = {key.rpartition("}")[2]: value for key, value in element.items()}
+        if tag in ("table-cell", "covered-table-cell"):
+            column += int(attributes.get("number-columns-repeated", 1))
+            if "value-type" in attributes or len(element):
+                filled, width = True, max(width, column)
+        elif tag == "table-row":
+            row += int(attributes.get("number-rows-repeated", 1))
+            height = row if filled else height
+            column, filled = 0, False
+            element.clear()
+        elif tag == "table":
+            cells += height * width
+            row = height = width = 0
+            limits.within(cells, limits.SHEET_CELLS, "cells in the workbook", _STRAY)
+
+
+def _measure_xlsx(archive: zipfile.ZipFile) -> None:
+    parts = archive.infolist()
+    shared = [part for part in parts if part.filename.lower().endswith("sharedstrings.xml")]
+    strings = re.split(rb"<(?:\w+:)?si\b", archive.read(shared[0]))[1:] if shared else []
+    sizes = np.array([*map(len, strings), 0])
+    cells = size = 0
+    for part in parts:
+        xml = archive.read(part)
+        if b"sheetData" not in xml:
+            continue
+        # Cells that carry only a format close at once, and take no room.
+        places = re.findall(
+            rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>""",
+            xml,
         )
-        shared = [part for part in parts if part.filename.lower().endswith("sharedstrings.xml")]
-        strings = re.split(rb"<(?:\w+:)?si\b", archive.read(shared[0]))[1:] if shared else []
-        sizes = np.array([*map(len, strings), 0])
-        cells = size = 0
-        for part in parts:
-            xml = archive.read(part)
-            if b"sheetData" not in xml:
-                continue
-            # Cells that carry only a format close at once, and take no room.
-            places = re.findall(
-                rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>""",
-                xml,
-            )
-            letters = max(
-                {column.upper() for column, _ in places}, key=lambda c: (len(c), c), default=b""
-            )
-            width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-            cells += width * max((int(row) for _, row in places), default=0)
-            limits.within(
-                cells,
-                limits.SHEET_CELLS,
-                "cells in the workbook",
-                "Look for a stray value far below or to the right of the table.",
-            )
-            # The reader copies a shared text for each cell that refers to it.
-            if sizes.max() * len(places) > limits.FILE_BYTES:
-                refs = np.array(re.findall(rb't="s"[^<>]{0,200}><v>(\d{1,9})<', xml), int)
-                size += int(sizes[np.minimum(refs, len(strings))].sum())
-                limits.within(size, limits.FILE_BYTES, "bytes of text in the workbook", _SMALLER)
+        letters = max(
+            {column.upper() for column, _ in places}, key=lambda c: (len(c), c), default=b""
+        )
+        width = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+        cells += width * max((int(row) for _, row in places), default=0)
+        limits.within(cells, limits.SHEET_CELLS, "cells in the workbook", _STRAY)
+        # The reader copies a shared text for each cell that refers to it.
+        if sizes.max() * len(places) > limits.FILE_BYTES:
+            refs = np.array(re.findall(rb't="s"[^<>]{0,200}><v>(\d{1,9})<', xml), int)
+            size += int(sizes[np.minimum(refs, len(strings))].sum())
+            limits.within(size, limits.FILE_BYTES, "bytes of text in the workbook", _SMALLER)
 
 
 def _text(cell: Any) -> str:

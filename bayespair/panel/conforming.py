@@ -1,0 +1,97 @@
+"""Newer data on the scales and the calendar of a panel that exists."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError
+from bayespair.panel.calendars import frequency_name
+from bayespair.panel.coding import encode, place_values
+from bayespair.panel.contents import Contents
+from bayespair.panel.description import Log
+from bayespair.panel.labels import find, fold, listed, quoted
+from bayespair.panel.layouts import Observations
+from bayespair.panel.options import Spelling
+from bayespair.panel.placement import Placement
+from bayespair.panel.scales import Scale, bin_codes, is_ordered
+
+
+def conform_contents(held: Contents, found: Observations, spelling: Spelling, log: Log) -> Contents:
+    """Observations as more of `held`. Unlike a new panel's, a series may be empty or constant."""
+    holds = spelling.fill == "hold"
+    found = _same_series(list(held.states), found, changes=holds and log.layout == "long")
+    scales = {
+        name: Scale(cuts=held.cuts[name])
+        if name in held.cuts and not is_ordered(column)
+        else Scale(held.states[name])
+        for name, column in found.values.items()
+    }
+    placed = Placement(found, spelling, log, like=held.index)
+    indexes = held.index, placed.index
+    ours, theirs = map(frequency_name, indexes)
+    if all(getattr(index, "freq", None) for index in indexes) and ours != theirs:
+        raise DataError(f"The panel is {ours}, but the new data is {theirs}.")
+    new = encode(placed, place_values(placed, scales), scales, log)
+    _warn_of_ranks(new, held, log)
+    codes = _held_over(new, held) if holds else new.codes
+    return replace(new, codes=codes, cuts=held.cuts, reading=held.reading)
+
+
+def _same_series(names: list[str], found: Observations, changes: bool) -> Observations:
+    """The panel's series in its order. A list of `changes` need not mention each of them."""
+    offered = {fold(name) for name in found.values}
+    absent = [name for name in names if fold(name) not in offered]
+    if absent and (not changes or absent == names):
+        raise DataError(
+            f"The data lacks the series {listed(absent)}. It has {listed(found.offered)}."
+        )
+    values = dict.fromkeys(names, pd.Series([], dtype=object))
+    rows = dict.fromkeys(names, np.empty(0, int))
+    given = list(found.values)
+    for name in names:
+        if name not in absent:
+            theirs = given[find("series", name, given)]
+            values[name], rows[name] = found.values[theirs], found.rows[theirs]
+    return replace(found, values=values, rows=rows)
+
+
+def _held_over(new: Contents, held: Contents) -> np.ndarray:
+    """Until its first change in the newer data, a series stands where the panel left it."""
+    try:
+        rows = held.index.get_indexer(new.index, method="ffill")
+    except (TypeError, ValueError):  # Labels, or another kind of time, do not continue the panel.
+        return new.codes
+    unchanged = np.maximum.accumulate(new.codes) < 0
+    unchanged &= (rows >= 0)[:, None]
+    return np.where(unchanged, held.codes[rows], new.codes) if len(held.codes) else new.codes
+
+
+def comparable(held: Contents, other: Contents, labels: pd.DataFrame) -> pd.DataFrame:
+    """Another panel's `labels`, with its measurements in their place where its cuts differ."""
+    ours = {fold(name): cuts for name, cuts in held.cuts.items()}
+    for name, cuts in other.cuts.items():
+        if ours.get(fold(name), cuts) != cuts:
+            if name not in other.measurements:
+                raise DataError(
+                    f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
+                    f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
+                )
+            labels[name] = other.measurements[name]
+    return labels
+
+
+def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
+    """Warn when what should be measurements looks like the states that they were cut into."""
+    suspects = []
+    for name, values in new.measurements.items():
+        seen, states = values[~np.isnan(values)], held.states[name]
+        if not np.isin(seen, states).all():
+            return
+        if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
+            suspects.append(name)
+    if suspects:
+        log.warning(
+            f"The new values of {listed(suspects)} look like states, but were cut as measurements. "
+            "If they are states, pass them as a Panel or as ordered categoricals."
+        )

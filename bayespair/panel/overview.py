@@ -1,0 +1,68 @@
+"""A panel at a glance: in a terminal, in a notebook, and as a record of what was understood."""
+
+from html import escape
+
+import numpy as np
+
+from bayespair.panel.calendars import frequency_name, runs, time_label
+from bayespair.panel.contents import Contents
+from bayespair.panel.description import Description, Log
+from bayespair.panel.labels import counted, printable
+
+_SHOWN = 20
+
+
+def describe(held: Contents, log: Log) -> Description:
+    return Description(
+        layout=log.layout,
+        frequency=frequency_name(held.index),
+        span=_span(held),
+        gaps=runs(held.index, held.codes.max(axis=1) < 0),
+        notes=tuple(log.notes),
+        source=log.source,
+        format=log.format,
+        encoding=log.encoding,
+        warnings=tuple(log.warnings),
+    )
+
+
+def as_text(held: Contents, log: Log) -> str:
+    headline, rows, remarks = _overview(held, log)
+    width = max(len(name) for name, _, _ in rows)
+    lines = [f"  {name:<{width}}  {missing:>7}  {scale}" for name, missing, scale in rows]
+    return "\n".join([headline, *lines, *remarks])
+
+
+def as_html(held: Contents, log: Log) -> str:
+    headline, rows, remarks = _overview(held, log)
+    style = "text-align:left;padding:0.25em 0.5em"
+    body = "".join(
+        "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
+        for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
+    )
+    # These classes keep a notebook from typesetting what lies between two dollar signs.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(headline)}</strong></p>'
+        f"<table>{body}</table><p>{'<br>'.join(map(escape, remarks))}</p></div>"
+    )
+
+
+def _span(held: Contents) -> tuple[str, str] | None:
+    return (time_label(held.index[0]), time_label(held.index[-1])) if len(held.index) else None
+
+
+def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]], list[str]]:
+    """A headline, a row for each of the first series, and remarks."""
+    periods, width = held.codes.shape
+    headline = f"Panel of {width} series and {counted(periods, 'period')}"
+    if span := _span(held):
+        headline += f", {span[0]} to {span[1]} ({frequency_name(held.index)})"
+    rows = [("series", "missing", "states (count)")]
+    for k, (name, states) in enumerate(list(held.states.items())[:_SHOWN]):
+        missing, *counts = np.bincount(held.codes[:, k] + 1, minlength=len(states) + 1)
+        scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
+        rows.append((printable(name), str(missing), printable(scale)))
+    remarks = [f"... and {width - _SHOWN:,} more series"] if width > _SHOWN else []
+    if held.common_cuts:
+        remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in held.common_cuts) + ".")
+    return headline, rows, remarks + [printable(note) for note in log.notes]

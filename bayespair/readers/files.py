@@ -1,0 +1,200 @@
+"""A file of any format, or several with one layout, to a table."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.errors import DataError, some
+from bayespair.panel.description import Log
+from bayespair.panel.labels import counted, fold, listed, quoted
+from bayespair.panel.layouts import Observations
+from bayespair.readers import statistical, workbooks
+from bayespair.readers.bulk import regular_table
+from bayespair.readers.decoding import decode, load, refuse_binary, refuse_foreign
+from bayespair.readers.grids import SEPARATORS, prepare, split
+from bayespair.readers.labelled import with_labels
+from bayespair.readers.records import is_json, json_table
+from bayespair.readers.tables import find_table
+
+# Takes a table apart, and so tells a sheet of series from one of notes.
+Arranger = Callable[[pd.DataFrame, Log], Observations]
+
+
+@dataclass(frozen=True)
+class Format:
+    """The options that say where in a file the table is."""
+
+    sep: str | None = None
+    encoding: str | None = None
+    header: int | None = None
+    sheet: str | int | None = None
+    decimal: str | None = None
+    states: Any = None  # which tell data from remarks
+
+
+@dataclass
+class Table:
+    """The cells of a file under their headings, with row numbers as the index."""
+
+    log: Log
+    frame: pd.DataFrame = field(default_factory=pd.DataFrame)
+    scales: statistical.ValueLabels = field(default_factory=dict)
+    semicolons: bool = False
+    guessed_encoding: bool = False
+    sheet: str | None = None
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Add the file's name to any error."""
+        try:
+            yield
+        except DataError as error:
+            garbled = self.guessed_encoding and not str(error).isascii()
+            hint = f" If letters look wrong, pass encoding=: {self.log.encoding} is a guess."
+            sheet = "" if self.sheet is None else f"Sheet {quoted(self.sheet)}: "
+            error.args = (f"In {self.log.source}: {sheet}{error}{hint * garbled}",)
+            raise
+
+    def issue_warnings(self, names: Sequence[str]) -> None:
+        accented = [name for name in names if not name.isascii()]
+        if self.guessed_encoding and accented:
+            self.log.warning(
+                f"The file is not UTF-8, and was read as {self.log.encoding}. If "
+                f"{listed(accented, 3)} looks wrong, pass encoding=."
+            )
+        self.log.issue_warnings()
+
+
+def open_table(sources: Any, options: Format, arrange: Arranger, fewest: int) -> Table:
+    """The table of one file, or of a list of them. A sheet must have `fewest` series to count."""
+    if not isinstance(sources, list | tuple):
+        return _open(sources, options, arrange, fewest)
+    if not sources:
+        raise DataError("The list of files is empty.")
+    tables = [_open(source, options, arrange, fewest) for source in sources]
+    return tables[0] if len(tables) == 1 else _stack(tables)
+
+
+def _open(source: Any, options: Format, arrange: Arranger, fewest: int) -> Table:
+    name, data = load(source)
+    table = Table(Log(source=name))
+    with table.naming_errors():
+        if isinstance(data, str):
+            _read_text(table, data, None, options)
+        elif data.startswith((workbooks.ZIP, workbooks.OLE)):
+            _read_workbook(table, data, options, arrange, fewest)
+        elif data.startswith(b"PAR1\x15"):
+            _refuse_sheet(options)
+            table.log.format, table.frame = "Parquet", _numbered(workbooks.parquet(data))
+        elif program := statistical.program_of(data):
+            if program != "R":
+                _refuse_sheet(options)
+            frame, table.scales = with_labels(*statistical.table(program, data, options.sheet))
+            table.log.format, table.frame = program, _numbered(frame)
+        else:
+            refuse_binary(data)
+            text, table.log.encoding, table.guessed_encoding = decode(data, options.encoding)
+            _read_text(table, text, data if table.log.encoding == "utf-8" else None, options)
+    return table
+
+
+def _refuse_sheet(options: Format) -> None:
+    if options.sheet is not None:
+        raise DataError("sheet is given, but the file is not a workbook. Leave it out.")
+
+
+def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """A stored table with its rows numbered from 1, and any index of its own as columns."""
+    numbers = pd.RangeIndex(1, len(frame) + 1)
+    if frame.index.names != [None] or not any(map(frame.index.equals, (numbers, numbers - 1))):
+        names = [name or "" for name in frame.index.names]
+        frame = frame.reset_index(names=names, allow_duplicates=True)
+    return frame.set_axis(numbers)
+
+
+def _read_text(table: Table, data: str, utf8: bytes | None, options: Format) -> None:
+    _refuse_sheet(options)
+    refuse_foreign(data)
+    log = table.log
+    if is_json(data):
+        log.format, table.frame = "JSON", _numbered(json_table(data))
+        return
+    text, sep = prepare(data, options.sep)
+    log.format = f"text separated by {SEPARATORS.get(sep, quoted(sep))}"
+    table.semicolons = sep == ";"
+    header, states = options.header, options.states
+    utf8 = utf8 if text is data else None
+    frame = regular_table(text, sep, header, states, options.decimal, log, utf8)
+    table.frame = find_table(split(text, sep), header, states, log) if frame is None else frame
+
+
+def _read_workbook(
+    table: Table, data: bytes, options: Format, arrange: Arranger, fewest: int
+) -> None:
+    """Take the one sheet that holds series over time, or else the fullest."""
+    kind, grids = workbooks.sheets(data, options.sheet)
+    sizes = {name: size for name, grid in grids.items() if (size := np.count_nonzero(grid.cells))}
+    if not sizes:
+        raise DataError("The workbook is empty.")
+    fullest, timed, large = max(sizes, key=sizes.__getitem__), [], []
+    for name in sizes if len(sizes) > 1 else ():
+        log = deepcopy(table.log)
+        try:
+            found = arrange(find_table(grids[name], options.header, options.states, log), log)
+        except DataError:
+            continue  # If no other sheet will do, the fullest is read again and says what is wrong.
+        if len(found.values) >= fewest and len(found.times) > 1:
+            timed += [name] * found.timed
+            large += [name] * int(sizes[name] > 0.5 * sizes[fullest])
+    if len(timed or large) > 1:
+        raise DataError(
+            f"Several sheets hold a table: {listed(timed or large)}. Pick one with sheet=."
+        )
+    name, log = timed[0] if timed else fullest, table.log
+    table.sheet, log.format = name, f"{kind}, sheet {quoted(name)}"
+    table.frame = find_table(grids[name], options.header, options.states, log)
+    if kind == "xlsx" and (failed := workbooks.error_cells(data, name)):
+        log.warning(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
+    if name != fullest:
+        log.warning(
+            f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. To choose, "
+            "pass sheet=."
+        )
+
+
+def _stack(tables: list[Table]) -> Table:
+    """The rows of several files, matched by their headings."""
+    first = tables[0]
+    log = Log(source=f"{first.log.source} and {counted(len(tables) - 1, 'other file')}")
+    log.format, log.encoding = first.log.format, first.log.encoding
+    frames = []
+    for table in tables:
+        source = table.log.source
+        with table.naming_errors():
+            frame = _with_headings(table, first)
+        frames.append(frame.set_axis(frame.index.astype(str) + f" of {source}"))
+        for note in table.log.notes:
+            (log.warning if note in table.log.warnings else log.note)(f"In {source}: {note}")
+    stacked = Table(log, pd.concat(frames), first.scales)
+    stacked.semicolons = any(table.semicolons for table in tables)
+    stacked.guessed_encoding = any(table.guessed_encoding for table in tables)
+    return stacked
+
+
+def _with_headings(table: Table, first: Table) -> pd.DataFrame:
+    """A file's columns in the order, and under the spelling, of the first file's."""
+    ours, theirs = (pd.Index([fold(name) for name in t.frame.columns]) for t in (first, table))
+    if ours.equals(theirs):
+        return table.frame.set_axis(first.frame.columns, axis=1)
+    if ours.is_unique and sorted(ours) == sorted(theirs):
+        return table.frame.iloc[:, theirs.get_indexer(ours)].set_axis(first.frame.columns, axis=1)
+    odd = [*table.frame.columns[~theirs.isin(ours)], *first.frame.columns[~ours.isin(theirs)]]
+    raise DataError(
+        f"Its headings are not those of {first.log.source}: they differ in "
+        f"{listed(odd) or 'those that are repeated'}. Files that are read together need one layout."
+    )
