@@ -139,7 +139,8 @@ def series_of(
         np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable"),
         counts.cumsum()[:-1],
     )
-    rows = {name: own for name, own in zip(names, groups, strict=True) if name and len(own)}
+    named = [(name, own) for name, own in zip(names, groups, strict=True) if name and len(own)]
+    rows = dict(sorted(named, key=lambda item: item[1][0]))
     column = keys.iloc[:, 0]
     if keys.shape[1] == 1 and is_ordered(column):
         place = {str(name).strip(): k for k, name in enumerate(column.cat.categories)}

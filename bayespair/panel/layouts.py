@@ -119,14 +119,14 @@ def _names_headings(columns: Any, names: list[str], key: pd.Series) -> bool:
 def _without_other_days(
     frame: pd.DataFrame, free: list[int], day: int, choice: Choice, log: Log
 ) -> list[int]:
-    """A diary often gives its days twice, as dates and as numbers."""
+    """A diary often gives its days twice, as dates and as numbers, with a slip or two."""
     days, picked = frame.iloc[:, day].nunique(), set(map(fold, several(choice.columns)))
     again = [
         k
         for k in free
         if is_time_name(frame.columns[k])
         and fold(frame.columns[k]) not in picked
-        and len(frame.iloc[:, [day, k]].drop_duplicates()) == days
+        and len(frame.iloc[:, [day, k]].drop_duplicates()) <= days + 0.05 * len(frame)
     ]
     if again:
         log.note(f"Skipped {listed(frame.columns[again])}, which the day determines.")

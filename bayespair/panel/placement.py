@@ -10,7 +10,7 @@ from bayespair.panel import limits
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
 from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, listed, quoted
+from bayespair.panel.labels import counted, fold, listed, quoted
 from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.prompts import Diary, number_prompts
@@ -45,7 +45,9 @@ class Placement:
         self.index = calendar.rename(found.times.name)
         self._row = rows[self._time_of_row]
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
-        if not self._holds:
+        if self._holds:
+            self._report_lookalikes()
+        else:
             self._report_gaps(rows)
         columns = list(found.values.values())
         cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
@@ -104,6 +106,18 @@ class Placement:
                 f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
             )
 
+    def _report_lookalikes(self) -> None:
+        """In a list of changes few rows are usual, so only its name betrays a misspelt series."""
+        spellings: dict[str, list[str]] = {}
+        for name in self._found.offered:
+            spellings.setdefault(fold(name).strip(" .,;:*_'\""), []).append(name)
+        for names in spellings.values():
+            if len(names) > 1 and not self._found.values.keys().isdisjoint(names):
+                self._log.warning(
+                    f"{listed(names)} are read as different series. If one is a misspelling, "
+                    "correct it."
+                )
+
     def _is_sparse(self) -> bool:
         """Whether most periods between a series' first and last row have none."""
         some = list(self._found.rows.values())[:20]
@@ -158,7 +172,7 @@ class Placement:
         column = opening if keep == "first" else closing
         dropped = int((column[rows] != values).sum())
         self._dropped += dropped
-        self._merged += len(rows) - np.count_nonzero(~np.isnan(column)) - dropped
+        self._merged += len(rows) - int(np.count_nonzero(~np.isnan(column))) - dropped
         return column, closing
 
     def _hold(self, name: str, column: np.ndarray, closing: np.ndarray) -> np.ndarray:

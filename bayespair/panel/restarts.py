@@ -79,6 +79,8 @@ def _may_be_unit(column: pd.Series) -> bool:
     # Months start again in each year, and prompts on each day, yet the rows are one series.
     if _counts_time(column.name) or fold(column.name) == "season":
         return False
+    if column.dtype.kind == "f" and (column.iloc[:100] % 1 > 0).any():
+        return False
     return 2 <= len(factorize(column)[1]) <= len(column) / 2
 
 

@@ -242,8 +242,9 @@ def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[
 def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
     """Each row's place among the distinct times of one column, or of several that make a time."""
     coded = [_distinct(frame.iloc[:, k]) for k in range(frame.shape[1])]
+    coded[0] = coded[0][0], _serial_dates(coded[0][1], frame.columns[0], log)
     if len(coded) == 1:
-        return coded[0][0], _serial_dates(coded[0][1], frame.columns[0], log)
+        return coded[0]
     absent = np.any([codes < 0 for codes, _ in coded], axis=0)
     key = np.zeros(len(frame), np.int64)
     for codes, distinct in coded:

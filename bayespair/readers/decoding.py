@@ -171,6 +171,8 @@ def refuse_foreign(text: str) -> None:
     controls = len(re.findall(r"[\x01-\x08\x0e-\x19]", body))
     if controls > 0.02 * len(body) or body.count("\0") > max(2, 0.1 * len(body)):
         raise DataError(f"The file is binary, not a table. {_FORMATS}")
+    if re.match(r'(?:(?:```|//|#|/\*).*\n\s*){1,20}\[?\s{0,99}\{\s{0,99}"', head):
+        raise DataError("The file is JSON under a comment or a code fence. Remove those lines.")
     if re.match(r"(?i)<(!doctype|html|\?xml)", head):
         raise DataError(
             f"The file is HTML or XML, not a table: it starts {quoted(head[:30])}. {_FORMATS}"

@@ -94,7 +94,9 @@ def _r(data: bytes, name: Any) -> tuple[pd.DataFrame, ValueLabels]:
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     make_frame = classes["data.frame"]
 
-    def data_frame(columns: Mapping[str, Any], attributes: Any) -> tuple[pd.DataFrame, ValueLabels]:
+    def data_frame(columns: Any, attributes: Any) -> tuple[pd.DataFrame, ValueLabels] | None:
+        if not isinstance(columns, Mapping):
+            return None  # Its columns have no names.
         pairs = {str(key): own for key, own in columns.items() if isinstance(own, tuple)}
         codes = {key: pairs[key][0] if key in pairs else own for key, own in columns.items()}
         return make_frame(codes, attributes), {key: own for key, (_, own) in pairs.items()}

@@ -111,6 +111,7 @@ def test_damaged_files_give_a_panel_or_a_data_error(data, edits, options):
         (b"day,a,b\n", "no rows"),
         (b"<!DOCTYPE html><p>Not found, sorry</p>", "HTML"),
         (b'[{"a": 1, "b": 2},', "not valid JSON"),
+        (b'```json\n[{"a": 1, "b": 2}]\n```', "JSON under a comment or a code fence"),
         (bytes(range(256)), "binary"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), r"\.xls"),
         (workbook()[:2000], "damaged or cut off"),

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayespair import DataError, DataWarning, Panel, read
-from bayespair.cli import main
+from bayespair.cli import main, sources
+from bayespair.cli.options import Reading
 from bayespair.panel.panel import conform, from_record, to_record
 
 FILES = Path(__file__).parents[1] / "fixtures/files"
@@ -142,6 +143,23 @@ def test_newer_changes_continue_the_held_values(start):
     assert newer.index[0] <= fitted.index[-1] + 1
 
 
+def test_other_spellings_in_a_list_of_changes():
+    others = CHANGES["place"].tolist()[1:]
+    assert Panel(CHANGES.assign(place=["NORTH", *others]), **HOLD) == Panel(CHANGES, **HOLD)
+    with pytest.warns(DataWarning, match="'North.', 'North' are read as different"):
+        Panel(CHANGES.assign(place=["North.", *others]), **HOLD)
+
+
+def test_the_command_reads_a_pattern_and_newer_changes(tmp_path):
+    for name, rows in (("old", slice(0, 4)), ("new", slice(4, 5))):
+        CHANGES[rows].to_csv(tmp_path / f"{name}.csv", index=False)
+    typed = Reading(series=["place"], states=["C,B,A"], freq="M", fill="hold")
+    whole, fitted = (sources.panel(str(tmp_path / name), typed) for name in ("*.csv", "old.csv"))
+    assert whole[list(fitted.names)] == Panel(CHANGES[:5], **HOLD)
+    newer = sources.newer_panel(str(tmp_path / "new.csv"), Reading(), fitted)
+    assert newer == Panel(CHANGES[:5], **HOLD)[len(fitted) :]
+
+
 def test_an_unrelated_clock_is_not_joined_to_the_date(make):
     expected = BEDTIME.pivot(index="Date", columns="Person", values="Energy")
     for options in ({"series": "Person", "value": "Energy"}, {"value": "Energy"}):
@@ -175,6 +193,11 @@ def test_a_day_and_a_prompt(make, time):
     assert len(parted) == 49 and (parted.codes[4::5] == -1).all()
     np.testing.assert_array_equal(parted.ranks.dropna(), BEEPS[MOODS])
     assert make(BEEPS, time=time, overnight=False, fill="hold") == parted
+
+
+def test_a_diary_from_a_spreadsheet():
+    serial = BEEPS.assign(date=44196 + BEEPS["day"], day=BEEPS["day"].mask(BEEPS.index == 0))
+    assert from_file(serial, time=["date", "beep"]) == from_file(BEEPS, time=["date", "beep"])
 
 
 def test_a_skipped_prompt_is_a_missing_row(make):
