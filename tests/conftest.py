@@ -1,4 +1,5 @@
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,47 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Markers are applied to the tests whose ids match these patterns.
+SAMPLER = ["*nuts*", "*idata*", "*pymc*", "*::test_a_sampled_*"]
+SLOW = [
+    *SAMPLER,
+    # Whole files: of other processes, simulation studies, and sweeps.
+    "bayespair/plots/*",
+    "tests/api/test_invariance.py::*",
+    "tests/base/jobs/*",
+    "tests/cli/test_process.py::*",
+    "tests/inference/test_comparators.py::*",
+    "tests/inference/test_recovery.py::*",
+    "tests/report/test_page_browser.py::*",
+    "tests/test_combinations.py::*",
+    "tests/test_docs.py::test_examples_run*",
+    "tests/test_notebooks.py::test_runs_*",
+    # Single tests that take over two seconds or so.
+    "*::test_a_random_form_reads_back_equal",
+    "*::test_adjustment_matches_statsmodels*",
+    "*::test_auto_chooses_anew_*",
+    "*::test_auto_holds_its_own_*",
+    "*::test_every_real_panel_fits*",
+    "*::test_gaussian_matches_mpmath_in_the_tails*",
+    "*::test_many_series_are_abridged_*",
+    "*::test_probabilities_are_calibrated_*",
+    "*::test_the_key_covers_*",
+    "*::test_the_names_of_thirty_series_*",
+    "*::test_the_papers_methods_match_enumeration*",
+    "*::test_the_report_holds_its_own_command",
+    "*::test_the_test_of_repeating_*",
+    "*::test_wald_columns*",
+    "*_give_a_panel_or_a_data_error*",
+]
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m selects by them.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        for marker, patterns in (("sampler", SAMPLER), ("slow", SLOW)):
+            if any(fnmatchcase(item.nodeid, pattern) for pattern in patterns):
+                item.add_marker(marker)
 
 
 @pytest.fixture(scope="session")
