@@ -1,9 +1,11 @@
-"""The errors and warnings that users can catch."""
+"""The errors and warnings that users can catch, and the hints that their messages carry."""
 
 import warnings
+from ast import literal_eval
 from collections.abc import Iterable
 from difflib import get_close_matches
 from inspect import currentframe
+from typing import Any, NamedTuple, Self
 
 
 class DataError(ValueError):
@@ -20,6 +22,64 @@ class DataWarning(UserWarning):
 
 class FitWarning(UserWarning):
     """A result was returned, but part of it should not be trusted as it stands."""
+
+
+class Mention(NamedTuple):
+    """An option or a result that a message names. Its value is ``...`` if it suggests none."""
+
+    text: str  # As it reads in Python.
+    name: str
+    value: Any = ...
+
+
+class Message(str):
+    """Text that knows what it mentions, so that the command can put its flags there.
+
+    The mentions survive ``+``, pickling and ``str(error)``. An f-string or ``join`` keeps only
+    the text, as it reads in Python.
+    """
+
+    parts: tuple[str | Mention, ...]
+
+    def __new__(cls, *pieces: str | Mention) -> Self:
+        parts = tuple(part for piece in pieces for part in getattr(piece, "parts", [piece]))
+        texts = (part.text if isinstance(part, Mention) else part for part in parts)
+        message = super().__new__(cls, "".join(texts))
+        message.parts = parts
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def __str__(self) -> str:
+        return self
+
+
+def hint(text: str) -> Message:
+    """A message that mentions what stands in backticks. Add users' text with ``+``, never within.
+
+    Examples
+    --------
+    >>> message = "No estimate of `x`. " + hint("Use `priors='weak'`, or see `fit.pairs`.")
+    >>> print(message)
+    No estimate of `x`. Use priors='weak', or see fit.pairs.
+    >>> [part[1:] for part in message.parts if isinstance(part, Mention)]
+    [('priors', 'weak'), ('fit.pairs', Ellipsis)]
+    """
+    return Message(*(_mention(x) if i % 2 else x for i, x in enumerate(text.split("`"))))
+
+
+def _mention(text: str) -> Mention:
+    name, _, value = text.partition("=")
+    return Mention(text, name, literal_eval(value or "..."))
+
+
+def option(name: str, value: Any = ...) -> Message:
+    """A mention of an option whose name or value is known only when the message is made."""
+    return Message(Mention(name if value is ... else f"{name}={value!r}", name, value))
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:
@@ -45,6 +105,6 @@ def one_of(
     if any(isinstance(given, type(choice)) and given == choice for choice in choices):
         return
     near = get_close_matches(str(given), [str(choice) for choice in choices], n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
+    guess = f" Did you mean {near[0]!r}?" if near else ""
     listed = ", ".join(map(repr, choices[:30])) + (", ..." if len(choices) > 30 else "")
-    raise error(f"Unknown {what} {given!r}.{hint} Choose from {listed}.")
+    raise error(f"Unknown {what} {given!r}.{guess} Choose from {listed}.")

@@ -3,7 +3,12 @@
 from numbers import Integral, Real
 from typing import Any
 
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, hint, option
+
+
+def _subject(what: str) -> str:
+    """What is checked is an option, or else it is described in words."""
+    return option(what) if what.isidentifier() else what
 
 
 def whole_number(what: str, value: Any, least: int = 1, most: float = float("inf")) -> int:
@@ -13,17 +18,17 @@ def whole_number(what: str, value: Any, least: int = 1, most: float = float("inf
         or not least <= int(value) <= most
     ):
         limit = f"of {least} or more" if most == float("inf") else f"from {least} to {most:,}"
-        raise ModelError(f"{what} must be a whole number {limit}, not {value!r}.")
+        raise ModelError(_subject(what) + f" must be a whole number {limit}, not {value!r}.")
     return int(value)
 
 
 def flag(what: str, value: Any) -> bool:
     if value not in (True, False):
-        raise ModelError(f"{what} must be True or False, not {value!r}.")
+        raise ModelError(_subject(what) + f" must be True or False, not {value!r}.")
     return bool(value)
 
 
 def probability_level(prob: float) -> float:
     if not isinstance(prob, Real) or not 0 < float(prob) < 1:
-        raise ModelError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
+        raise ModelError(hint("`prob`") + f" must lie between 0 and 1, such as 0.95, not {prob!r}.")
     return float(prob)
