@@ -17,6 +17,8 @@ from bayespair.panel.spacing import has_step, rows_on, step_of
 
 _DAYS = {"day": 1.0, "week": 7.0, "year": 365.25}
 _LONGEST = 1e15  # Beyond this, floats no longer tell one period from the next.
+# Format 1 gave every working week five days from Monday. Its fits keep that cycle, by this name.
+_FIVE_DAYS = "five-day week"
 MAX_HARMONICS = 1_500  # Each has two waves, and a margin holds 3,000 parameters.
 
 
@@ -37,6 +39,7 @@ class Cycle:
     @property
     def terms(self) -> list[str]:
         name = self.name if isinstance(self.name, str) else f"cycle{self.name:g}"
+        name = "week" if name == _FIVE_DAYS else name
         return [f"{name}.{wave}{h}" for wave, h in self.waves]
 
     def values(self, panel: Panel, index: pd.Index) -> Array:
@@ -51,6 +54,8 @@ class Cycle:
         day = np.asarray(time.hour + time.minute / 60 + seconds / 3600) / 24
         if self.name == "day":
             phase = day
+        elif self.name == _FIVE_DAYS:
+            phase = (np.asarray(time.day_of_week) + day) / 5
         elif self.name == "week" and len(days := _short_week(panel)) == self.length:
             phase = (np.searchsorted(days, time.day_of_week) + days[0]) / len(days)
         elif self.name == "week":
@@ -79,13 +84,26 @@ def _short_week(panel: Panel) -> list[int]:
     return days if np.median(gaps) == 1 and gaps.max() > 2 and step.n == 1 else []
 
 
+def _days_ahead(panel: Panel) -> Array:
+    """The lengths of the next steps, in days."""
+    time = _timestamps(panel.future(21))
+    return np.asarray((time[1:] - time[:-1]) / pd.Timedelta(days=1))
+
+
+def as_in_format_1(panel: Panel, seasonal: Mapping[Any, int]) -> dict[Any, int]:
+    """The ``seasonal`` that gives the cycles with which a fit of the first format was made."""
+    if "week" not in seasonal or _short_week(panel) == [0, 1, 2, 3, 4]:
+        return dict(seasonal)
+    steps = _days_ahead(panel)
+    week = _FIVE_DAYS if np.median(steps) == 1 and steps.max() > 2 else "week"
+    return {week if name == "week" else name: count for name, count in seasonal.items()}
+
+
 def calendar_cycles(panel: Panel) -> dict[str, float]:
     """The calendar cycles that the panel's frequency can show, with their lengths in periods."""
     if not isinstance(panel.index, pd.PeriodIndex | pd.DatetimeIndex):
         return {}
-    time = _timestamps(panel.future(21))
-    steps = np.asarray((time[1:] - time[:-1]) / pd.Timedelta(days=1))
-    step = float(np.median(steps))
+    step = float(np.median(_days_ahead(panel)))
     lengths = {name: round(days / step, 6) for name, days in _DAYS.items()}
     if step >= 28:
         lengths["year"] = 12 / round(step / 30.44)
@@ -119,6 +137,8 @@ def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
             length = name = float(name)
         elif name in calendar:
             length = calendar[name]
+        elif name == _FIVE_DAYS and calendar:
+            length = 5.0
         else:
             one_of("seasonal cycle", name, [*_DAYS, "a number of rows, 2 or more"])
             raise ModelError(f"This panel's time index cannot show a cycle of one {name}.")

@@ -22,6 +22,7 @@ from bayespair.inference.sample import Sample, Sampling
 from bayespair.inference.synthesis import synthesise
 from bayespair.model.covariate_records import frame_from_record, frame_to_record
 from bayespair.model.priors import Priors
+from bayespair.model.seasons import as_in_format_1
 from bayespair.model.specification import Specification, specify
 from bayespair.panel import Panel
 from bayespair.panel.panel import from_record, to_record
@@ -41,6 +42,7 @@ def _model_record(arguments: dict[str, Any]) -> dict[str, Any]:
         "priors": priors if isinstance(priors, str) else asdict(priors),
         "copula": [[*pair, own] for pair, own in copula.items()] if by_pair else {"all": copula},
         "seasonal": list(arguments["seasonal"].items()),
+        "working_weeks": True,  # A weekly cycle has as many periods as the panel's week.
         "covariates": [[owner, frame_to_record(f)] for owner, f in arguments["covariates"].items()],
         "max_gap": int(arguments["max_gap"]),
     }
@@ -54,6 +56,8 @@ def _specification(panel: Panel, record: Mapping[str, Any]) -> Specification:
         "seasonal": dict(record["seasonal"]),
         "covariates": {owner: frame_from_record(frame) for owner, frame in record["covariates"]},
     }
+    if not record.get("working_weeks"):
+        changed["seasonal"] = as_in_format_1(panel, dict(record["seasonal"]))
     return specify(panel, dict(record) | changed)
 
 

@@ -110,6 +110,23 @@ def test_format_1_opens_whole(method):
     assert fit.pairs["a", "b"].idata.posterior["lag"].shape[-1] == 6
 
 
+@pytest.mark.parametrize("week", ["sunday_to_thursday", "monday_to_thursday"])
+def test_format_1_keeps_its_cycle_on_a_custom_working_week(week, tmp_path):
+    """It counted five days from Monday, whatever the working week."""
+    fit = bp.load(FIXTURES / f"format_1_{week}.nc")
+    expected = pd.read_csv(FIXTURES / f"format_1_{week}_forecast.csv")["probability"]
+    for own in (fit, reloaded(fit, tmp_path)):
+        found = own.forecast(6, draws=500, seed=1).to_frame()["probability"]
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
+    anew = bp.Model(fit.model.panel, seasonal={"week": 1, "year": 2}).fit()
+    assert not anew.predict(parameters="point").equals(fit.predict(parameters="point"))
+    assert (
+        reloaded(anew, tmp_path)
+        .predict(parameters="point")
+        .equals(anew.predict(parameters="point"))
+    )
+
+
 def test_any_netcdf_reader_sees_the_estimates(tmp_path):
     fit = bp.Model(PANEL).fit()
     fit.save(tmp_path / "fit.nc")
