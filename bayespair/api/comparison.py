@@ -9,7 +9,7 @@ from bayespair.api.fit import Fit
 from bayespair.api.model import Model
 from bayespair.api.shown import inside
 from bayespair.errors import ModelError, one_of, some, warn
-from bayespair.workflows.comparison import criteria_table, unlike_dummies
+from bayespair.workflows.comparison import criteria_table, estimates_table, unlike_dummies
 
 
 def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFrame:
@@ -57,6 +57,4 @@ def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFram
             "thresholds are not comparable. Flat priors start from the lowest state that occurs. "
             "Declare only the states that occur."
         )
-    tables = {name: fit.summary(prob) for name, fit in named.items()}
-    columns = ["estimate", "se", "lower", "upper"]
-    return pd.concat({name: t[columns] for name, t in tables.items()}, axis=1, sort=False)
+    return estimates_table({name: fit.summary(prob) for name, fit in named.items()})

@@ -40,7 +40,8 @@ def simulate(
         ``"a.L1=3"``, a covariate, ``"trend"``, ``"inertia"`` or ``"repeat"``. The rest are zero.
     copula, dependence
         The family, by default Gaussian, and its parameter: each for all pairs, or a dict by
-        pair. With neither, the series are independent given the past.
+        pair. Parameters may be labelled as in ``fit.summary()``. With neither,
+        the series are independent given the past.
     link, covariates, seasonal
         As in ``Model``. A fit takes only ``covariates``, for times that it does not cover.
     start

@@ -42,7 +42,8 @@ def study(
         A function from a panel to a ``Fit`` or to a dict of named ones. Or a dict of named
         functions, so that each is timed alone and fails alone. For NUTS, give it a seed.
     truth
-        The true values, by the names in ``Fit.summary``.
+        The true values, by the names in ``Fit.summary``. A copula's series may be in either
+        order. Names that no fit has get a warning.
     prob
         The probability of each interval.
     executor, progress

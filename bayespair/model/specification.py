@@ -13,7 +13,7 @@ from bayespair.model.links import LINKS
 from bayespair.model.priors import Priors
 from bayespair.model.seasons import Cycle, cycles
 from bayespair.panel import Panel
-from bayespair.panel.alignment import pair_numbers, series_number
+from bayespair.panel.alignment import by_pair, keyed, marked, pair_numbers, series_number
 
 Pair = tuple[int, int]
 CODINGS = ("linear", "dummy", "mixed")
@@ -141,11 +141,12 @@ def ordered(pair: Pair) -> Pair:
     return min(pair), max(pair)
 
 
-def _by_series(names: Sequence[str], value: Any, default: Any) -> list[Any]:
+def _by_series(names: Sequence[str], key: str, value: Any) -> list[Any]:
+    value = keyed(key, value, names)
     if not isinstance(value, Mapping):
         return [value] * len(names)
     given = {series_number(names, name): item for name, item in value.items()}
-    return [given.get(k, default) for k in range(len(names))]
+    return [given.get(k, DEFAULTS[key]) for k in range(len(names))]
 
 
 def _lags(order: Any) -> tuple[int, ...]:
@@ -160,13 +161,13 @@ def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:
     if isinstance(chosen, str) or not isinstance(chosen, Iterable):
         one_of("predictors", chosen, ["own", *names])
         return (own,) if chosen == "own" else (series_number(names, chosen),)
-    return tuple(sorted({series_number(names, name) for name in chosen}))
+    return tuple(sorted({series_number(names, name) for name in marked("predictors", chosen)}))
 
 
 def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[MarginOptions]:
     """Each series' options. Any of these arguments may be a dict by series."""
     keys = "order", "coding", "link", "margin", "inertia", "predictors"
-    columns = {key: _by_series(names, given[key], DEFAULTS[key]) for key in keys}
+    columns = {key: _by_series(names, key, given[key]) for key in keys}
     for series in range(len(names)):
         own = {key: column[series] for key, column in columns.items()}
         one_of("coding", own["coding"], CODINGS)
@@ -186,7 +187,8 @@ def _candidates(copula: Any) -> tuple[Copula, ...]:
     if isinstance(copula, str) or not isinstance(copula, Iterable):
         one_of("copula", copula, [*COPULAS, "auto"])
         return tuple(COPULAS.values()) if copula == "auto" else (COPULAS[copula],)
-    found = tuple(dict.fromkeys(each for name in copula for each in _candidates(name)))
+    families = marked("copula", copula)
+    found = tuple(dict.fromkeys(each for name in families for each in _candidates(name)))
     if not found:
         raise ModelError("copula is an empty list. Name at least one family to choose from.")
     return found
@@ -201,25 +203,20 @@ def _copula_candidates(
             raise ModelError(f"{count:,} pairs are over the limit of {MAX_PAIRS:,}. Set pairs=.")
         chosen = list(combinations(range(len(names)), 2))
     elif isinstance(pairs, Iterable) and not isinstance(pairs, str):
-        chosen = sorted({ordered(pair_numbers(names, pair)) for pair in pairs})
+        chosen = sorted({ordered(pair_numbers(names, pair)) for pair in marked("pairs", pairs)})
     else:
         raise ModelError(f"pairs must be a list such as [{tuple(names[:2])}], not {pairs!r}.")
+    copula = keyed("copula", copula)
     if not isinstance(copula, Mapping):
         return dict.fromkeys(chosen, _candidates(copula))
     if shared:
         raise ModelError("shared_copula=True needs one family for all pairs, not a dict by pair.")
 
     table = dict.fromkeys(chosen, _candidates(copula.get("default", "frank")))
-    seen = set()
-    for key, value in copula.items():
-        if key == "default":
-            continue
-        given = pair_numbers(names, key)
+    named = {key: value for key, value in copula.items() if key != "default"}
+    for key, (given, value) in zip(named, by_pair("copula", names, named).items(), strict=True):
         pair = ordered(given)
-        if pair in seen:
-            raise ModelError(f"copula names the pair {key!r} twice, once in each order.")
         if pair not in table:
             raise ModelError(f"copula names the pair {key!r}, which pairs= leaves out.")
-        seen.add(pair)
         table[pair] = tuple(c if given == pair else c.swapped() for c in _candidates(value))
     return table

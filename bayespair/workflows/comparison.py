@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from bayespair.inference.criteria import criteria
 from bayespair.inference.result import Estimator
 from bayespair.model.system import System
 from bayespair.model.terms.lags import Lags
+from bayespair.panel.alignment import same_times
+from bayespair.workflows.copula_names import as_in
 from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.plan import Plan, Search
 
@@ -24,6 +27,11 @@ def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
         same = model.panel.names == first.panel.names
         if not (same and np.array_equal(model.panel.codes, first.panel.codes)):
             raise ModelError(f"{name!r} is of other data, so its criteria cannot be compared.")
+        if not same_times(model.panel.index, first.panel.index):
+            raise ModelError(
+                f"{name!r} is of other times, so its criteria cannot be compared. If the rows "
+                "are the same, give the panels one index."
+            )
         if list(model.specification.candidates) != list(first.specification.candidates):
             raise ModelError(f"{name!r} has other pairs, so its criteria cannot be compared.")
     estimators = [
@@ -46,6 +54,16 @@ def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
         rows.append({"parameters": result.system.layout.size} | criteria(result)._asdict())
     table = pd.DataFrame(rows, pd.Index(list(models), name="fit"))
     return table.assign(**{f"delta_{c}": table[c] - table[c].min() for c in ("aic", "bic")})
+
+
+def estimates_table(summaries: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each parameter, under the name that the first fit to have it gives it."""
+    tables, seen = {}, set[str]()
+    for name, summary in summaries.items():
+        table = summary[["estimate", "se", "lower", "upper"]]
+        tables[name] = table.rename(index=partial(as_in, seen))
+        seen.update(tables[name].index)
+    return pd.concat(tables, axis=1, sort=False)
 
 
 def select_order(plan: Plan, max_order: int, criterion: str) -> Plan:

@@ -1,7 +1,7 @@
 """Panels simulated from a fit, or from stated parameters."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,18 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, one_of, warn
 from bayespair.model import specification as spec
+from bayespair.model.copulas import Copula
 from bayespair.model.layout import Block
 from bayespair.model.system import System
 from bayespair.panel import Panel
-from bayespair.panel.alignment import pair_numbers, series_number
+from bayespair.panel.alignment import by_pair, calendar_of, keyed, refuse_repeats, series_number
+from bayespair.panel.frames import is_table
 from bayespair.panel.panel import from_codes
 from bayespair.prediction import paths
 from bayespair.prediction.dependence import joint_copula
 from bayespair.prediction.history import at_rest
 from bayespair.prediction.steps import Stepper, fixed_stepper
+from bayespair.workflows.copula_names import as_in
 from bayespair.workflows.plan import plan_as_asked
 
 _LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
@@ -38,6 +41,7 @@ def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, 
     names, terms = list(map(str, thresholds)), {} if terms is None else terms
     if not (isinstance(terms, Mapping) and all(isinstance(x, Mapping) for x in terms.values())):
         raise ModelError("terms must be a dict of dicts, such as {'a': {'a.L1': -1.0}}.")
+    refuse_repeats("terms", terms)
     return {names[series_number(names, name)]: own for name, own in terms.items()}
 
 
@@ -70,6 +74,64 @@ def _working(block: Block, reported: Any, what: str) -> Array:
     return working
 
 
+def _is_by_pair(dependence: Any) -> bool:
+    """Whether it has a value for each pair. Else it has one for all, or is by parameter."""
+    return isinstance(dependence, Mapping) and not all(isinstance(key, str) for key in dependence)
+
+
+def _is_shared(names: Sequence[str], dependence: Any) -> bool:
+    if not isinstance(dependence, Mapping):
+        return True
+    of_a_pair = tuple(f"copula[{name}, " for name in names)
+    return not _is_by_pair(dependence) and not any(key.startswith(of_a_pair) for key in dependence)
+
+
+def _in_order(block: Block, copula: Copula, stated: Mapping[Any, Any], title: str) -> list[Any]:
+    """Labelled parameters of a copula, by their names in the summary or in the family."""
+    values = []
+    for label, parameter in zip(block.labels, copula.parameters, strict=True):
+        keys = [key for key in stated if as_in([label.name], str(key)) == label.name]
+        keys += [parameter.name] * (parameter.name in stated)
+        if len(keys) != 1:
+            raise ModelError(
+                f"dependence needs one value for the copula of {title}, labelled {label.name!r} "
+                f"or {parameter.name!r}, and has {len(keys)}."
+            )
+        values.append(stated[keys[0]])
+    return values
+
+
+def _check_labels(system: System, stated: Mapping[Any, Any], pairs: Iterable[spec.Pair]) -> None:
+    known = {}
+    for pair in pairs:
+        known |= dict.fromkeys(label.name for label in system.dependence[pair].labels)
+        known |= dict.fromkeys(parameter.name for parameter in system.copulas[pair].parameters)
+    for key in stated:
+        one_of("copula parameter", as_in(known, str(key)), known)
+
+
+def _state_copulas(system: System, dependence: Any, parameters: Array) -> None:
+    if _is_by_pair(dependence):
+        given = by_pair("dependence", system.names, dependence)
+        stated = {spec.ordered(pair): keyed("dependence", x) for pair, x in given.items()}
+        for pair, value in stated.items():
+            if isinstance(value, Mapping):
+                _check_labels(system, value, [pair])
+    else:
+        stated = dict.fromkeys(system.dependence, dependence)
+        if isinstance(dependence, Mapping):
+            _check_labels(system, dependence, system.dependence)
+    for pair, block in system.dependence.items():
+        if not len(block):
+            continue
+        value, title = stated.get(pair), system.title(pair)
+        if value is None:
+            raise ModelError(f"dependence needs the copula parameter of {title}.")
+        if isinstance(value, Mapping):
+            value = _in_order(block, system.copulas[pair], value, title)
+        system.theta(pair, parameters)[:] = _working(block, value, f"The copula of {title}")
+
+
 def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Array:
     parameters = np.zeros(system.layout.size)
     for margin, cuts in zip(system.margins, thresholds.values(), strict=True):
@@ -78,20 +140,7 @@ def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Arr
             one_of(f"term of {margin.name!r}", term, known)
         values = [*cuts, *(own.get(term, 0.0) for term in known)]
         parameters[system.layout.slices[margin.block]] = _working(margin.block, values, margin.name)
-    by_pair = isinstance(dependence, Mapping)
-    given = (
-        {spec.ordered(pair_numbers(system.names, k)): v for k, v in dependence.items()}
-        if by_pair
-        else {}
-    )
-    for pair, block in system.dependence.items():
-        value = given.get(pair) if by_pair else dependence
-        if len(block) and value is None:
-            raise ModelError(f"dependence needs the copula parameter of {system.title(pair)}.")
-        if len(block):
-            system.theta(pair, parameters)[:] = _working(
-                block, value, f"The copula of {system.title(pair)}"
-            )
+    _state_copulas(system, dependence, parameters)
     return parameters
 
 
@@ -102,9 +151,9 @@ def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
         except (TypeError, ValueError):
             raise ModelError(f"start must be a period, such as '2000Q1', not {start!r}.") from None
     frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
-    if not frames or not isinstance(frames[0], pd.DataFrame | pd.Series):
+    if not frames or not (is_table(frames[0]) or isinstance(frames[0], pd.Series)):
         return pd.RangeIndex(periods, name="time")
-    return frames[0].index[:periods]
+    return calendar_of(frames[0])[:periods]
 
 
 def stated_system(
@@ -120,10 +169,11 @@ def stated_system(
     structure = _structure(list(map(str, thresholds)), terms)
     enough = 50 + max((max(lags, default=0) for lags in structure["order"].values()), default=0)
     template = _template(thresholds, _index(max(periods, enough), start, options["covariates"]))
-    copula = options["copula"] or ("independence" if dependence is None else "gaussian")
+    dependence, copula = keyed("dependence", dependence), keyed("copula", options["copula"])
+    copula = copula or ("independence" if dependence is None else "gaussian")
     implied = {
         "copula": copula,
-        "shared_copula": not isinstance(dependence, Mapping) and not isinstance(copula, Mapping),
+        "shared_copula": _is_shared(template.names, dependence) and not isinstance(copula, Mapping),
         "trend": any("trend" in own for own in terms.values()),
     }
     system = plan_as_asked(template, structure | dict(options) | implied).system

@@ -12,9 +12,11 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import probability_level
-from bayespair.errors import DataError, FitWarning, ModelError, warn
+from bayespair.errors import DataError, FitWarning, ModelError, some, warn
 from bayespair.inference.result import Result
 from bayespair.panel import Panel
+from bayespair.panel.alignment import refuse_repeats
+from bayespair.workflows.copula_names import as_in, other_names
 from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.tables import summary
 
@@ -97,11 +99,30 @@ def _replicate(design: _Design, panel: Any) -> dict[Any, _Trial]:
 def _true_values(truth: Any) -> dict[str, float]:
     try:
         values = {name: float(x) for name, x in ({} if truth is None else truth).items()}
-        if all(isinstance(name, str) for name in values):
-            return values
     except (AttributeError, TypeError, ValueError):
-        pass
-    raise ModelError("truth must be a dict or Series of numbers, named as in Fit.summary().")
+        values = None
+    if values is None or not all(isinstance(name, str) for name in values):
+        raise ModelError("truth must be a dict or Series of numbers, named as in Fit.summary().")
+    refuse_repeats("truth", truth.keys() if values else ())
+    for name in values:
+        for other in other_names(name):
+            if values.get(other, values[name]) != values[name]:
+                raise ModelError(f"truth gives {name!r} and {other!r} different values. Keep one.")
+    return values
+
+
+def _unmatched(truth: Mapping[str, float], table: pd.DataFrame) -> str:
+    """The names in the truth that no fit has. An error would discard a study that may be sound."""
+    names = dict.fromkeys(table["parameter"])
+    unmatched = [name for name in truth if as_in(names, name) not in names]
+    if not unmatched:
+        return ""
+    if len(unmatched) == len(truth):
+        return f"No name in truth is that of a parameter, such as {next(iter(names))!r}."
+    return (
+        f"No fit has the parameters {some(map(repr, unmatched))} of truth. Check their spelling "
+        "against Fit.summary()."
+    )
 
 
 def _table(replications: list[dict[Any, _Trial]], truth: dict[str, float]) -> pd.DataFrame:
@@ -117,7 +138,7 @@ def _table(replications: list[dict[Any, _Trial]], truth: dict[str, float]) -> pd
             numbers, *rest = trials.get(name, trials.get(None, omitted))
             for parameter in known or truth or [""]:
                 labels = number, name, parameter, parameter.partition("[")[0]
-                values = *numbers.get(parameter, absent), truth.get(parameter, np.nan)
+                values = *numbers.get(parameter, absent), truth.get(as_in(truth, parameter), np.nan)
                 rows.append((*labels, *values, *rest))
     keys = ["replication", "estimator", "parameter", "kind"]
     return pd.DataFrame(rows, columns=[*keys, *_NUMBERS, "truth", "seconds", "outcome", "note"])
@@ -144,10 +165,10 @@ def study(
         table = _table(list(runner.map(_replicate, design, jobs, "Fitting panels")), values)
 
     fits = table.drop_duplicates(["replication", "estimator"])
+    remarks = []
     if faults := tally(fits["outcome"]):
         first = fits.loc[fits["outcome"] != "ok", "note"].iloc[0]
-        warn(f"Of {len(fits)} fits: {faults}. See the columns outcome and note. {first}".strip())
-    if values and not table["parameter"].isin(values).any():
-        example = table["parameter"].iloc[0]
-        warn(f"No name in truth is that of a parameter, such as {example!r}.")
+        remarks += [f"Of {len(fits)} fits: {faults}. See the columns outcome and note.", first]
+    if message := " ".join(filter(None, [*remarks, _unmatched(values, table)])):
+        warn(message)
     return table

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -172,3 +173,134 @@ def test_the_order_of_a_mask(seed):
     fit = fitted("rows")
     mask = fit.summary()["kind"] == "lag"
     same(fit.wald(shuffled(mask, seed)), fit.wald(list(mask.index[mask])))
+
+
+THRESHOLDS = {"a": [-1, 1], "b": [-1, 1], "c": [-1, 1]}
+
+
+def simulated(periods=60, **options):
+    return bp.simulate(THRESHOLDS, periods, seed=0, **options)
+
+
+def heated(known):
+    return simulated(terms={"a": {"heat": -0.3, "a.L1": 2.0}}, covariates=known)
+
+
+@pytest.mark.parametrize("kind", CALENDARS)
+def test_the_order_of_the_covariates_of_a_simulation(kind):
+    known, expected = inputs(kind)[1][["heat"]], heated(KNOWN[["heat"]])
+    for given_as in (known, known[::-1], shuffled(known, 0)):
+        panel = heated(given_as)
+        assert panel.index.equals(known.index[:60])
+        np.testing.assert_array_equal(panel.ranks, expected.ranks)
+
+
+def test_a_simulation_reads_times_as_a_panel_does():
+    known = inputs("quarters")[1][["heat"]]
+    assert heated(known.set_axis(known.index.astype(str))).ranks.equals(heated(known).ranks)
+    with pytest.raises(bp.ModelError, match="'heat' from 1992Q3 to 1992Q3"):
+        heated(known.drop(known.index[10]))
+
+
+@pytest.mark.parametrize("library", ["arrow", "polars"])
+def test_a_simulation_takes_a_column_of_dates(library):
+    known = inputs("Mondays")[1][["heat"]].rename_axis("day")
+    table = pa.Table.from_pandas(shuffled(known, 0).reset_index(), preserve_index=False)
+    panel = heated(table if library == "arrow" else pytest.importorskip("polars").from_arrow(table))
+    assert list(panel.index) == list(known.index[:60])
+    np.testing.assert_array_equal(panel.ranks, heated(known).ranks)
+
+
+def test_the_labels_of_stated_dependence():
+    expected = simulated(dependence={("a", "b"): 0.7, ("a", "c"): 0.1, ("b", "c"): -0.3}).ranks
+    by_pair = pd.Series({("c", "b"): -0.3, ("a", "b"): 0.7, ("a", "c"): 0.1})
+    by_name = by_pair.set_axis([f"copula[{first}, {second}]" for first, second in by_pair.index])
+    for dependence in (by_pair, by_name):
+        assert simulated(dependence=dependence).ranks.equals(expected)
+    with pytest.raises(bp.ModelError, match="twice"):
+        simulated(dependence=by_pair.to_dict() | {("b", "a"): 0.2})
+    with pytest.raises(bp.ModelError, match="one value for the copula of b-c"):
+        simulated(dependence=by_name[1:])
+    with pytest.raises(bp.ModelError, match="Unknown copula parameter 'tau'"):
+        simulated(dependence=pd.Series({"tau": 0.5}))
+
+
+def test_the_order_of_a_copulas_labelled_parameters():
+    def ranks(dependence):
+        two = {"a": [-1, 1], "b": [-1, 1]}
+        return bp.simulate(two, 200, copula="bb1", dependence=dependence, seed=0).ranks
+
+    labelled = pd.Series({"delta": 1.1, "theta": 4.0})
+    assert ranks(labelled).equals(ranks([4.0, 1.1]))
+    assert ranks({("b", "a"): labelled}).equals(ranks({("a", "b"): [4.0, 1.1]}))
+    assert not ranks(labelled).equals(ranks([1.1, 4.0]))
+
+
+def test_the_names_of_a_studys_truth():
+    def truths(truth):
+        table = bp.study([STATES], lambda panel: bp.Model(panel).fit(), truth=truth)
+        return table.set_index("parameter")["truth"].dropna().to_dict()
+
+    assert truths({"copula[b, a]": 2.0}) == {"copula[a, b]": 2.0}
+    with pytest.warns(bp.FitWarning, match=r"No fit has the parameters 'lag\[a, a.l1\]'"):
+        assert truths({"copula[a, b]": 2.0, "lag[a, a.l1]": -1}) == {"copula[a, b]": 2.0}
+    with pytest.raises(bp.ModelError, match="twice"):
+        truths(pd.Series([1.0, 2.0], ["lag[a, a.L1]"] * 2))
+    with pytest.raises(bp.ModelError, match="different values"):
+        truths({"copula[a, b]": 1.0, "copula[b, a]": 2.0})
+
+
+def test_compared_panels_have_the_same_times():
+    states = inputs("quarters")[0]
+    for index in (states.index.start_time, pd.RangeIndex(ROWS)):
+        table = bp.compare(bp.Model(states), bp.Model(states.set_axis(index)))
+        same(table["delta_aic"], 0)
+    for index in (states.index + 1, CALENDARS["Mondays"](ROWS), CALENDARS["every fifth"](ROWS)):
+        with pytest.raises(bp.ModelError, match="other times"):
+            bp.compare(bp.Model(states), bp.Model(states.set_axis(index)))
+
+
+def test_compared_estimates_in_either_order_of_the_series():
+    table = bp.compare(bp.Model(STATES), bp.Model(STATES[["b", "a"]]), by="estimates")
+    assert "copula[a, b]" in table.index and table.notna().all().all()
+    np.testing.assert_allclose(table["fit 1"], table["fit 2"], atol=1e-4)
+
+
+THREE = persistent("abc", 100, states=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "given_as", "meaning"),
+    [
+        ("order", pd.Series({"c": 2, "a": 0}), {"a": 0, "c": 2}),
+        ("order", pd.Series([1, 3]), [1, 3]),
+        ("link", pd.Series({"b": "probit"}), {"b": "probit"}),
+        ("predictors", pd.Series({"b": "a", "a": "c"}), {"a": ["c"], "b": ["a"]}),
+        ("predictors", pd.Series(["a", "b", "c"])[::2], ["a", "c"]),
+        ("predictors", {"a": pd.Series({"c": True, "b": False})}, {"a": ["c"]}),
+        ("copula", pd.Series({("c", "a"): "gumbel"}), {("a", "c"): "gumbel"}),
+        ("pairs", {("a", "b"): False, ("c", "b"): True}, [("b", "c")]),
+        ("pairs", pd.Series({("a", "b"): False, ("c", "b"): True}), [("b", "c")]),
+    ],
+)
+def test_the_labels_of_a_models_options(name, given_as, meaning):
+    ours, theirs = (bp.Model(THREE, **{name: x}).fit().summary() for x in (given_as, meaning))
+    assert ours.equals(theirs)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"predictors": pd.DataFrame(np.eye(3) > 0, list("abc"), list("abc"))}, "either way"),
+        ({"order": pd.Series([1, 2], ["a", "a"])}, "twice"),
+        ({"pairs": {("a", "b"): 0, ("b", "c"): 1}}, "True or False"),
+    ],
+)
+def test_options_with_two_readings_are_refused(options, cause):
+    with pytest.raises(bp.ModelError, match=cause):
+        bp.Model(THREE, **options)
+
+
+def test_numbered_options_of_numbered_series_are_refused():
+    with pytest.raises(bp.ModelError, match="by series or for all"):
+        bp.Model(THREE.ranks.set_axis(range(3), axis=1), order=pd.Series([1, 2, 3]))

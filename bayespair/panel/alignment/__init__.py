@@ -13,20 +13,26 @@ from bayespair.panel.alignment.names import (
     series_number,
     state_code,
 )
+from bayespair.panel.alignment.options import by_pair, keyed, marked
 from bayespair.panel.alignment.paths import future_codes
-from bayespair.panel.alignment.times import by_time, indexed, locate
+from bayespair.panel.alignment.times import by_time, calendar_of, indexed, locate, same_times
 
 __all__ = [
+    "by_pair",
     "by_series",
     "by_time",
+    "calendar_of",
     "continued",
     "contrast_values",
     "contrasts",
     "future_codes",
     "indexed",
+    "keyed",
     "locate",
+    "marked",
     "pair_numbers",
     "refuse_repeats",
+    "same_times",
     "series_number",
     "state_code",
     "states_at",

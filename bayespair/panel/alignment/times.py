@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.errors import DataWarning, ModelError, warn
-from bayespair.panel.calendars import time_index
+from bayespair.panel.calendars import place, time_index
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import as_frame
 from bayespair.panel.frequencies import frequency_name
@@ -41,14 +41,48 @@ def indexed(panel: Panel, table: Any, values: Collection[str] = ()) -> pd.DataFr
     others = [name for name in frame if str(name) not in values]
     found = [name for name in others if name == panel.index.name]
     if not found and isinstance(panel.index, pd.PeriodIndex | pd.DatetimeIndex):
-        dated = [isinstance(kind, pd.PeriodDtype) or kind.kind == "M" for kind in frame.dtypes]
-        found = [name for name in frame.columns[dated] if name in others]
+        found = [name for name in _dated_columns(frame) if name in others]
     if len(found) != 1:
         return frame
     # A column that repeats the index of a DataFrame adds no labels, so it is meant as values.
     if frame is table and np.array_equal(frame[found[0]], frame.index):
         return frame
     return frame.set_index(found[0])
+
+
+def _dated_columns(frame: pd.DataFrame) -> pd.Index:
+    dated = [isinstance(kind, pd.PeriodDtype) or kind.kind == "M" for kind in frame.dtypes]
+    return frame.columns[dated]
+
+
+def calendar_of(table: Any) -> pd.Index:
+    """The calendar that a panel would have with the times of a table: sorted, and with no gaps."""
+    frame = as_frame(table)
+    labels = frame.index
+    if labels.name is None and labels.dtype.kind in "iu":
+        columns = _dated_columns(frame)
+        if not len(columns) and not isinstance(table, pd.DataFrame | pd.Series):
+            columns = frame.columns.intersection(["time"])
+        if len(columns) == 1:
+            labels = pd.Index(frame[columns[0]])
+    if not len(labels):
+        raise ModelError("A table with no rows has no times. Give it a row for each period.")
+    times = time_index(labels.unique())
+    step = getattr(labels, "freq", None)
+    like = labels if step is not None and step.n > 0 else None
+    return place(times, 1, like=like)[0].rename(labels.name)
+
+
+def same_times(first: pd.Index, second: pd.Index) -> bool:
+    """Whether two calendars agree, however they are spelt. Row numbers agree with any times."""
+    if len(first) != len(second):
+        return False
+    if any(own.equals(pd.RangeIndex(len(own))) for own in (first, second)):
+        return True
+    return any(
+        np.array_equal(locate(time_index(other, like=own).unique(), own), np.arange(len(own)))
+        for own, other in ((first, second), (second, first))
+    )
 
 
 def by_time(panel: Panel, what: str, labels: pd.Index, wanted: pd.Index | None = None) -> pd.Index:
