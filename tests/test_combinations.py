@@ -1,4 +1,4 @@
-"""Features in seeded random combination. Each works from end to end, or is refused up front."""
+"""Features in seeded random combination. Each works from end to end."""
 
 import numpy as np
 import pytest
@@ -26,23 +26,39 @@ CHOICES = {
     "trend": [False, True],
 }
 METHODS = ["map", "map", "map", "map", "pairwise", "full", "map", "nuts"]
-REFUSALS = "NUTS needs proper priors", "method='full' needs", "only with positive dependence"
+# Copulas with a likelihood for three series at once, and whether their pairs share a parameter.
+FULL = [
+    ("gaussian", False),
+    ("gaussian", True),
+    ("frank", True),
+    ("gumbel", True),
+    ("clayton180", True),
+    ("bb1", True),
+]
+
+
+def choices(seed):
+    """A method, and the options that it can fit."""
+    turn, place = divmod(seed, len(METHODS))
+    method, allowed = METHODS[place], dict(CHOICES)
+    if method == "full":
+        copula, shared = FULL[turn % len(FULL)]
+        allowed |= {"copula": [copula], "shared_copula": [shared], "pairs": [None]}
+    if method == "nuts":
+        allowed["priors"] = [priors for priors in CHOICES["priors"] if priors != "flat"]
+    return method, allowed
 
 
 @pytest.mark.parametrize("seed", range(48))
 def test_a_random_combination(seed, tmp_path):
     rng = np.random.default_rng(seed)
-    options = {name: values[rng.integers(len(values))] for name, values in CHOICES.items()}
+    method, allowed = choices(seed)
+    options = {name: values[rng.integers(len(values))] for name, values in allowed.items()}
     model = bp.Model(with_gaps(PANEL, rng.choice([0, 0.06]), seed), **options)
-    method = METHODS[seed % len(METHODS)]
     settings = {"weights": rng.choice(["hessian", "diagonal", "mean"]).item()}
     if method != "map":
         settings = settings | {"draws": 120, "tune": 100, "chains": 1} if method == "nuts" else {}
-    try:
-        fit = quietly(model.fit, method, seed=seed, **settings)
-    except bp.ModelError as error:
-        assert any(reason in str(error) for reason in REFUSALS), error
-        return
+    fit = quietly(model.fit, method, seed=seed, **settings)
 
     table = fit.summary()
     assert np.isfinite(table["estimate"]).all()

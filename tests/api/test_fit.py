@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
+from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.stats.multitest import multipletests
 
 import bayespair as bp
@@ -77,12 +78,26 @@ def test_penalty_of_a_true_likelihood_is_its_number_of_parameters():
     fit = bp.Model(persistent("ab", 4000), copula="gaussian", priors="flat").fit()
     found = fit.criteria()
     assert found["penalty"] == pytest.approx(11, abs=0.4)
-    assert found["penalty"] == pytest.approx(
-        max(11, np.trace(fit.pairs["a", "b"].hessian @ fit.cov))
-    )
+    # The penalty has a floor of 11, which would hide scores that are too small. The trace has none.
+    trace = np.trace(fit.pairs["a", "b"].hessian @ fit.cov)
+    assert trace == pytest.approx(11, abs=0.4)
+    assert found["penalty"] == pytest.approx(max(11, trace))
     assert found["bic"] == pytest.approx(
         np.log(3999) * found["penalty"] - 2 * fit.pairs["a", "b"].loglik
     )
+
+
+def test_penalty_of_a_wrong_model_matches_the_scores_of_statsmodels():
+    panel = persistent("ab", 1000, own=-3.0, terms={"repeat": 0.3})
+    ranks, expected = panel.ranks.to_numpy(), 0.0
+    for series in ranks.T:
+        theirs = OrderedModel(series[1:], ranks[:-1], distr="probit")
+        at = theirs.fit(method="bfgs", gtol=1e-8, disp=False, skip_hessian=True).params
+        scores = theirs.score_obs(at)
+        expected += np.trace(np.linalg.solve(-theirs.hessian(at), scores.T @ scores))
+    assert expected > 10.5  # Clear of the floor, which is the 10 parameters.
+    fit = bp.Model(panel, link="probit", copula="independence", priors="flat").fit()
+    assert fit.criteria()["penalty"] == pytest.approx(expected, rel=1e-3)
 
 
 def test_bic_does_not_reward_near_separation():

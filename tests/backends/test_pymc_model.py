@@ -151,7 +151,11 @@ def test_plain_pymc_sampling_agrees_with_ours_at_two_series(small):
         np.testing.assert_allclose(*(x.std(("chain", "draw")) for x in (theirs, mine)), rtol=0.15)
 
     assert trace.log_likelihood["ranks"].shape == (2, 700, 149)
-    assert az.loo(trace) is not None
+    loo, mode = az.loo(trace), small.fit().pairs["a", "b"]
+    elpd = loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo
+    assert elpd == pytest.approx(
+        mode.loglik - len(mode.summary()), abs=1.5
+    )  # As AIC would have it.
     replicas, observed = predicted.posterior_predictive["ranks"].values, small.panel.ranks[1:]
     np.testing.assert_allclose(replicas.mean(axis=(0, 1, 2)), observed.mean(), atol=0.03)
     agreement = (replicas[..., 0] == replicas[..., 1]).mean()

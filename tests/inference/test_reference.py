@@ -1,5 +1,7 @@
 """Estimates and errors against independent implementations."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,11 @@ import bayespair as bp
 from tests.panels import persistent, quietly, unemployment, weather
 
 WEIGHTS = ["hessian", "diagonal", "mean"]
+SIMULATED = Path(__file__).parents[1] / "fixtures" / "reference"
+
+
+def simulated(name):
+    return pd.read_csv(SIMULATED / f"{name}.csv")
 
 
 def reference(shared, name):
@@ -21,8 +28,8 @@ def assert_same_rows(ours, theirs):
 
 
 @pytest.fixture(scope="module")
-def three(shared):
-    return bp.read(shared / "reference/three_series.csv")
+def three():
+    return bp.read(SIMULATED / "three_series.csv")
 
 
 @pytest.fixture(scope="module")
@@ -30,24 +37,24 @@ def probit(three):
     return bp.Model(three, link="probit", copula="gaussian", priors="flat")
 
 
-def test_pair_matches_mvord(shared, probit):
-    pair, theirs = probit.fit().pairs["a", "b"], reference(shared, "mvord_pair_ab")
+def test_pair_matches_mvord(probit):
+    pair, theirs = probit.fit().pairs["a", "b"], simulated("mvord_pair_ab")
     assert_same_rows(pair.summary(), theirs)
     np.testing.assert_allclose(pair.summary()["estimate"], theirs["estimate"], atol=1e-4)
     assert pair.loglik == pytest.approx(-914.51155, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["map", "pairwise"])
-def test_all_pairs_match_mvord(shared, probit, method):
-    fit, theirs = probit.fit(method), reference(shared, "mvord_pairwise")
+def test_all_pairs_match_mvord(probit, method):
+    fit, theirs = probit.fit(method), simulated("mvord_pairwise")
     assert_same_rows(fit.summary(), theirs)
     np.testing.assert_allclose(fit.summary()["estimate"], theirs["estimate"], atol=1e-4)
     assert fit.criteria()["loglik"] == pytest.approx(-2653.37179, abs=1e-4)
 
 
-def test_independent_margins_match_clm(shared, three):
+def test_independent_margins_match_clm(three):
     fit = bp.Model(three, copula="independence", priors="flat").fit()
-    theirs = reference(shared, "clm_margins")
+    theirs = simulated("clm_margins")
     assert_same_rows(fit.summary(), theirs)
     np.testing.assert_allclose(fit.summary()["estimate"], theirs["estimate"], atol=1e-5)
     for pair in (("a", "b"), ("b", "c")):
@@ -57,10 +64,10 @@ def test_independent_margins_match_clm(shared, three):
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_shared_gumbel(shared, weights):
+def test_shared_gumbel(weights):
     panel, theirs = (
-        bp.read(shared / "reference/gumbel_series.csv"),
-        reference(shared, "gumbel_shared"),
+        bp.read(SIMULATED / "gumbel_series.csv"),
+        simulated("gumbel_shared"),
     )
     model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True, priors="flat")
     ours = model.fit(weights=weights).summary()

@@ -122,10 +122,14 @@ def test_auto_finds_inertia():
     ]
 
 
-def test_auto_leaves_frank_only_for_a_clearly_better_family():
-    for periods, expected in ((30, "frank"), (1000, "gumbel")):
-        panel = persistent("ab", periods, copula="gumbel", dependence=1.5)
-        assert quietly(bp.auto(panel).fit).pairs["a", "b"].family == expected
+@pytest.mark.parametrize(("family", "dependence"), [("frank", 5.7), ("gumbel", 2.0)])
+def test_frank_is_left_only_for_a_better_family(family, dependence):
+    """Both have a Kendall's tau of a half, so only their shapes tell them apart."""
+    families = ["frank", "gumbel"]
+    for panel in persistent("ab", 3000, copula=family, dependence=dependence, replications=8):
+        alone = {name: bp.Model(panel, copula=name).fit().pairs["a", "b"] for name in families}
+        chosen = bp.Model(panel, copula=families).fit().pairs["a", "b"]
+        assert chosen.family == family == max(families, key=lambda name: alone[name].loglik)
 
 
 def test_auto_keeps_what_it_is_given():
