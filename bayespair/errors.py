@@ -1,7 +1,7 @@
 """The errors and warnings that users can catch, and the hints that their messages carry."""
 
+import ast
 import warnings
-from ast import literal_eval
 from collections.abc import Iterable
 from difflib import get_close_matches
 from inspect import currentframe
@@ -72,9 +72,17 @@ def hint(text: str) -> Message:
     return Message(*(_mention(x) if i % 2 else x for i, x in enumerate(text.split("`"))))
 
 
+class _Placeholders(ast.NodeTransformer):
+    """Reads the bare words of ``where={column: value}`` as text."""
+
+    def visit_Name(self, node: ast.Name) -> ast.Constant:
+        return ast.Constant(node.id)
+
+
 def _mention(text: str) -> Mention:
     name, _, value = text.partition("=")
-    return Mention(text, name, literal_eval(value or "..."))
+    tree = _Placeholders().visit(ast.parse(value or "...", mode="eval"))
+    return Mention(text, name, ast.literal_eval(tree))
 
 
 def option(name: str, value: Any = ...) -> Message:

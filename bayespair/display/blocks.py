@@ -105,5 +105,5 @@ def abridged(table: Table, most: int, pointer: str) -> list[Block]:
     """The first rows of a long table, and where to find the rest."""
     if len(table.rows) <= most:
         return [table]
-    note = f"These are the first {most} of {len(table.rows):,} rows. For all, see {pointer}."
+    note = f"These are the first {most} of {len(table.rows):,} rows. For all, see " + pointer + "."
     return [table._replace(rows=table.rows[:most]), Paragraph(note)]

@@ -8,7 +8,7 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import whole_number
-from bayespair.errors import warn
+from bayespair.errors import hint, warn
 from bayespair.inference.result import Estimator
 from bayespair.panel.panel import from_codes
 from bayespair.prediction.paths import replicate
@@ -68,6 +68,7 @@ def bootstrap(fitted: Fitted, replications: int, seed: int, runner: Runner) -> R
     if counts := tally(outcomes):
         warn(
             f"Of {replications} bootstrap replications: {counts}. Errors leave out the estimates "
-            "that were not finite, and so are too small. priors='weak' keeps them finite."
+            "that were not finite, and so are too small. "
+            + hint("`priors='weak'` keeps them finite.")
         )
     return result

@@ -8,7 +8,7 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, hint
 from bayespair.model.system import System
 from bayespair.prediction.paths import replicate
 from bayespair.prediction.statistics import statistics
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 def prior_stepper(system: System) -> Stepper:
     if system.priors is None:
-        raise ModelError("Flat priors cannot be simulated from. Use priors='weak' or a bp.Priors.")
+        raise ModelError(
+            hint("Flat priors cannot be simulated from. Use `priors='weak'` or `a bp.Priors`.")
+        )
     distributions = [density for block in system.layout.blocks for density in block.distributions]
 
     def draw(n: int, rng: np.random.Generator) -> Array:

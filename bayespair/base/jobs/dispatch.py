@@ -7,7 +7,7 @@ from typing import Any
 
 from bayespair.base.jobs import worker
 from bayespair.base.jobs.pools import Pool
-from bayespair.errors import DataWarning, FitWarning, warn
+from bayespair.errors import DataWarning, FitWarning, hint, warn
 
 _BATCH_SECONDS, _BATCH_JOBS = 0.1, 16  # A batch grows until it reaches either.
 _AHEAD = 8  # Batches for each slot by which the pool may run ahead of the result that is due.
@@ -75,6 +75,9 @@ def _reports(
         if not (killed or isinstance(error, BrokenExecutor | CancelledError)):
             raise
         raise BrokenExecutor(
-            "A worker died or was lost, so the run has stopped. The usual cause is a lack of "
-            "memory: try fewer workers, or executor=1. A fit with checkpoint= resumes from here."
+            hint(
+                "A worker died or was lost, so the run has stopped. The usual cause is a lack of "
+                "memory: try fewer workers, or `executor=1`. A fit with `checkpoint=` resumes from "
+                "here."
+            )
         ) from error

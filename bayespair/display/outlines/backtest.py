@@ -13,6 +13,7 @@ from bayespair.display.blocks import (
     number,
     time_labels,
 )
+from bayespair.errors import hint
 from bayespair.panel.labels import counted
 from bayespair.workflows.backtest import Scoreboard
 
@@ -84,7 +85,9 @@ def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
         Table(gap_header, grouped(gap_rows), "lllrrrl", 3),
     ]
     if last > 1:
-        note = "For every horizon and score, see backtest.scores and backtest.differences()."
+        note = hint(
+            "For every horizon and score, see `backtest.scores` and `backtest.differences()`."
+        )
         blocks.append(Paragraph(note))
     if chosen := windows["chosen"].iloc[-1]:
         blocks += [Heading("What the last refit chose"), Paragraph(chosen)]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayespair.display.blocks import Block, Heading, Paragraph, Table, chance, grouped, number
 from bayespair.display.outlines.model import MOST_ROWS, SIGN
+from bayespair.errors import hint
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 
@@ -53,7 +54,7 @@ def of_margins(summary: pd.DataFrame, prob: float, pointer: str) -> list[Block]:
     if len(shown) < len(every):
         note = (
             f"These are the {len(shown)} clearest of {len(every):,} terms, picked by z among own "
-            f"lags and among the rest. For all, see {pointer}."
+            "lags and among the rest. For all, see " + pointer + "."
         )
         blocks.append(Paragraph(note))
     return blocks
@@ -84,9 +85,8 @@ def of_copulas(
         "past. p tests independence."
     )
     if len(entries) > MOST_ROWS:
-        note += (
-            f" These are the {_STRONGEST} strongest of {len(entries):,} pairs. For all, see "
-            "fit.dependence()."
+        note += f" These are the {_STRONGEST} strongest of {len(entries):,} pairs. " + hint(
+            "For all, see `fit.dependence()`."
         )
         entries = sorted(entries, key=lambda entry: -entry[0])[:_STRONGEST]
     header = ["pair", "family", "tau", *_header(prob)]

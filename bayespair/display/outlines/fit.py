@@ -3,7 +3,7 @@
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
 from bayespair.display.outlines.estimates import of_copulas, of_margins
-from bayespair.errors import some
+from bayespair.errors import hint, some
 from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
 from bayespair.panel.labels import counted
@@ -66,7 +66,7 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
         *([] if usual else model.of_model_priors(fit.plan)),
         *model.of_rows(fit.plan),
         *model.of_choices(fit.plan),
-        *of_margins(summary, prob, "fit.summary()"),
+        *of_margins(summary, prob, hint("`fit.summary()`")),
         *of_copulas(system, system.copulas, summary, prob),
     ]
 

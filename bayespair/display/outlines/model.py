@@ -17,7 +17,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.display.outlines.panel import extent
 from bayespair.display.outlines.priors import of_priors
-from bayespair.errors import some
+from bayespair.errors import hint, some
 from bayespair.model import edge
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
@@ -98,7 +98,10 @@ def of_rows(plan: Plan) -> list[Block]:
     rows, columns = plan.rows, ["used", "carried", "dropped", "missing"]
     if len(rows.drop_duplicates()) == 1:
         rows = rows[:1].set_axis(pd.Index(["each"], name="series"))
-    blocks = [Heading("Rows"), *abridged(frame_table(rows[columns]), MOST_ROWS, "model.rows")]
+    blocks = [
+        Heading("Rows"),
+        *abridged(frame_table(rows[columns]), MOST_ROWS, hint("`model.rows`")),
+    ]
     if rows[columns[1:]].to_numpy().any():
         note = (
             "A carried row is used, with a lag from an earlier observation. A dropped row lacks a "
@@ -133,7 +136,10 @@ def of_choices(plan: Plan) -> list[Block]:
     for name, frame in plan.tables.items():
         by_pair = {"first", "second", "family", "delta_bic", "chosen"} <= set(frame.columns)
         table = _copula_choice(frame) if by_pair else frame_table(frame)
-        blocks += [Heading(f"Choice of {name}"), *abridged(table, MOST_ROWS, "model.choices")]
+        blocks += [
+            Heading(f"Choice of {name}"),
+            *abridged(table, MOST_ROWS, hint("`model.choices`")),
+        ]
         if by_pair:
             blocks.append(Paragraph("A BIC gap below 2 is weak evidence for the chosen family."))
     return blocks

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, Table, grouped
-from bayespair.errors import some
+from bayespair.errors import hint, some
 from bayespair.panel import Panel
 from bayespair.panel.labels import counted
 from bayespair.panel.panel import describe
@@ -84,5 +84,7 @@ def of_panel(panel: Panel) -> list[Block]:
     blocks += [Heading("Kendall's tau of each row with each column a period earlier")]
     note = "A positive tau means that high states go with high states."
     if len(panel.names) > _MOST_IN_TAU:
-        note += f" These are the first {_MOST_IN_TAU} series. For all, see panel.kendall()."
+        note += f" These are the first {_MOST_IN_TAU} series. " + hint(
+            "For all, see `panel.kendall()`."
+        )
     return [*blocks, _tau(shown, 1), Paragraph(note)]
