@@ -8,6 +8,8 @@ from bayespair.model.copulas import COPULAS
 from tests.panels import persistent, quietly, weather, with_gaps
 
 PANEL = persistent("abc", 90, start="2000Q1")
+# Most families have a full likelihood only where the series move together, whatever their lags.
+TOGETHER = persistent("abc", 90, start="2000Q1", dependence=0.8)
 KNOWN = weather(PANEL.index.append(PANEL.future(2)))
 CHOICES = {
     "order": [0, 1, 2, [1, 4], {"b": 0}],
@@ -54,7 +56,8 @@ def test_a_random_combination(seed, tmp_path):
     rng = np.random.default_rng(seed)
     method, allowed = choices(seed)
     options = {name: values[rng.integers(len(values))] for name, values in allowed.items()}
-    model = bp.Model(with_gaps(PANEL, rng.choice([0, 0.06]), seed), **options)
+    panel = TOGETHER if method == "full" else PANEL
+    model = bp.Model(with_gaps(panel, rng.choice([0, 0.06]), seed), **options)
     settings = {"weights": rng.choice(["hessian", "diagonal", "mean"]).item()}
     if method != "map":
         settings = settings | {"draws": 120, "tune": 100, "chains": 1} if method == "nuts" else {}
