@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from inspect import currentframe
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, SupportsIndex
 
 
 class DataError(ValueError):
@@ -35,8 +35,8 @@ class Mention(NamedTuple):
 class Message(str):
     """Text that knows what it mentions, so that the command can put its flags there.
 
-    The mentions survive ``+``, pickling and ``str(error)``. An f-string or ``join`` keeps only
-    the text, as it reads in Python.
+    The mentions survive ``+``, ``*``, pickling and ``str(error)``. An f-string or ``join`` keeps
+    only the text, as it reads in Python.
     """
 
     parts: tuple[str | Mention, ...]
@@ -53,6 +53,9 @@ class Message(str):
 
     def __radd__(self, other: str) -> "Message":
         return Message(other, self)
+
+    def __mul__(self, count: SupportsIndex) -> "Message":
+        return Message(*[self] * count)
 
     def __str__(self) -> str:
         return self
