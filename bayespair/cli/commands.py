@@ -46,7 +46,7 @@ Source = Annotated[
     str,
     Parameter(
         name="DATA",
-        help="A CSV, TSV, xlsx or Parquet file, a saved fit, or - for standard input.",
+        help="A text, Excel, JSON, Parquet, Stata, SPSS or R file, a saved fit, or - for stdin.",
     ),
 ]
 Count = Annotated[int, COUNT]

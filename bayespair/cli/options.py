@@ -72,6 +72,8 @@ class Reading:
     """The column of times, or several such as a date and an hour, or a day and a prompt."""
     no_time: bool | None = None
     """There is no column of times."""
+    unit: str | None = None
+    """The column that tells apart persons, firms or countries with the same series."""
     series: Several = None
     """The column of a long file that names the series."""
     value: str | None = None

@@ -76,7 +76,9 @@ def _indexed(frame: pd.DataFrame, name: str) -> pd.DataFrame:
     """The index as the first column, under a name that no series has."""
     while name in frame.columns:
         name += "_"
-    return frame.rename_axis(name).reset_index()
+    # A panel's units keep their own heading, before the time.
+    names = [*frame.index.names[:-1], name]
+    return frame.rename_axis(names).reset_index(allow_duplicates=True)
 
 
 def _tau(panel: Panel) -> pd.DataFrame:

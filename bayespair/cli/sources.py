@@ -130,7 +130,7 @@ def covariate_files(typed: list[str] | None) -> dict[str | None, str]:
 def covariates(
     typed: list[str], reading: Reading, specification: Specification
 ) -> dict[str | None, pd.DataFrame]:
-    options = {k: v for k, v in _arguments(reading).items() if k in SPELLING}
+    options = {k: v for k, v in _arguments(reading).items() if k in (*SPELLING, "unit")}
     if specification.covariate_columns:
         options["columns"] = values.items(specification.covariate_columns)
     if specification.covariate_time:

@@ -14,9 +14,13 @@ from bayespair.panel.panel import from_codes, from_record, to_record
 
 def frame_to_record(frame: pd.DataFrame) -> dict[str, Any]:
     """A frame of ``Covariates.frames`` as JSON. Its times are kept the way a panel's are."""
-    times = to_record(from_codes(np.empty((len(frame), 0)), (), {}, frame.index))
+    index = frame.index.get_level_values(-1)
+    times = to_record(from_codes(np.empty((len(frame), 0)), (), {}, index))
     columns = {name: _column_to_record(column) for name, column in frame.items()}
-    return {"times": times, "rows": len(frame), "columns": columns}
+    record = {"times": times, "rows": len(frame), "columns": columns}
+    if frame.index.nlevels > 1:
+        record["units"] = frame.index.get_level_values(0).tolist()
+    return record
 
 
 def _column_to_record(column: pd.Series) -> dict[str, Any]:
@@ -37,6 +41,8 @@ def _number_or_text(value: Any) -> float | str | None:
 def frame_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
     """The inverse of `frame_to_record`. Its rows meet the panel's as they did in the saved fit."""
     index = from_record(record["times"], np.empty((record["rows"], 0), np.int16)).index
+    if "units" in record:
+        index = pd.MultiIndex.from_arrays([record["units"], index], names=["unit", index.name])
     columns = {name: _column_from_record(own, index) for name, own in record["columns"].items()}
     return aligned(pd.DataFrame(columns, index))
 

@@ -1,6 +1,6 @@
 """Regressors that are known in advance: the user's covariates, seasons and trend."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,10 +13,19 @@ from bayespair.errors import ModelError, one_of
 from bayespair.model.covariate_columns import Column, as_levels, columns_for, encode, is_numeric
 from bayespair.model.seasons import Cycle, positions
 from bayespair.panel import Panel, limits, time_index
-from bayespair.panel.alignment import by_time, indexed, locate, refuse_repeats, series_number
+from bayespair.panel.alignment import (
+    by_cell,
+    by_time,
+    indexed,
+    locate,
+    locate_cells,
+    refuse_repeats,
+    series_number,
+    varies_by,
+)
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import is_table
-from bayespair.panel.labels import several
+from bayespair.panel.labels import listed, several
 from bayespair.panel.spacing import has_step, rows_on, stretch
 
 __all__ = ["Column", "Covariates", "Frames", "aligned"]
@@ -34,9 +43,13 @@ def aligned(frame: pd.DataFrame) -> pd.DataFrame:
 def _is_aligned(panel: Panel, data: Any) -> bool:
     if not isinstance(data, pd.DataFrame) or not data.attrs.get(_ALIGNED):
         return False
+    varies = varies_by(data.index) if panel.units else "time"
+    if varies == "unit":
+        return True
+    times = data.index.get_level_values(1) if varies == "both" else data.index
     if isinstance(panel.index, pd.PeriodIndex):
-        return bool(data.index.dtype == panel.index.dtype)
-    return kind_of_time(data.index) == kind_of_time(panel.index)
+        return bool(times.dtype == panel.index.dtype)
+    return kind_of_time(times) == kind_of_time(panel.index)
 
 
 def _frame(
@@ -51,10 +64,13 @@ def _frame(
         )
     if _is_aligned(panel, data):
         return data.copy()
-    frame = indexed(panel, data, known)
+    if panel.units:
+        frame = by_cell(panel, "covariates", data, wanted, known)
+    else:
+        frame = indexed(panel, data, known)
+        frame = frame.set_axis(by_time(panel, "covariates", frame.index, wanted))
     refuse_repeats("covariates", frame.columns)
-    times = by_time(panel, "covariates", frame.index, wanted)
-    return aligned(frame.rename(columns=str).set_axis(times).copy())
+    return aligned(frame.rename(columns=str).copy())
 
 
 def _frames(
@@ -97,9 +113,17 @@ def _earlier(panel: Panel, index: pd.Index, lag: int) -> pd.Index:
     return pd.Index(labels[len(before) : len(before) + len(index)], dtype=object)
 
 
+def _by_unit(panel: Panel, frame: pd.DataFrame) -> bool:
+    """Whether a frame has one row for each unit, which stands for all times."""
+    return bool(panel.units) and varies_by(frame.index) == "unit"
+
+
 @dataclass(frozen=True)
 class Covariates:
-    """The columns of a panel's model that need no series' past, at any time of its calendar."""
+    """The columns of a panel's model that need no series' past, at any time of its calendar.
+
+    With units, a frame is indexed by unit, by time or by both, as `varies_by` tells.
+    """
 
     panel: Panel
     frames: Frames
@@ -128,7 +152,13 @@ class Covariates:
         by_name = _lags(frames, lags)
         for owner, frame in frames.items():
             for name in frame:
-                rows = [locate(frame.index, _earlier(panel, panel.index, x)) for x in by_name[name]]
+                if by_name[name] != (0,) and _by_unit(panel, frame):
+                    raise ModelError(
+                        f"Covariate {name!r} has one value for each unit, so it has no lags. "
+                        "Leave them out."
+                    )
+                times = [_earlier(panel, panel.index, lag) for lag in by_name[name]]
+                rows = [locate_cells(frame.index, panel.units, own) for own in times]
                 used = np.setdiff1d(np.concatenate(rows), [-1])
                 seen = frame[name].iloc[used].dropna()
                 if not is_numeric(seen):
@@ -143,30 +173,48 @@ class Covariates:
         columns += [Column("trend", "trend")] * trend
         return cls(panel, frames, cycles, trend, tuple(columns))
 
-    def values(self, index: pd.Index) -> Array:
-        """Every column at the times of a regular index, NaN where unknown."""
+    def values(self, index: pd.Index, units: Sequence[Any] | None = None) -> Array:
+        """Every column at the times of a regular index, NaN where unknown.
+
+        A panel with units gives unit by time by column, for these labels or else for its own.
+        """
+        units = self._units(units)
         times = {lag: _earlier(self.panel, index, lag) for lag in {c.lag for c in self.columns}}
         parts: list[Array] = [np.empty((len(index), 0))]
-        parts += [self._column(c, times[c.lag]) for c in self.columns if c.source is not None]
         parts += [cycle.values(self.panel, index) for cycle in self.cycles]
         parts += [positions(self.panel, index)] if self.trend else []
-        return np.column_stack(parts)
+        common, shape = np.column_stack(parts), (len(units),) if self.panel.units else ()
+        if self.panel.units and not units:
+            return np.empty((0, len(index), len(self.columns)))
+        own = [self._column(c, units, times[c.lag]) for c in self.columns if c.source is not None]
+        common = np.broadcast_to(common, (*shape, *common.shape))
+        return np.concatenate([*(column[..., None] for column in own), common], axis=-1)
 
-    def _column(self, column: Column, times: pd.Index) -> Array:
-        values, extra = np.full(len(times), np.nan), self.supplied
+    def _units(self, units: Sequence[Any] | None) -> tuple[Any, ...]:
+        return tuple(units) if units is not None and self.panel.units else self.panel.units
+
+    def _column(self, column: Column, units: tuple[Any, ...], times: pd.Index) -> Array:
+        values = np.full((len(units), len(times)) if units else len(times), np.nan)
+        extra = self.supplied
         for frame in (extra.get(column.owner), extra.get(None), self.frames[column.owner]):
             if frame is not None and column.source in frame:
                 known = frame[column.source].dropna()
-                rows = locate(known.index, times)
+                rows = locate_cells(known.index, units, times)
                 found = (rows >= 0) & np.isnan(values)
                 values[found] = encode(column, known.iloc[rows[found]])
         return values
 
-    def lacking(self, index: pd.Index, values: Array) -> str | None:
-        """Which covariates these times need and lack, in words."""
-        absent = np.isnan(values)
+    def lacking(
+        self, index: pd.Index, values: Array, units: Sequence[Any] | None = None
+    ) -> str | None:
+        """Which covariates these times need and lack, in words. `units` are those of `values`."""
+        absent, whose = np.isnan(values), ""
         if not absent.any():
             return None
+        if absent.ndim == 3:
+            short = np.array(self._units(units), object)[absent.any(axis=(1, 2))]
+            whose = f", for the unit{'s' * (len(short) > 1)} {listed(short, 5)}"
+            absent = absent.any(axis=0)
         # Each gap as the row that is needed, then the row that needs it and the lag between them.
         gaps, names = [], []
         for i in np.flatnonzero(absent.any(axis=0)):
@@ -177,12 +225,12 @@ class Covariates:
         first, last = (
             _earlier(self.panel, index, lag)[row] for _, row, lag in (min(gaps), max(gaps))
         )
-        return f"the covariates {', '.join(dict.fromkeys(names))} from {first} to {last}"
+        return f"the covariates {', '.join(dict.fromkeys(names))} from {first} to {last}{whose}"
 
-    def require(self, index: pd.Index) -> Array:
+    def require(self, index: pd.Index, units: Sequence[Any] | None = None) -> Array:
         """``values``, refusing any that is unknown."""
-        values = self.values(index)
-        if lacking := self.lacking(index, values):
+        values = self.values(index, units)
+        if lacking := self.lacking(index, values, units):
             raise ModelError(
                 f"This needs {lacking}. Pass them as covariates=, in a DataFrame indexed by those "
                 "times."
@@ -203,7 +251,11 @@ class Covariates:
                     f"{sorted(known) or 'none'}."
                 )
             needed = (_earlier(self.panel, index, lag) for lag in {0, *(c.lag for c in own)})
-            if all((locate(frame.index, times) < 0).all() for times in needed):
+            if _by_unit(self.panel, frame):
+                continue
+            # The units may be new ones, so only the times are checked.
+            known_times = frame.index.get_level_values(-1).unique()
+            if all((locate(known_times, times) < 0).all() for times in needed):
                 raise ModelError(f"The covariates have no row from {index[0]} to {index[-1]}.")
         return replace(self, supplied=frames)
 
@@ -212,11 +264,14 @@ class Covariates:
         calendar = self.panel.index
 
         def cut(frame: pd.DataFrame) -> pd.DataFrame:
+            if _by_unit(self.panel, frame):
+                return frame
+            times = frame.index.get_level_values(-1)
             if has_step(calendar):
-                return frame[frame.index <= time_index([time], like=calendar)[0]]
+                return frame[times <= time_index([time], like=calendar)[0]]
             # Labels have no order but the panel's, and after its end that of the frame.
-            order = calendar.astype(object).append(frame.index.astype(object)).unique()
-            return frame[rows_on(order, frame.index) <= order.get_indexer([time])[0]]
+            order = calendar.astype(object).append(times.astype(object)).unique()
+            return frame[rows_on(order, times) <= order.get_indexer([time])[0]]
 
         return replace(
             self,

@@ -15,10 +15,18 @@ from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.placement import Placement
 from bayespair.panel.scales import Scale, bin_codes, is_ordered
+from bayespair.panel.units import of_units, unit_key
 
 
 def conform_contents(held: Contents, found: Observations, spelling: Spelling, log: Log) -> Contents:
     """Observations as more of `held`. Unlike a new panel's, a series may be empty or constant."""
+    if held.units and not found.units:
+        raise DataError(
+            f"The panel has units, such as {quoted(held.units[0])}, but the data names none. Give "
+            f"it a column {quoted(held.unit_name)}, or index it by unit and time."
+        )
+    if found.units and not held.units:
+        raise DataError("The data has units, but the panel has none. Give the rows of one unit.")
     holds = spelling.fill == "hold"
     found = _same_series(list(held.states), found, changes=holds and log.layout == "long")
     scales = {
@@ -35,7 +43,16 @@ def conform_contents(held: Contents, found: Observations, spelling: Spelling, lo
     new = encode(placed, place_values(placed, scales), scales, log)
     _warn_of_ranks(new, held, log)
     codes = _held_over(new, held) if holds else new.codes
-    return replace(new, codes=codes, cuts=held.cuts, reading=held.reading)
+    spelt = {unit_key(unit): unit for unit in held.units}
+    units = tuple(spelt.get(unit_key(unit), unit) for unit in new.units)
+    return replace(
+        new,
+        codes=codes,
+        units=units,
+        cuts=held.cuts,
+        reading=held.reading,
+        unit_name=held.unit_name,
+    )
 
 
 def _same_series(names: list[str], found: Observations, changes: bool) -> Observations:
@@ -62,9 +79,19 @@ def _held_over(new: Contents, held: Contents) -> np.ndarray:
         rows = held.index.get_indexer(new.index, method="ffill")
     except (TypeError, ValueError):  # Labels, or another kind of time, do not continue the panel.
         return new.codes
-    unchanged = np.maximum.accumulate(new.codes) < 0
+    if not len(held.index):
+        return new.codes
+    unchanged = np.maximum.accumulate(new.codes, axis=-2) < 0
     unchanged &= (rows >= 0)[:, None]
-    return np.where(unchanged, held.codes[rows], new.codes) if len(held.codes) else new.codes
+    standing = held.codes
+    if held.units:
+        # A unit's values stand from its last fitted row, which may come early, to its last new one.
+        standing = of_units(held.codes, held.units, new.units)
+        seen = np.where(standing >= 0, np.arange(len(held.index))[:, None], 0)
+        standing = np.take_along_axis(standing, np.maximum.accumulate(seen, axis=1), axis=1)
+        listed_rows = (new.codes >= 0).any(axis=2, keepdims=True)
+        unchanged &= np.logical_or.accumulate(listed_rows[:, ::-1], axis=1)[:, ::-1]
+    return np.where(unchanged, standing[..., rows, :], new.codes)
 
 
 def comparable(held: Contents, other: Contents, labels: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +104,7 @@ def comparable(held: Contents, other: Contents, labels: pd.DataFrame) -> pd.Data
                     f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
                     f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
                 )
-            labels[name] = other.measurements[name]
+            labels[name] = other.measurements[name].ravel()
     return labels
 
 

@@ -14,7 +14,7 @@ from bayespair.panel.scales import Label
 
 @dataclass(frozen=True)
 class Contents:
-    """All that a panel holds. Dicts are keyed by series."""
+    """All that a panel holds. Dicts are keyed by series. With units, arrays have them first."""
 
     codes: np.ndarray
     index: pd.Index
@@ -24,6 +24,8 @@ class Contents:
     measurements: dict[str, np.ndarray] = field(default_factory=dict)
     pooled: tuple[str, ...] = ()  # the series whose cuts are their pooled quantiles
     reading: Reading = field(default_factory=Reading)
+    units: tuple[Label, ...] = ()
+    unit_name: str = "unit"
 
     @property
     def common_cuts(self) -> tuple[float, ...] | None:
@@ -33,15 +35,13 @@ class Contents:
         return None
 
     def to_record(self) -> dict[str, Any]:
-        return {
+        units = {"units": list(self.units), "unit_name": self.unit_name} if self.units else {}
+        return units | {
             "names": list(self.states),
             "states": [list(states) for states in self.states.values()],
             "index": index_to_record(self.index),
             "cuts": {name: list(cuts) for name, cuts in self.cuts.items()},
-            "pooled": {
-                name: [None if np.isnan(x) else x for x in self.measurements[name].tolist()]
-                for name in self.pooled
-            },
+            "pooled": {name: _listed(self.measurements[name]) for name in self.pooled},
             "reading": self.reading.to_record(),
         }
 
@@ -55,4 +55,10 @@ class Contents:
             {name: np.array(values, float) for name, values in record["pooled"].items()},
             tuple(record["pooled"]),
             Reading.from_record(record.get("reading", {})),
+            tuple(record.get("units", ())),
+            record.get("unit_name", "unit"),
         )
+
+
+def _listed(values: np.ndarray) -> Any:
+    return np.where(np.isnan(values), np.array(None), values).tolist()

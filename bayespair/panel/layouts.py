@@ -8,12 +8,14 @@ import pandas as pd
 
 from bayespair.errors import DataError
 from bayespair.panel import limits
-from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
+from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
 from bayespair.panel.description import Log
+from bayespair.panel.headers import has_second_header, unfolded
 from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
 from bayespair.panel.labels import find, fold, listed, quoted, several
 from bayespair.panel.options import Choice
 from bayespair.panel.restarts import refuse_stacked, restart_error
+from bayespair.panel.scales import Label
 from bayespair.panel.timecolumns import (
     across_the_top,
     find_time,
@@ -25,6 +27,7 @@ from bayespair.panel.timecolumns import (
     sample,
 )
 from bayespair.panel.times import spelled_as_time
+from bayespair.panel.units import time_within, units_of, with_index_units
 
 
 @dataclass(frozen=True)
@@ -40,30 +43,45 @@ class Observations:
     timed: bool = True
     picked: bool = False  # whether `columns` named the series
     choice: Choice = field(default_factory=Choice)  # as given, or as detected
+    units: tuple[Label, ...] = ()
+    who: np.ndarray | None = None  # each row's place in `units`
 
 
 def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
     """Take a table apart. A file's index is its row numbers; a frame's may be its time."""
     frame = frame.set_axis([str(name) for name in frame.columns], axis=1)
     if not from_file:
+        frame, choice = with_index_units(frame, choice)
         frame = _without_index(frame, choice)
     if not len(frame):
         raise DataError("The table has no rows of data.")
     stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
+    if len(stamps) and has_second_header(frame, stamps[0]):
+        table, long = unfolded(frame, stamps[0], choice, log)
+        found = _from_rows(table, long, Log(), from_file)
+        log.layout = "transposed"
+        return replace(found, choice=replace(choice, unit=long.unit, columns=None, where=None))
     if len(stamps):
         return _from_transposed(frame, np.asarray(stamps), choice, log)
+    return _from_rows(frame, choice, log, from_file)
+
+
+def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
+    """A wide or a long table, whose rows are times."""
     if choice.columns is None and choice.value is None and frame.shape[1] > 2 * limits.SERIES:
         limits.within(frame.shape[1], limits.SERIES, "series", "Pick some with columns=.")
     frame, filters = keep_rows(frame, choice.where)
     names = list(frame.columns)
     series = [find("column", name, names) for name in several(choice.series)]
     value = [] if choice.value is None else [find("column", choice.value, names)]
+    unit = _unit(choice, names, [*series, *value])
     long = bool(series or value)
     in_index = not from_file and not _is_row_numbers(frame.index)
-    free = [k for k in range(len(names)) if k not in series + value]
-    time = [] if in_index and choice.time is None else _time(frame, free, series, choice, from_file)
+    free = [k for k in range(len(names)) if k not in series + value + unit]
+    by_index = in_index and choice.time is None
+    time = [] if by_index else _time(frame, free, series, unit, choice, from_file)
     free = [k for k in free if k not in time]
-    if not time and not in_index and choice.time is None:
+    if not time and not in_index and choice.time is None and not unit:
         refuse_stacked(frame, [] if long and not series else free, log)
 
     if time:
@@ -73,23 +91,27 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
             free = free[1:]
         if isinstance(times, pd.MultiIndex):
             free = _without_other_days(frame, free, time[0], choice, log)
-    elif long and not in_index:
-        series = series or guess_series(frame, free, None, required=True)
-        keys = [frame.iloc[:, k] for k in series]
+    who, units = units_of(frame.iloc[:, unit[0]], log, from_file) if unit else (None, ())
+    if not time and (long or unit) and not in_index:
+        series = series or (guess_series(frame, free, None, required=True) if long else [])
+        keys = [frame.iloc[:, k] for k in series] + [who] * len(unit)
         when = frame.groupby(keys, observed=True, dropna=False).cumcount().to_numpy()
         times = pd.RangeIndex(when.max() + 1)
-        (log.note if choice.time is False else log.warning)(
-            "There is no time column (see time=): each series' rows are taken as consecutive "
+        whose = "unit's" if unit else "series'"
+        (log.note if choice.time is False or (unit and len(times) == 1) else log.warning)(
+            f"There is no time column (see time=): each {whose} rows are taken as consecutive "
             "periods."
         )
-    elif from_file:
+    elif not time and from_file:
         log.note("There is no time column: rows are taken as consecutive periods.")
         when, times = np.arange(len(frame)), pd.RangeIndex(len(frame))
-    else:
+    elif not time:
         when, times = _index_times(frame.index)
 
-    if not series and (long or len(times) <= 0.75 * len(frame)):
-        series = guess_series(frame, free, when, required=long)
+    # A series has one row for each slot: a time, or a unit at a time.
+    slot, slots = (when, times) if who is None else factorize(who * len(times) + when)
+    if not series and (long or len(slots) <= 0.75 * len(frame)):
+        series = guess_series(frame, free, slot, required=long)
     if series:
         free = [k for k in free if k not in series]
         if not long and _names_headings(choice.columns, names, frame.iloc[:, series[0]]):
@@ -97,8 +119,9 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         value = value or [guess_value(frame, [k for k in free if k not in filters], series[0])]
         keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
         others = frame.iloc[:, [k for k in free if k not in value]]
-        found = _from_long(keys, column, others, when, times, choice, log)
-        return replace(found, choice=_settled(choice, names, time, series, value))
+        found = _from_long(keys, column, others, slot, slots, choice, log)
+        settled = _settled(choice, names, time, series, value)
+        return replace(found, when=when, times=times, choice=settled, units=units, who=who)
     free = _named(frame, [k for k in free if k not in filters], choice, log)
     calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
     if calendar and choice.columns is None:
@@ -107,7 +130,21 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
             "time=[...] or leave it out with columns=[...]."
         )
     found = _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
-    return replace(found, choice=_settled(choice, names, time, [], []))
+    return replace(found, choice=_settled(choice, names, time, [], []), units=units, who=who)
+
+
+def _unit(choice: Choice, names: list[str], taken: list[int]) -> list[int]:
+    """The position of the units' column, if there is one."""
+    if choice.unit is None:
+        return []
+    unit = find("column", choice.unit, names)
+    times = [] if choice.time is False else several(choice.time)
+    if unit in taken or fold(names[unit]) in map(fold, times):
+        raise DataError(
+            f"{quoted(names[unit])} is given as the unit, and also as the time, series or value. "
+            "Give each its own column."
+        )
+    return [unit]
 
 
 def _names_headings(columns: Any, names: list[str], key: pd.Series) -> bool:
@@ -143,11 +180,17 @@ def _settled(
         series=[names[k] for k in series] or None,
         value=names[value[0]] if value else None,
         where=where or None,
+        unit=None if choice.unit is None else str(choice.unit),
     )
 
 
 def _time(
-    frame: pd.DataFrame, free: list[int], series: list[int], choice: Choice, from_file: bool
+    frame: pd.DataFrame,
+    free: list[int],
+    series: list[int],
+    unit: list[int],
+    choice: Choice,
+    from_file: bool,
 ) -> list[int]:
     """The positions of the time's columns, as named or as found."""
     names, long = list(frame.columns), choice.series is not None or choice.value is not None
@@ -157,6 +200,8 @@ def _time(
         return [find("column", name, names) for name in several(choice.time)]
     picked = set() if long else {str(name) for name in several(choice.columns)}
     free = [k for k in free if names[k] not in picked]
+    if unit and free:
+        return time_within(frame, free, unit + series, long)
     return find_time(frame, free, series, counters=from_file, long=long) if free else []
 
 
@@ -199,6 +244,7 @@ def _is_row_numbers(index: pd.Index) -> bool:
 def _without_index(frame: pd.DataFrame, choice: Choice) -> pd.DataFrame:
     """Turn an index into columns, if it has several levels or the options refer to it."""
     wanted = [*several(choice.time), *several(choice.series), *several(choice.where)]
+    wanted += several(choice.unit)
     levels = ["" if name is None else str(name) for name in frame.index.names]
     if len(levels) > 1 or levels[0] in set(map(str, wanted)) - set(frame.columns):
         index = frame.index.to_frame(index=False).set_axis(levels, axis=1)
@@ -284,7 +330,8 @@ def _transposed(frame: pd.DataFrame, choice: Choice) -> Any:
     # counts is then the time, unless it merely numbers rows that the next column names.
     first = frame.iloc[:, 0]
     numbers_rows = len(stamps) > 0 and stamps[0] > 1 and is_unnamed(names[0])
-    counts = choice.series is None and not numbers_rows and is_counter(first)
+    keyed = choice.series is not None or choice.unit is not None
+    counts = not keyed and not numbers_rows and is_counter(first)
     if choice.value is not None or counts or holds_dates(first):
         return []
     if len(stamps):
@@ -300,7 +347,6 @@ def _from_transposed(
     frame: pd.DataFrame, stamps: np.ndarray, choice: Choice, log: Log
 ) -> Observations:
     names = list(frame.columns)
-    _refuse_second_header(frame, stamps)
     rest = np.setdiff1d(np.arange(len(names)), stamps).tolist()
     for k in rest:
         if is_unnamed(names[k]):
@@ -330,9 +376,11 @@ def _from_transposed(
     kept, _ = keep_rows(keys, choice.where)
     cells = cells[keys.index.get_indexer(kept.index)]
     series = [find("column", name, list(kept.columns)) for name in several(choice.series)]
-    once = np.zeros(len(kept), int)
-    series = series or guess_series(kept, list(range(kept.shape[1])), once, required=True)
-    groups = series_of(kept.iloc[:, series], None, once, pd.RangeIndex(1), log)
+    unit = _unit(choice, list(kept.columns), series)
+    who, units = units_of(kept.iloc[:, unit[0]], log) if unit else (np.zeros(len(kept), int), ())
+    free = [k for k in range(kept.shape[1]) if k not in unit]
+    series = series or guess_series(kept, free, who, required=True)
+    groups = series_of(kept.iloc[:, series], None, who, pd.RangeIndex(len(units) or 1), log)
     log.layout = "transposed"
     log.note("Time runs across the top.")
     width, offered = len(stamps), list(groups)
@@ -341,7 +389,7 @@ def _from_transposed(
     ends = np.cumsum([0, *(len(groups[name]) * width for name in chosen)])
     rows = {name: np.arange(ends[k], ends[k + 1]) for k, name in enumerate(chosen)}
     values = {name: pd.Series(cells[groups[name]].ravel(), dtype=cells.dtype) for name in chosen}
-    others = kept.iloc[np.repeat(used, width), [k for k in range(kept.shape[1]) if k not in series]]
+    others = kept.iloc[np.repeat(used, width), [k for k in free if k not in series]]
     when, times = factorize(np.array(names, object)[stamps])
     name = names[0] if is_time_name(names[0]) else None
     when, settled = np.tile(when, len(used)), _settled(choice, names, [], [], [])
@@ -355,21 +403,9 @@ def _from_transposed(
         True,
         choice.columns is not None,
         settled,
+        units,
+        np.repeat(who[used], width) if unit else None,
     )
-
-
-def _refuse_second_header(frame: pd.DataFrame, stamps: np.ndarray) -> None:
-    """Refuse a table in which each time spans several columns, named in a row of their own."""
-    headings = list(frame.columns[stamps[0] :])
-    starts = [k for k, name in enumerate(headings) if name and name not in headings[k - 1 : k]]
-    width = starts[1] if len(starts) > 1 else 1
-    under = [str(cell) for cell in frame.iloc[0, stamps[0] :]]
-    recurs = under[width : 2 * width] == under[:width] and len(set(under[:width])) == width
-    if width > 1 and recurs and not matches(under[:width], f"{NUMBER}|{MISSING}").any():
-        raise DataError(
-            f"The table has two header rows: times, and {listed(under[:width])} under each time. "
-            "Keep one column for each time, or give each series a row of its own."
-        )
 
 
 def _split_key(keys: pd.DataFrame) -> pd.DataFrame:

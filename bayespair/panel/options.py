@@ -19,6 +19,11 @@ class Choice:
     value: Any = None
     columns: Any = None
     where: Mapping[str, Any] | None = None
+    unit: Any = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.unit, bool) or pd.api.types.is_list_like(self.unit):
+            raise DataError(f"unit must name one column, such as 'id', not {self.unit!r}.")
 
     def among(self, headings: Collection[object]) -> "Choice":
         """Those of the options whose columns a table has. Newer data may have another layout."""
@@ -34,6 +39,7 @@ class Choice:
             series=self.series if long else None,
             value=self.value if long else None,
             where=where or None,
+            unit=self.unit if found(self.unit) else None,
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayespair.panel.calendars import frequency_name, runs, time_label
 from bayespair.panel.contents import Contents
 from bayespair.panel.description import Description, Log
-from bayespair.panel.labels import counted, printable
+from bayespair.panel.labels import counted, listed, printable
 
 _SHOWN = 20
 
@@ -17,7 +17,7 @@ def describe(held: Contents, log: Log) -> Description:
         layout=log.layout,
         frequency=frequency_name(held.index),
         span=_span(held),
-        gaps=runs(held.index, held.codes.max(axis=1) < 0),
+        gaps=runs(held.index, ~_observed(held).any(axis=0)),
         notes=tuple(log.notes),
         source=log.source,
         format=log.format,
@@ -47,22 +47,38 @@ def as_html(held: Contents, log: Log) -> str:
     )
 
 
+def _observed(held: Contents) -> np.ndarray:
+    """Unit by time, whether any series has a value. An ordinary panel is one unit."""
+    return np.atleast_2d((held.codes >= 0).any(axis=-1))
+
+
+def about_units(held: Contents) -> str:
+    """The first units, and how many periods they have values in."""
+    lengths = _observed(held).sum(axis=1)
+    fewest, most = lengths.min(), counted(lengths.max(), "period")
+    usual = f"{fewest:,} to {most} (median {np.median(lengths):g})"
+    return f"{listed(held.units, 5)}, with values in {usual if np.ptp(lengths) else most} each"
+
+
 def _span(held: Contents) -> tuple[str, str] | None:
     return (time_label(held.index[0]), time_label(held.index[-1])) if len(held.index) else None
 
 
 def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]], list[str]]:
     """A headline, a row for each of the first series, and remarks."""
-    periods, width = held.codes.shape
-    headline = f"Panel of {width} series and {counted(periods, 'period')}"
+    periods, width = held.codes.shape[-2:]
+    units = f", {counted(len(held.units), 'unit')}" if held.units else ""
+    headline = f"Panel of {width} series{units} and {counted(periods, 'period')}"
     if span := _span(held):
         headline += f", {span[0]} to {span[1]} ({frequency_name(held.index)})"
     rows = [("series", "missing", "states (count)")]
     for k, (name, states) in enumerate(list(held.states.items())[:_SHOWN]):
-        missing, *counts = np.bincount(held.codes[:, k] + 1, minlength=len(states) + 1)
+        missing, *counts = np.bincount(held.codes[..., k].ravel() + 1, minlength=len(states) + 1)
         scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
         rows.append((printable(name), str(missing), printable(scale)))
     remarks = [f"... and {width - _SHOWN:,} more series"] if width > _SHOWN else []
+    if held.units:
+        remarks.append(printable(f"Units: {about_units(held)}."))
     if held.common_cuts:
         remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in held.common_cuts) + ".")
     return headline, rows, remarks + [printable(note) for note in log.notes]

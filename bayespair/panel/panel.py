@@ -21,6 +21,7 @@ from bayespair.panel.labels import find, listed, plain, several
 from bayespair.panel.layouts import Observations, arrange
 from bayespair.panel.options import Choice, Reading, Scaling, Spelling
 from bayespair.panel.scales import Label
+from bayespair.panel.units import cell_index, known_rows, with_index_units
 
 
 class Panel:
@@ -65,6 +66,9 @@ class Panel:
     overnight : bool, optional
         Whether a day's first prompt follows the last of the day before, as it does by default.
         With False an empty period parts the days, so that no lag crosses the night.
+    unit : str, optional
+        The column that tells apart persons, firms or countries with the same series. A
+        (unit, time) index needs no option. Units share the calendar and each series' scale.
 
     Raises
     ------
@@ -123,10 +127,14 @@ class Panel:
         na_values: Any = None,
         fill: str | None = None,
         overnight: bool | None = None,
+        unit: str | None = None,
     ) -> None:
         log = Log()
         table = frame.frame if isinstance(frame, Panel) else as_frame(frame)
-        found = arrange(table, Choice(time, series, value, columns, where), log, from_file=False)
+        if isinstance(frame, Panel) and frame.units and unit is None:
+            unit = table.index.names[0]
+        choice = Choice(time, series, value, columns, where, unit)
+        found = arrange(table, choice, log, from_file=False)
         spelling = Spelling(freq, dayfirst, duplicates, na_values, fill, overnight)
         self._hold(build(found, spelling, Scaling(states, cuts, quantiles), log), log)
         log.issue_warnings()
@@ -152,6 +160,17 @@ class Panel:
             In the order of the columns.
         """
         return tuple(self._contents.states)
+
+    @property
+    def units(self) -> tuple[Label, ...]:
+        """The persons, firms or countries that each have these series.
+
+        Returns
+        -------
+        tuple
+            Their labels, in the order in which they first appear. Empty for an ordinary panel.
+        """
+        return self._contents.units
 
     @property
     def states(self) -> dict[str, tuple[Label, ...]]:
@@ -193,7 +212,8 @@ class Panel:
         Returns
         -------
         numpy.ndarray
-            Each state's position on its series' scale.
+            Each state's position on its series' scale. With units the shape is (unit, time,
+            series), and a unit is missing outside its own span.
         """
         return self._contents.codes
 
@@ -204,10 +224,10 @@ class Panel:
         Returns
         -------
         pandas.DataFrame
-            Time by series. It is a copy.
+            Time by series, or (unit, time) by series. It is a copy.
         """
         ranks = np.where(self.codes < 0, np.nan, self.codes + 1.0)
-        return pd.DataFrame(ranks, self.index, list(self.names))
+        return pd.DataFrame(ranks.reshape(-1, len(self.names)), self._rows(), list(self.names))
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -216,18 +236,68 @@ class Panel:
         Returns
         -------
         pandas.DataFrame
-            Time by series. It is a copy.
+            Time by series, or (unit, time) by series. It is a copy.
         """
         columns = {
-            name: pd.Categorical.from_codes(self.codes[:, k].copy(), list(states), ordered=True)
+            name: pd.Categorical.from_codes(
+                self.codes[..., k].flatten(), list(states), ordered=True
+            )
             for k, (name, states) in enumerate(self._contents.states.items())
         }
-        return pd.DataFrame(columns, self.index)
+        return pd.DataFrame(columns, self._rows())
+
+    def _rows(self) -> pd.Index:
+        held = self._contents
+        return cell_index(held.units, held.unit_name, self.index) if held.units else self.index
+
+    def select(self, units: Any) -> Self:
+        """Some of the units, on the same calendar and scales.
+
+        Parameters
+        ----------
+        units : label or list of labels
+            One unit, or several in the order wanted.
+
+        Returns
+        -------
+        Panel
+            With those units, or for one label an ordinary panel with none.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> diary = {"id": list("aabb"), "day": [1, 2, 2, 3], "x": [1, 2, 2, 1], "y": [2, 1, 1, 1]}
+        >>> Panel(pd.DataFrame(diary), unit="id").select("b").ranks
+               x    y
+        day
+        1    NaN  NaN
+        2    2.0  1.0
+        3    1.0  1.0
+        """
+        held, single = self._contents, not pd.api.types.is_list_like(units)
+        rows = known_rows(held.units, [units] if single else list(units))
+        labels = tuple(held.units[row] for row in rows)
+        if len(set(labels)) < max(len(labels), 1):
+            raise DataError(f"Select one or more units, each once, not {listed(labels) or 'none'}.")
+        picked, reading = rows[0] if single else rows, held.reading
+        if single:
+            # Of a newer table with all the units, this one's rows are read.
+            where = {**(reading.choice.where or {}), held.unit_name: [str(labels[0])]}
+            reading = replace(reading, choice=replace(reading.choice, unit=None, where=where))
+        some = replace(
+            held,
+            codes=held.codes[picked],
+            measurements={name: values[picked] for name, values in held.measurements.items()},
+            reading=reading,
+            units=() if single else labels,
+        )
+        return self._of(some, self._log)
 
     def kendall(self, lag: int = 0) -> pd.DataFrame:
         """Kendall's tau-b between each row's series at t and each column's at t - lag.
 
         Each entry uses the times that its two series share, and is NaN if one is constant there.
+        The observations of all units are pooled, and a lag never crosses from one to the next.
 
         Parameters
         ----------
@@ -252,12 +322,14 @@ class Panel:
         """
         if not isinstance(lag, Integral) or lag < 0:
             raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")
-        now, size = self.codes[lag:].T, max(map(len, self.states.values()))
-        tau = [tau_b(series, self.codes[: len(series)].T, size) for series in now]
+        width, size = len(self.names), max(map(len, self.states.values()))
+        now = self.codes[..., lag:, :].reshape(-1, width).T
+        earlier = self.codes[..., : max(len(self) - lag, 0), :].reshape(-1, width).T
+        tau = [tau_b(series, earlier, size) for series in now]
         return pd.DataFrame(tau, list(self.names), list(self.names))
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return int(self.codes.shape[-2])
 
     def __getitem__(self, key: slice | Sequence[str]) -> Self:
         """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series.
@@ -270,7 +342,7 @@ class Panel:
         Returns
         -------
         Panel
-            On the same scales, even if some states no longer occur.
+            On the same scales, even if some states no longer occur, and with every unit.
         """
         if isinstance(key, slice):
             return self._during(key)
@@ -286,13 +358,15 @@ class Panel:
             )
         held, names = self._contents, [self.names[k] for k in positions]
         picked = Contents(
-            held.codes[:, positions],
+            held.codes[..., positions],
             held.index,
             {name: held.states[name] for name in names},
             {name: held.cuts[name] for name in names if name in held.cuts},
             {name: held.measurements[name] for name in names if name in held.measurements},
             tuple(name for name in names if name in held.pooled),
             held.reading,
+            held.units,
+            held.unit_name,
         )
         return self._of(picked, self._log)
 
@@ -302,9 +376,9 @@ class Panel:
         held = self._contents
         if not all(end is None or isinstance(end, Integral) for end in (rows.start, rows.stop)):
             rows = held.index.slice_indexer(rows.start, rows.stop)
-        measurements = {name: values[rows] for name, values in held.measurements.items()}
+        measurements = {name: values[..., rows] for name, values in held.measurements.items()}
         cut = replace(
-            held, codes=held.codes[rows], index=held.index[rows], measurements=measurements
+            held, codes=held.codes[..., rows, :], index=held.index[rows], measurements=measurements
         )
         return self._of(cut, self._log)
 
@@ -314,6 +388,7 @@ class Panel:
             return NotImplemented
         return (
             list(self.states.items()) == list(other.states.items())
+            and self.units == other.units
             and _same_times(self.index, other.index)
             and np.array_equal(self.codes, other.codes)
         )
@@ -357,12 +432,16 @@ def _same_times(first: pd.Index, second: pd.Index) -> bool:
     return bool(first.equals(second))
 
 
-def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any) -> Panel:
-    """A panel from 0-based codes, unchecked. `states` is a dict, or a scale for each name."""
+def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any, units: Any = ()) -> Panel:
+    """A panel from 0-based codes, unchecked. `states` is a dict, or a scale for each name.
+
+    With `units`, the codes are unit by time by series.
+    """
     scales = [states[name] for name in names] if isinstance(states, Mapping) else states
     labels = {name: tuple(map(plain, own)) for name, own in zip(names, scales, strict=True)}
     index = index if isinstance(index, pd.Index) else pd.Index(index)
-    return Panel._of(Contents(np.array(codes, np.int16), index, labels), Log())
+    contents = Contents(np.array(codes, np.int16), index, labels, units=tuple(map(plain, units)))
+    return Panel._of(contents, Log())
 
 
 def conform(panel: Panel, data: Any) -> Panel:
@@ -370,15 +449,17 @@ def conform(panel: Panel, data: Any) -> Panel:
 
     A table is read as the panel's was: with its missing codes, its order of day and month, its
     `freq`, `duplicates` and `fill`, and by its columns of time, series and values if it has them.
+    Its units are its own, in its order.
     """
     held, log = panel._contents, Log()
     if isinstance(data, Panel):
         # It has been read already, by options of its own.
         frame = comparable(held, data._contents, data.frame)
-        choice, spelling = Choice(), Spelling()
+        choice, spelling = Choice(unit=frame.index.names[0] if data.units else None), Spelling()
     else:
         frame, spelling = as_frame(data), held.reading.spelling
-        choice = held.reading.choice.among([*frame.columns, *filter(None, frame.index.names)])
+        choice = how_read(panel).choice.among([*frame.columns, *filter(None, frame.index.names)])
+        frame, choice = with_index_units(frame, choice, expected=bool(held.units))
     newer = following(panel, arrange(frame, choice, log, from_file=False), spelling, log)
     log.issue_warnings()
     return newer
@@ -396,7 +477,20 @@ def following(panel: Panel, found: Observations, spelling: Spelling, log: Log) -
 
 def how_read(panel: Panel) -> Reading:
     """The options by which a panel was read."""
-    return panel._contents.reading
+    held = panel._contents
+    if not held.units or held.reading.choice.unit is not None:
+        return held.reading
+    return replace(held.reading, choice=replace(held.reading.choice, unit=held.unit_name))
+
+
+def unit_name(panel: Panel) -> str:
+    """The heading of the units' column, or else 'unit'."""
+    return panel._contents.unit_name
+
+
+def about_units(panel: Panel) -> str:
+    """The first units, and their lengths, in words."""
+    return overview.about_units(panel._contents)
 
 
 def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:

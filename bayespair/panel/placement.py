@@ -5,7 +5,7 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
@@ -17,6 +17,7 @@ from bayespair.panel.prompts import Diary, number_prompts
 from bayespair.panel.records import describe_step
 from bayespair.panel.restarts import restart_error, unit_column, unit_hint
 from bayespair.panel.times import is_label
+from bayespair.panel.units import label_order
 
 _HOLD = "If the rows list only changes, pass fill='hold', and each value stands until the next."
 
@@ -30,6 +31,8 @@ class Placement:
         self._found, self._spelling, self._log = found, spelling, log
         self._holds = spelling.fill == "hold"
         self._merged = self._dropped = self._held = 0
+        self.units, self.unit_name = found.units, found.choice.unit or "unit"
+        self._who = np.zeros(len(found.when), np.intp) if found.who is None else found.who
         # Only the times of the chosen series count towards the span. A list of changes, though,
         # vouches for every series up to its last date.
         used = np.full(len(found.times), self._holds)
@@ -44,6 +47,15 @@ class Placement:
         calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
         self._row = rows[self._time_of_row]
+        self.shape = (len(self.units), len(calendar)) if self.units else (len(calendar),)
+        # A series is laid out with its units one after another, each over the whole calendar.
+        self._size = int(np.prod(self.shape))
+        self._slot = self._who * len(calendar) + self._row if self.units else self._row
+        if self.units:
+            way_out = "If the units start at different times, number the periods within each."
+            limits.within(
+                self._size * len(found.values), limits.PANEL_CELLS, "cells in the panel", way_out
+            )
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
         if self._holds:
             self._report_lookalikes()
@@ -72,12 +84,16 @@ class Placement:
             except DataError as error:
                 uneven = like is None and freq is None and not is_label(times)
                 raise DataError(f"{error} {_HOLD}" if uneven else str(error)) from None
+        if is_label(times) and self.units:
+            series = self._found.rows.values()
+            order = label_order(times, ((self._who[own], self._time_of_row[own]) for own in series))
+            calendar, rows = times[order], np.argsort(order)
         if is_label(times) and log.source is not None:
             log.warning(
                 f"Times such as {quoted(times[0])} are not dates or numbers, so the rows are kept "
                 "in the order given."
             )
-        elif log.layout != "long" and (np.diff(rows) < 0).any():
+        elif log.layout != "long" and not self.units and (np.diff(rows) < 0).any():
             log.note("Sorted by time.")
         return calendar, rows
 
@@ -98,12 +114,44 @@ class Placement:
             )
         elif sparse:
             self._log.warning(f"Most periods of each series have no row, and are missing. {_HOLD}")
+        if self.units:
+            self._report_unit_gaps()
         counts = {name: len(own) for name, own in self._found.rows.items()}
         fewest = min(3, 0.2 * np.median(list(counts.values())))
         rare = [name for name, count in counts.items() if count <= fewest]
         if rare and self._log.layout == "long":
             self._log.warning(
                 f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
+            )
+
+    @cached_property
+    def _listed(self) -> np.ndarray:
+        """The periods for which each unit has a row."""
+        listed = np.zeros(self._size, bool)
+        for lines in self._found.rows.values():
+            listed[self._slot[lines[self._row[lines] >= 0]]] = True
+        return listed.reshape(self.shape)
+
+    @cached_property
+    def _ended(self) -> np.ndarray:
+        """The periods after each unit's last row."""
+        return ~np.logical_or.accumulate(self._listed[..., ::-1], axis=-1)[..., ::-1]
+
+    def _report_unit_gaps(self) -> None:
+        started = np.logical_or.accumulate(self._listed, axis=-1)
+        skipped = started & ~self._ended & ~self._listed & ~self._nights
+        if not skipped.any():
+            return
+        found = (
+            f"Within {counted(skipped.any(axis=1).sum(), 'unit')} the data skips "
+            f"{counted(skipped.sum(), 'period')}, kept as missing rows."
+        )
+        if (self._listed[:, 1:] & self._listed[:, :-1]).any():
+            self._log.note(found)
+        else:
+            self._log.warning(
+                f"{found} No unit has two periods in a row. If units keep their own calendars, "
+                + hint("number the periods within each, or put them on one with `freq=`.")
             )
 
     def _report_lookalikes(self) -> None:
@@ -121,7 +169,11 @@ class Placement:
     def _is_sparse(self) -> bool:
         """Whether most periods between a series' first and last row have none."""
         some = list(self._found.rows.values())[:20]
-        spans = [np.ptp(self._row[cells]) + 1 for cells in some if len(cells)]
+        if self.units:
+            rows = [pd.Series(self._row[cells]).groupby(self._who[cells]) for cells in some]
+            spans = [(own.max() - own.min() + 1).sum() for own in rows]
+        else:
+            spans = [np.ptp(self._row[cells]) + 1 for cells in some if len(cells)]
         return bool(sum(map(len, some)) < 0.5 * sum(spans))
 
     def when(self, name: str) -> "partial[str]":
@@ -130,26 +182,29 @@ class Placement:
 
     def _time(self, name: str, cell: int) -> str:
         row = self._found.rows[name][cell]
+        whose = f" in unit {quoted(self.units[self._who[row]])}" if self.units else ""
         if self.diary:
-            return "day {}, prompt {}".format(*self._found.times[self._found.when[row]])
-        return time_label(self.index[self._row[row]])
+            return "day {}, prompt {}".format(*self._found.times[self._found.when[row]]) + whose
+        return time_label(self.index[self._row[row]]) + whose
 
     @cached_property
     def _instant(self) -> np.ndarray:
-        """The rank of each row's time as written, which orders the rows of one period."""
+        """The rank of each row's time as written, unit by unit. It orders a period's rows."""
         times = self._given
         if not self.diary:
             times = to_times(times, Log(), None, self._spelling.dayfirst, None)
-        return pd.factorize(times, sort=not is_label(times))[0][self._time_of_row]
+        ranks = pd.factorize(times, sort=not is_label(times))[0]
+        return self._who * len(times) + ranks[self._time_of_row]
 
     def put(self, name: str, readings: np.ndarray) -> np.ndarray:
-        """One value for each period, from one for each of the series' cells."""
+        """One value for each period (and unit), from one for each of the series' cells."""
         cells = np.flatnonzero(~np.isnan(readings))
-        column = np.full(len(self.index), np.nan)
-        column[self._row[self._found.rows[name][cells]]] = readings[cells]
+        column = np.full(self._size, np.nan)
+        column[self._slot[self._found.rows[name][cells]]] = readings[cells]
         closing = column
         if len(cells) > np.count_nonzero(~np.isnan(column)):
             column, closing = self._merge(name, cells, readings)
+        column = column.reshape(self.shape)
         return self._hold(name, column, closing) if self._holds else column
 
     def _merge(
@@ -158,14 +213,14 @@ class Placement:
         """Each period's value, and the value with which it closes, where some have several."""
         keep, lines = self._spelling.duplicates, self._found.rows[name]
         cells = cells[np.argsort(self._instant[lines[cells]], kind="stable")]
-        rows, values = self._row[lines[cells]], readings[cells]
+        rows, values = self._slot[lines[cells]], readings[cells]
         if keep == "error":
             # Changes may follow each other within a period, but not at the same instant.
             slots = self._instant[lines[cells]] if self._holds else rows
             clashes = np.flatnonzero((np.diff(slots) == 0) & (np.diff(values) != 0))
             if len(clashes):
                 raise self._conflict(name, *cells[clashes[0] : clashes[0] + 2])
-        opening, closing = np.full((2, len(self.index)), np.nan)
+        opening, closing = np.full((2, self._size), np.nan)
         for column, end in ((opening, "first"), (closing, "last")):
             kept = ~pd.Index(rows).duplicated(end)
             column[rows[kept]] = values[kept]
@@ -176,13 +231,16 @@ class Placement:
         return column, closing
 
     def _hold(self, name: str, column: np.ndarray, closing: np.ndarray) -> np.ndarray:
-        held = np.where(np.isnan(column), pd.Series(closing).ffill(), column)
-        held[self._nights] = np.nan
+        standing = pd.DataFrame(closing.reshape(-1, len(self.index)).T).ffill().to_numpy().T
+        held = np.where(np.isnan(column), standing.reshape(self.shape), column)
+        held[..., self._nights] = np.nan
+        if self.units:
+            held[self._ended] = np.nan
         filled = np.isnan(column) & ~np.isnan(held)
         self._held += int(filled.sum())
         cells = self.cells[name]
         coded = np.flatnonzero(cells.spread(cells.declared) == 1)
-        coded = coded[filled[self._row[self._found.rows[name][coded]]]]
+        coded = coded[filled.ravel()[self._slot[self._found.rows[name][coded]]]]
         if len(coded):
             self._log.warning(
                 f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "
@@ -207,10 +265,15 @@ class Placement:
                     f"persons or sites apart, {unit_hint(unit.name)}."
                 )
         if self._held:
-            self._log.note(f"Each value is held until the next, in {counted(self._held, 'cell')}.")
+            end = " None is held past its unit's last row." * bool(self.units)
+            self._log.note(
+                f"Each value is held until the next, in {counted(self._held, 'cell')}.{end}"
+            )
 
     def _unit(self, name: str) -> pd.Series | None:
         """The column whose values are units with their own rows of a series, if there is one."""
+        if self.units:
+            return None
         found, lines = self._found, self._found.rows[name]
         columns = [column.iloc[lines] for _, column in found.others.iloc[:, :50].items()]
         if self._log.layout == "wide":
@@ -229,22 +292,27 @@ class Placement:
             if pair.iloc[:, k].nunique() > 1
         ]
         if keys:
-            hint = (
+            way_out = (
                 f"The rows differ in {', '.join(keys[:5])}: pick one with where={{column: value}}."
             )
+        elif self.units:
+            way_out = "That unit and time is repeated: correct one of its rows."
         elif self._log.layout == "wide":
-            hint = "If the table is long, name its columns with series= and value=."
+            way_out = "If the table is long, name its columns with series= and value=."
         else:
-            hint = "Correct one of them."
+            way_out = "Correct one of them."
         if unit is not None:
-            hint += f" If it tells persons or sites apart, give unit={quoted(unit.name)}."
+            way_out += f" If it tells persons or sites apart, give unit={quoted(unit.name)}."
         if isinstance(self.index, pd.DatetimeIndex) and not self.index.is_normalized:
-            hint += " If the clocks changed, add offsets from UTC, or pass freq= with duplicates=."
+            way_out += (
+                " If the clocks changed, add offsets from UTC, or pass freq= with duplicates=."
+            )
         if self._spelling.freq is not None and not self._holds and self._is_sparse():
-            hint += f" {_HOLD}"
+            way_out += f" {_HOLD}"
         return DataError(
             f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
-            f"{listed(values)}. {hint} To keep one, pass duplicates='first' or duplicates='last'."
+            f"{listed(values)}. {way_out} To keep one, pass duplicates='first' or "
+            "duplicates='last'."
         )
 
 

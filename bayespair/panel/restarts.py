@@ -40,14 +40,14 @@ def refuse_stacked(frame: pd.DataFrame, free: Sequence[int], log: Log) -> None:
     keys = [
         frame.iloc[:, k]
         for place, k in enumerate(free)
-        if place < _FIRST or _counts_time(names[k]) or is_unit_name(names[k])
+        if place < _FIRST or counts_time(names[k]) or is_unit_name(names[k])
     ][: 4 * _FIRST]
     units = sorted(filter(_may_be_unit, keys), key=lambda key: not is_unit_name(key.name))
     for unit in units:
         codes, _ = factorize(unit)
         named, stacked = is_unit_name(unit.name), _in_blocks(codes)
         for time in keys if named or stacked else ():
-            shared = named and _counts_time(time.name) and _shares_times(codes, time)
+            shared = named and counts_time(time.name) and _shares_times(codes, time)
             if shared or (stacked and _restarts(codes, time)):
                 raise restart_error(unit, f"The time in {quoted(time.name)}")
     for unit in units:
@@ -71,13 +71,14 @@ def unit_column(columns: Sequence[pd.Series], periods: np.ndarray) -> pd.Series 
     return None
 
 
-def _counts_time(name: str) -> bool:
+def counts_time(name: str) -> bool:
+    """Whether a heading is a usual one for a time, a prompt or an occasion."""
     return is_time_name(name) or is_prompt_name(name) or bool(_OCCASION.fullmatch(fold(name)))
 
 
 def _may_be_unit(column: pd.Series) -> bool:
     # Months start again in each year, and prompts on each day, yet the rows are one series.
-    if _counts_time(column.name) or fold(column.name) == "season":
+    if counts_time(column.name) or fold(column.name) == "season":
         return False
     if column.dtype.kind == "f" and (column.iloc[:100] % 1 > 0).any():
         return False
@@ -102,4 +103,4 @@ def _restarts(units: np.ndarray, time: pd.Series) -> bool:
         return False
     # With no name to go by, only a long count is more than a series of states could do by chance.
     long_count = len(within) >= 7 * (between.sum() + 1) and (within == 1).mean() >= 0.8
-    return bool(long_count or _counts_time(time.name))
+    return bool(long_count or counts_time(time.name))

@@ -16,6 +16,7 @@ from bayespair.panel.layouts import Observations, arrange
 from bayespair.panel.options import Choice, Scaling, Spelling
 from bayespair.panel.panel import Panel, following, from_observations, how_read
 from bayespair.panel.placement import Placement
+from bayespair.panel.units import cell_index
 from bayespair.readers.files import Format, Table, open_table
 from bayespair.readers.labelled import as_asked
 
@@ -45,6 +46,7 @@ def read(
     sheet: str | int | None = None,
     fill: str | None = None,
     overnight: bool | None = None,
+    unit: str | None = None,
 ) -> Panel:
     """Read a file, as it was saved, into a panel.
 
@@ -101,6 +103,10 @@ def read(
     overnight : bool, optional
         Whether a day's first prompt follows the last of the day before, as it does by default.
         With False an empty period parts the days, so that no lag crosses the night.
+    unit : str, optional
+        The column that tells apart persons, firms or countries with the same series. They
+        share the calendar and each series' scale. Under two header rows, of times and of
+        series, it is the first column by default.
 
     Returns
     -------
@@ -127,7 +133,8 @@ def read(
     2020Q1     2.0    1.0
     2020Q2     3.0    NaN
     """
-    choice, scaling = Choice(time, series, value, columns, where), Scaling(states, cuts, quantiles)
+    choice = Choice(time, series, value, columns, where, unit)
+    scaling = Scaling(states, cuts, quantiles)
     table, found = _open(path, choice, Format(sep, encoding, header, sheet, decimal, states))
     with table.naming_errors():
         spelling = Spelling(
@@ -168,7 +175,7 @@ def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
 
 def _up_to_last_value(panel: Panel, table: Table) -> Panel:
     """Publishers list periods that are still to come, and a forecast must start from the data."""
-    stop = int(np.flatnonzero((panel.codes >= 0).any(axis=1))[-1]) + 1
+    stop = int(np.nonzero((panel.codes >= 0).any(axis=-1))[-1].max()) + 1
     if stop < len(panel):
         table.log.warning(
             f"Left out {counted(len(panel) - stop, 'period')} with no values at the end, "
@@ -195,9 +202,14 @@ def read_covariates(
     encoding: str | None = None,
     header: int | None = None,
     sheet: str | int | None = None,
+    fill: str | None = None,
     overnight: bool | None = None,
+    unit: str | None = None,
 ) -> pd.DataFrame:
     """Read a file as :func:`read` does, but keep its columns as numbers or text.
+
+    A file with the column `unit` is indexed by unit and time, or by unit alone if it has no time
+    and one row for each. A file without that column varies only in time.
 
     Examples
     --------
@@ -208,18 +220,28 @@ def read_covariates(
     2020-01  63.6    dry
     2020-02  55.7    wet
     """
-    choice = Choice(time, series, value, columns, where)
-    table, found = _open(path, choice, Format(sep, encoding, header, sheet, decimal), fewest=1)
+    choice = Choice(time, series, value, columns, where, unit)
+
+    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
+        own = replace(choice, unit=choice.among(frame.columns).unit)
+        return arrange(frame, own, log, from_file=True)
+
+    table = open_table(path, Format(sep, encoding, header, sheet, decimal), arranged, fewest=1)
     with table.naming_errors():
+        found = arranged(table.frame, table.log)
         if not found.values:
             raise DataError("There are no columns besides the time.")
         spelling = Spelling(
-            freq, dayfirst, duplicates, na_values, None, overnight, decimal, table.semicolons
+            freq, dayfirst, duplicates, na_values, fill, overnight, decimal, table.semicolons
         )
         found = as_asked(found, table.scales, Scaling(), spelling.na_values, Log())
         placed = Placement(found, spelling, table.log)
+        index = placed.index
+        if found.units:
+            index = cell_index(found.units, placed.unit_name, index)
+            index = index if found.timed or len(placed.index) > 1 else index.droplevel(1)
         frame = pd.DataFrame(
-            {name: _covariate(name, placed) for name in found.values}, placed.index
+            {name: _covariate(name, placed).ravel() for name in found.values}, index
         )
     table.issue_warnings(list(frame.columns))
     return frame
@@ -242,12 +264,10 @@ def _covariate(name: str, placed: Placement) -> np.ndarray:
     return np.array([*cells.distinct, None], object)[np.nan_to_num(places, nan=-1).astype(int)]
 
 
-def _open(
-    path: Source, choice: Choice, options: Format, fewest: int = 2
-) -> tuple[Table, Observations]:
+def _open(path: Source, choice: Choice, options: Format) -> tuple[Table, Observations]:
     def arranged(frame: pd.DataFrame, log: Log) -> Observations:
         return arrange(frame, choice, log, from_file=True)
 
-    table = open_table(path, options, arranged, fewest)
+    table = open_table(path, options, arranged, fewest=2)
     with table.naming_errors():
         return table, arranged(table.frame, table.log)

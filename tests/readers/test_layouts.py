@@ -254,14 +254,6 @@ def test_labels_among_numbers_are_not_remarks(make):
         make(BEEPS[MOODS].assign(pain=["mild", "severe"] * 20))
 
 
-def test_two_header_rows_are_named_as_the_cause():
-    text = (FILES / "two_headers.csv").read_text()
-    repeated = ",2001,2001,2002,2002,2003,2003,2004,2004\n" + text.split("\n", 1)[1]
-    for spelling in (text, repeated):
-        with pytest.raises(DataError, match="two header rows.*'x', 'y'"):
-            read(io.StringIO(spelling))
-
-
 @pytest.mark.parametrize("time", [["Yr", "Mo", "Dy"], None])
 def test_two_digit_years(time):
     panel = read(FILES / "two_digit_year.csv", time)

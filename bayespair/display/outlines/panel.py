@@ -7,7 +7,7 @@ from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, 
 from bayespair.errors import hint, some
 from bayespair.panel import Panel
 from bayespair.panel.labels import counted
-from bayespair.panel.panel import describe
+from bayespair.panel.panel import about_units, describe
 
 _MOST_IN_TAU = 20
 
@@ -22,7 +22,8 @@ def extent(panel: Panel) -> str:
 def state_counts(panel: Panel) -> pd.DataFrame:
     """A row for each series and state, with the series' count of missing values beside it."""
     rows = []
-    for (name, states), codes in zip(panel.states.items(), panel.codes.T, strict=True):
+    cells = panel.codes.reshape(-1, len(panel.names))
+    for (name, states), codes in zip(panel.states.items(), cells.T, strict=True):
         missing, *counts = np.bincount(codes + 1, minlength=len(states) + 1).tolist()
         rows += [(name, k + 1, x, counts[k], missing) for k, x in enumerate(states)]
     columns = ["series", "rank", "state", "count", "missing"]
@@ -70,11 +71,13 @@ def of_panel(panel: Panel) -> list[Block]:
         "Format": ", ".join(filter(None, (about.format, about.encoding))),
         "Layout": about.layout if about.source else None,
         "Time": extent(panel),
+        "Units": about_units(panel) if panel.units else None,
         "Cuts": _cuts(panel),
         "Gaps": some(gaps) or "none",
     }
+    units = f" in {counted(len(panel.units), 'unit')}" if panel.units else ""
     blocks: list[Block] = [
-        Heading(f"Panel of {len(panel.names)} series"),
+        Heading(f"Panel of {len(panel.names)} series{units}"),
         Facts([(name, value) for name, value in facts.items() if value]),
     ]
     blocks += [Heading("Notes"), Bullets(about.notes)] if about.notes else []
@@ -83,6 +86,8 @@ def of_panel(panel: Panel) -> list[Block]:
     blocks += [Heading("Kendall's tau in the same period"), _tau(shown, 0)]
     blocks += [Heading("Kendall's tau of each row with each column a period earlier")]
     note = "A positive tau means that high states go with high states."
+    if panel.units:
+        note += " Units are pooled, so differences between their levels count too."
     if len(panel.names) > _MOST_IN_TAU:
         note += f" These are the first {_MOST_IN_TAU} series. " + hint(
             "For all, see `panel.kendall()`."

@@ -16,8 +16,10 @@ from bayespair.panel.alignment.names import (
 from bayespair.panel.alignment.options import by_pair, keyed, marked
 from bayespair.panel.alignment.paths import future_codes
 from bayespair.panel.alignment.times import by_time, calendar_of, indexed, locate, same_times
+from bayespair.panel.alignment.units import by_cell, locate_cells, unit_numbers, varies_by
 
 __all__ = [
+    "by_cell",
     "by_pair",
     "by_series",
     "by_time",
@@ -29,6 +31,7 @@ __all__ = [
     "indexed",
     "keyed",
     "locate",
+    "locate_cells",
     "marked",
     "pair_numbers",
     "refuse_repeats",
@@ -36,4 +39,6 @@ __all__ = [
     "series_number",
     "state_code",
     "states_at",
+    "unit_numbers",
+    "varies_by",
 ]

@@ -16,6 +16,7 @@ from bayespair.panel.frequencies import frequency_name
 from bayespair.panel.labels import counted, quoted
 from bayespair.panel.panel import Panel, conform
 from bayespair.panel.spacing import has_step, rows_on, stretch, time_label
+from bayespair.panel.units import of_units
 
 # Data that differs in more of the values that it shares with the fit is no revision of them.
 _REVISED = 0.1
@@ -29,16 +30,24 @@ def continued(
     The user's rows stand as given, and the result ends with them. `timed` says that the model has
     seasons, a trend or covariates, which misnumbered rows would get wrong. `depth` is how many
     periods it looks back, which decides whether skipped periods matter.
+
+    The units are those of the data, in its order. Each has its fitted rows up to its own first
+    value, and one that the fit never saw has missing rows there.
     """
     newer = _conformed(panel, data, "The data")
     start = _first_row(panel, newer, depth)
-    _compare(panel, newer, start, timed and not isinstance(data, Panel))
+    fitted = of_units(panel.codes, panel.units, newer.units) if panel.units else panel.codes
+    follows = _compare(panel, fitted, newer, start, timed and not isinstance(data, Panel))
+    if panel.units and follows:
+        newer = _with_earlier_rows(fitted, newer, start)
     if start <= 0:
         return newer, slice(0, len(newer))
     stop, skipped = start + len(newer), max(start - len(panel), 0)
     way_out = "Check the times of the data, which starts long after the fitted panel."
     limits.within(stop, limits.PERIODS, "periods", way_out)
-    limits.within(stop * len(panel.names), limits.PANEL_CELLS, "cells in the panel", way_out)
+    limits.within(
+        stop * newer.codes.size // len(newer), limits.PANEL_CELLS, "cells in the panel", way_out
+    )
     if has_step(panel.index) and panel.index.dtype.kind != "f":
         index = stretch(panel.index, 0, stop)
     else:
@@ -50,14 +59,28 @@ def continued(
             "as missing, so lags that reach there are filled in. Give those rows too.",
             DataWarning,
         )
-    missing = np.full((skipped, len(panel.names)), -1, panel.codes.dtype)
-    codes = np.vstack([panel.codes[:start], missing, newer.codes])
+    missing = np.full((*fitted.shape[:-2], skipped, len(panel.names)), -1, fitted.dtype)
+    codes = np.concatenate([fitted[..., :start, :], missing, newer.codes], axis=-2)
     whole = replace(newer._contents, codes=codes, index=index, measurements={})
     return Panel._of(whole, newer._log), slice(start, stop)
 
 
+def _with_earlier_rows(fitted: Array, newer: Panel, start: int) -> Panel:
+    """Give a unit whose newer rows start later than the others' its fitted rows until then."""
+    first, stop = max(start, 0), min(start + len(newer), fitted.shape[1])
+    if first >= stop:
+        return newer
+    codes, shared = newer.codes.copy(), slice(first - start, stop - start)
+    started = np.logical_or.accumulate((codes >= 0).any(axis=2, keepdims=True), axis=1)
+    np.copyto(codes[:, shared], fitted[:, first:stop], where=~started[:, shared])
+    return Panel._of(replace(newer._contents, codes=codes, measurements={}), newer._log)
+
+
 def states_at(panel: Panel, what: str, data: Any, times: pd.Index) -> Array:
-    """The codes that data has at some times of the panel's calendar, with -1 where it has none."""
+    """The codes that data has at some times of the panel's calendar, with -1 where it has none.
+
+    With units, they are those of the panel, in its order.
+    """
     later = _conformed(panel, data, what)
     if has_step(panel.index) or later.index.isin(times).any():
         rows = locate(later.index, times)
@@ -69,7 +92,8 @@ def states_at(panel: Panel, what: str, data: Any, times: pd.Index) -> Array:
     if (rows < 0).all():
         first, last = (time_label(times[i]) for i in (0, -1))
         raise DataError(f"{what} has none of the forecast's periods, {first} to {last}.")
-    return np.where(rows[:, None] < 0, -1, later.codes[rows])
+    codes = of_units(later.codes, later.units, panel.units) if panel.units else later.codes
+    return np.where(rows[:, None] < 0, -1, codes[..., rows, :])
 
 
 def _conformed(panel: Panel, data: Any, what: str) -> Panel:
@@ -120,25 +144,26 @@ def _first_row(panel: Panel, newer: Panel, depth: float) -> int:
     return start
 
 
-def _compare(panel: Panel, newer: Panel, start: int, timed: bool) -> None:
-    """Question newer data that differs from the fitted rows at the same times."""
+def _compare(panel: Panel, fitted: Array, newer: Panel, start: int, timed: bool) -> bool:
+    """Question newer data that differs from the fitted rows. False if it is another history."""
     first, stop = max(start, 0), min(start + len(newer), len(panel))
     if first >= stop:
-        return
-    ours, theirs = panel.codes[first:stop], newer.codes[first - start : stop - start]
+        return True
+    ours, theirs = fitted[..., first:stop, :], newer.codes[..., first - start : stop - start, :]
     shared = (ours >= 0) & (theirs >= 0)
     differs = shared & (ours != theirs)
     if not differs.any():
-        return
-    row, series = np.argwhere(differs)[0]
+        return True
+    row, *unit, series = np.argwhere(np.moveaxis(differs, -2, 0))[0]
+    whose = f" in unit {quoted(newer.units[unit[0]])}" if unit else ""
     found = (
         f"The data differs from the fitted panel in {differs.sum():,} of the {shared.sum():,} "
         f"values that both have, first for {quoted(panel.names[series])} at "
-        f"{time_label(panel.index[first + row])}."
+        f"{time_label(panel.index[first + row])}{whose}."
     )
     if first + row == len(panel) - 1 or differs.sum() <= max(_REVISED * shared.sum(), 1):
         warn(f"{found} They are taken as revisions, and replace the fitted values.", DataWarning)
-        return
+        return True
     way_out = "If the rows are newer, give them the times that follow the fitted ones."
     renumbered = newer.index.dtype.kind in "iu" and newer.index[0] == 0
     if start > 0:
@@ -149,3 +174,4 @@ def _compare(panel: Panel, newer: Panel, start: int, timed: bool) -> None:
             "is another history of the same times, pass it as a Panel."
         )
     warn(f"{found} It is read as another history of those times. {way_out}", DataWarning)
+    return False

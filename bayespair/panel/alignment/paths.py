@@ -8,9 +8,11 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.errors import DataWarning, ModelError, warn
-from bayespair.panel.alignment.names import by_series, series_number, state_code
+from bayespair.panel.alignment.names import by_series, refuse_repeats, series_number, state_code
 from bayespair.panel.alignment.times import by_time, indexed, is_numbered, locate
+from bayespair.panel.alignment.units import cell_indexed, is_unit_index, unit_first, unit_numbers
 from bayespair.panel.frames import is_table
+from bayespair.panel.labels import quoted
 from bayespair.panel.panel import Panel
 from bayespair.panel.spacing import time_label
 
@@ -21,16 +23,51 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
     A list goes by position, with None for a free step; a Series, table or dict goes by its times.
     A single state stands for every step. Where `what` is ``"given"``, it stands for the first
     step only, and a list may stop short of the horizon.
+
+    With units the result is unit by step by series. One path stands for all units. A Series or a
+    table by unit and time, or by unit alone, sets only the units that it names.
     """
-    codes = np.full((horizon, len(panel.names)), -1)
+    codes = np.full((*panel.codes.shape[:-2], horizon, len(panel.names)), -1)
     if is_table(paths):
-        paths = indexed(panel, paths, panel.names)
+        paths = (cell_indexed if panel.units else indexed)(panel, paths, panel.names)
     for name, path in by_series(what, paths).items():
         series = series_number(panel.names, name)
-        labels = _by_step(panel, what, name, path, horizon)
-        codes[: len(labels), series] = [
-            -1 if pd.isna(label) is True else state_code(panel, name, label) for label in labels
-        ]
+        if panel.units and hasattr(path, "dims") and path.ndim:  # A DataArray.
+            path = path.to_series()
+        if panel.units and isinstance(path, pd.Series) and _names_units(panel, path.index):
+            codes[..., series] = _by_unit(panel, what, name, path, horizon)
+        else:
+            steps = _coded(panel, name, _by_step(panel, what, name, path, horizon))
+            codes[..., : len(steps), series] = steps
+    return codes
+
+
+def _coded(panel: Panel, name: str, labels: Iterable[Any]) -> list[int]:
+    return [-1 if pd.isna(label) is True else state_code(panel, name, label) for label in labels]
+
+
+def _names_units(panel: Panel, index: pd.Index) -> bool:
+    return index.nlevels > 1 or is_unit_index(panel, index)
+
+
+def _by_unit(panel: Panel, what: str, name: str, path: pd.Series, horizon: int) -> Array:
+    """Unit by step, the codes of a path that is indexed by unit and time, or by unit."""
+    codes = np.full((len(panel.units), horizon), -1)
+    if path.index.nlevels == 1:
+        refuse_repeats(what, path.index)
+        steps = len(_by_step(panel, what, name, None, horizon))
+        codes[unit_numbers(panel, path.index), :steps] = np.c_[_coded(panel, name, path)]
+        return codes
+    index = unit_first(panel, what, path.index)
+    if index.has_duplicates:
+        unit, time = index[index.duplicated()][0]
+        raise ModelError(f"{what} has {time_label(time)} twice for unit {quoted(unit)}. Keep one.")
+    units = unit_numbers(panel, index.get_level_values(0))
+    when, times = pd.factorize(index.get_level_values(1), sort=index.dtypes.iloc[1].kind == "i")
+    places = pd.Series(np.arange(len(times)), times.rename(index.names[1]))
+    for step, place in enumerate(_by_step(panel, what, name, places, horizon)):
+        if place is not None:
+            codes[units[when == place], step] = _coded(panel, name, path[when == place])
     return codes
 
 
