@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel.cells import Cells, matches
 from bayespair.panel.coding import encode, place_values
 from bayespair.panel.contents import Contents
@@ -48,6 +48,7 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
             scales = {name: scale for name, scale in scales.items() if name not in remarks}
     values = _without_empty(place_values(placed, scales), optional, log)
     contents = encode(placed, values, {name: scales[name] for name in values}, log)
+    _warn_of_traits(contents, optional, log)
     settled = replace(
         spelling,
         dayfirst=log.dayfirst if spelling.dayfirst is None else bool(spelling.dayfirst),
@@ -56,6 +57,21 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
         semicolons=False,
     )
     return replace(contents, reading=Reading(found.choice, settled))
+
+
+def _warn_of_traits(contents: Contents, optional: list[str], log: Log) -> None:
+    """A column such as age describes the units, and is seldom meant as a series."""
+    if len(contents.units) < 2:
+        return
+    seen = contents.codes >= 0
+    varies = (seen & (contents.codes != contents.codes.max(axis=1, keepdims=True))).any(axis=(0, 1))
+    fixed = ~varies & (seen.sum(axis=1).max(axis=0) > 1)
+    traits = [name for k, name in enumerate(contents.states) if fixed[k] and name in optional]
+    if traits:
+        log.warning(
+            f"Series {listed(traits)} never changes within a unit. If it describes the units, "
+            + hint("leave it out with `columns=[...]`, and give it to the model as a covariate.")
+        )
 
 
 def _not_named(found: Observations, scaling: Scaling) -> list[str]:

@@ -10,7 +10,7 @@ from bayespair.errors import DataError
 from bayespair.panel import limits
 from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
 from bayespair.panel.description import Log
-from bayespair.panel.headers import has_second_header, unfolded
+from bayespair.panel.headers import first_folded, unfolded
 from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
 from bayespair.panel.labels import find, fold, listed, quoted, several
 from bayespair.panel.options import Choice
@@ -27,7 +27,7 @@ from bayespair.panel.timecolumns import (
     sample,
 )
 from bayespair.panel.times import spelled_as_time
-from bayespair.panel.units import time_within, units_of, with_index_units
+from bayespair.panel.units import time_within, units_of, with_blocks_named, with_index_units
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,15 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         frame = _without_index(frame, choice)
     if not len(frame):
         raise DataError("The table has no rows of data.")
-    stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
-    if len(stamps) and has_second_header(frame, stamps[0]):
-        table, long = unfolded(frame, stamps[0], choice, log)
+    two_headers = from_file and choice.time is not False and frame.columns.has_duplicates
+    if two_headers and (first := first_folded(frame.columns, frame.iloc[0].tolist())):
+        table, long = unfolded(frame, first, choice, log)
         found = _from_rows(table, long, Log(), from_file)
         log.layout = "transposed"
         return replace(found, choice=replace(choice, unit=long.unit, columns=None, where=None))
+    if choice.unit is not None and fold(choice.unit) in map(fold, frame.columns):
+        frame = with_blocks_named(frame, find("column", choice.unit, list(frame.columns)), log)
+    stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
     if len(stamps):
         return _from_transposed(frame, np.asarray(stamps), choice, log)
     return _from_rows(frame, choice, log, from_file)
@@ -201,7 +204,7 @@ def _time(
     picked = set() if long else {str(name) for name in several(choice.columns)}
     free = [k for k in free if names[k] not in picked]
     if unit and free:
-        return time_within(frame, free, unit + series, long)
+        return time_within(frame, free, unit + series)
     return find_time(frame, free, series, counters=from_file, long=long) if free else []
 
 

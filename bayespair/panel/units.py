@@ -22,8 +22,8 @@ from bayespair.panel.times import YEAR
 
 def unit_key(label: Any) -> str:
     """What identifies a unit. A file's '7', and 7.0 beside a missing value, are the unit 7."""
-    label = plain(label)
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label).strip()
+    text = str(plain(label)).strip()
+    return text[:-2] if text.endswith(".0") and text[:-2].isdecimal() else text
 
 
 def unit_rows(units: Iterable[Any], labels: Iterable[Any]) -> np.ndarray:
@@ -69,7 +69,10 @@ def units_of(
     same, keys = pd.factorize(np.array([unit_key(x) or None for x in distinct] + [None], object))
     codes = same[codes]
     if (codes < 0).any():
-        codes = _in_blocks(codes, column, log)
+        raise DataError(
+            f"Row {column.index[np.argmax(codes < 0)]} names no unit in {quoted(column.name)}. "
+            "Name one, or remove the row."
+        )
     texts = not from_file and any(isinstance(label, str) for label in distinct)
     numbers = not texts and all(re.fullmatch(r"0|-?[1-9]\d{0,17}", key) for key in keys)
     spellings = pd.Index([fold(key) for key in keys])
@@ -81,16 +84,16 @@ def units_of(
     return codes, tuple(int(key) if numbers else key for key in keys)
 
 
-def _in_blocks(codes: np.ndarray, column: pd.Series, log: Log) -> np.ndarray:
-    """A spreadsheet's merged cells name a unit only in the first row of its block."""
-    named = codes[codes >= 0]
-    if codes[0] < 0 or len(named) > named.max() + 1 or len(named) > 0.5 * len(codes):
-        raise DataError(
-            f"Row {column.index[np.argmax(codes < 0)]} names no unit in {quoted(column.name)}. "
-            "Name one, or remove the row."
-        )
+def with_blocks_named(frame: pd.DataFrame, unit: int, log: Log) -> pd.DataFrame:
+    """A unit in every row, where each is named only once: in a merged cell, or above its block."""
+    labels = frame.iloc[:, unit]
+    named = (labels.notna() & (labels != "")).to_numpy()
+    if not named[0] or named.mean() > 0.5 or labels[named].duplicated().any():
+        return frame
     log.note("Each unit is named once, for the block of rows that it starts.")
-    return np.maximum.accumulate(codes)
+    frame = frame.copy()
+    frame.isetitem(unit, labels[named].to_numpy()[named.cumsum() - 1])
+    return frame[(frame.notna() & (frame != "")).sum(axis=1).to_numpy() > 1]
 
 
 def with_index_units(
@@ -147,7 +150,7 @@ def _unit_level(index: pd.Index, choice: Choice, expected: bool) -> list[int]:
     return []
 
 
-def time_within(frame: pd.DataFrame, free: list[int], keys: list[int], long: bool) -> list[int]:
+def time_within(frame: pd.DataFrame, free: list[int], keys: list[int]) -> list[int]:
     """The columns of a time that starts again for each unit. `keys` are the unit and the series."""
     names = list(frame.columns)
     found = find_time(frame, free, keys, counters=True, long=True)
@@ -157,7 +160,7 @@ def time_within(frame: pd.DataFrame, free: list[int], keys: list[int], long: boo
         return []
     named = [k for k in free if counts_time(names[k]) and is_counter(frame.iloc[:, k], True)]
     # A series of codes also counts 1, 2, 3, but unlike a time it repeats within a unit.
-    words = [k for k in free[:10] if not long and fold(names[k]) in ("series", "variable", "item")]
+    words = [k for k in free[:10] if fold(names[k]) in ("series", "variable", "item")]
     for k in [*named, *found]:
         if frame.iloc[:, [*keys, *words, k]].duplicated().mean() < 0.05:
             return [k]

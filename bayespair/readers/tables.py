@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +14,7 @@ from bayespair.errors import DataError
 from bayespair.panel import limits
 from bayespair.panel.cells import MISSING, NUMBER, matches
 from bayespair.panel.description import Log
+from bayespair.panel.headers import first_folded
 from bayespair.panel.labels import counted, fold, listed, quoted
 from bayespair.panel.timecolumns import across_the_top, is_time_name
 from bayespair.panel.times import COMPACT, YEAR, spelled_as_time
@@ -126,6 +127,10 @@ def _time_column(rows: _Rows) -> tuple[int | None, int]:
 
 def _find_header(rows: _Rows) -> tuple[int, int, int | None]:
     """The header's row, the first row of data, and the column of times if one is plain to see."""
+    used = rows.filled.any(axis=0)
+    for row, (upper, lower) in enumerate(pairwise(rows.text[:10, used])):
+        if first_folded(upper, lower):
+            return row, row + 1, None
     time, start = _time_column(rows)
     top = _row_of_times(rows, None if time is None else start)
     if top is not None:

@@ -98,11 +98,37 @@ def test_two_header_rows():
         assert read_newer(io.StringIO(spelling), panel) == panel
 
 
-def test_two_header_rows_as_pandas_writes_them():
-    wide = RAGGED.assign(day=RAGGED["day"] + 2000).set_index(["id", "day"]).unstack("day")
-    panel = read(io.StringIO(wide.swaplevel(axis=1).sort_index(axis=1).to_csv()), unit="id")
-    assert panel.units == PANEL.units
-    np.testing.assert_array_equal(panel.codes, PANEL.codes)
+@pytest.mark.parametrize("start", [0, 2000])
+@pytest.mark.parametrize("unit", [None, "id"])
+def test_two_header_rows_as_pandas_writes_them(start, unit):
+    wide = RAGGED.assign(day=RAGGED["day"] + start).set_index(["id", "day"]).unstack("day")
+    for table in (wide, wide.swaplevel(axis=1).sort_index(axis=1)):
+        panel = read(io.StringIO("Moods\n" + table.to_csv()), unit=unit)
+        assert (panel.units, panel.names, panel.index[0]) == (PANEL.units, PANEL.names, start + 1)
+        assert panel.ranks.index.names == ["id", "day"]
+        np.testing.assert_array_equal(panel.codes, PANEL.codes)
+
+
+def test_a_unit_named_once_for_its_block_of_rows():
+    merged = RAGGED.assign(id=RAGGED["id"].mask(RAGGED["id"].duplicated()))
+    assert read(io.StringIO(",,Mood,\n" + merged.to_csv(index=False)), unit="id") == PANEL
+    second = from_file(merged, unit="id", where={"id": 2})
+    np.testing.assert_array_equal(second.ranks, RAGGED.query("id == 2")[MOODS])
+    blocks = [
+        f"{unit},,,\n" + rows.assign(id="").to_csv(index=False, header=False)
+        for unit, rows in RAGGED.groupby("id")
+    ]
+    assert read(io.StringIO("id,day,calm,tense\n" + "".join(blocks)), unit="id") == PANEL
+
+
+def test_numbered_units_across_the_top_are_not_taken_for_times():
+    with pytest.raises(DataError, match="times such as 1 down its side"):
+        read(io.StringIO(PERSONS.set_index(["day", "id"]).unstack("id").to_csv()))
+
+
+def test_a_column_that_describes_the_units_warns(make):
+    with pytest.warns(DataWarning, match="'group' never changes within a unit"):
+        make(PERSONS.assign(group=PERSONS["id"] % 2), unit="id")
 
 
 def test_blocks_of_rows_under_two_header_rows():
