@@ -68,6 +68,11 @@ def _frame(
         frame = by_cell(panel, "covariates", data, wanted, known)
     else:
         frame = indexed(panel, data, known)
+        if frame.index.nlevels > 1:
+            raise ModelError(
+                f"covariates has an index of {frame.index.nlevels} levels, but the panel has no "
+                "units. Index it by time alone, as with .loc[label] for one unit."
+            )
         frame = frame.set_axis(by_time(panel, "covariates", frame.index, wanted))
     refuse_repeats("covariates", frame.columns)
     return aligned(frame.rename(columns=str).copy())
@@ -214,7 +219,7 @@ class Covariates:
         if absent.ndim == 3:
             short = np.array(self._units(units), object)[absent.any(axis=(1, 2))]
             whose = f", for the unit{'s' * (len(short) > 1)} {listed(short, 5)}"
-            absent = absent.any(axis=0)
+            absent = absent.sum(axis=0) > 0
         # Each gap as the row that is needed, then the row that needs it and the lag between them.
         gaps, names = [], []
         for i in np.flatnonzero(absent.any(axis=0)):

@@ -89,7 +89,7 @@ def _held_over(new: Contents, held: Contents) -> np.ndarray:
         standing = of_units(held.codes, held.units, new.units)
         seen = np.where(standing >= 0, np.arange(len(held.index))[:, None], 0)
         standing = np.take_along_axis(standing, np.maximum.accumulate(seen, axis=1), axis=1)
-        listed_rows = (new.codes >= 0).any(axis=2, keepdims=True)
+        listed_rows = new.codes.max(axis=2, keepdims=True) >= 0
         unchanged &= np.logical_or.accumulate(listed_rows[:, ::-1], axis=1)[:, ::-1]
     return np.where(unchanged, standing[..., rows, :], new.codes)
 

@@ -17,7 +17,7 @@ def describe(held: Contents, log: Log) -> Description:
         layout=log.layout,
         frequency=frequency_name(held.index),
         span=_span(held),
-        gaps=runs(held.index, ~_observed(held).any(axis=0)),
+        gaps=runs(held.index, _observed(held).sum(axis=0) == 0),
         notes=tuple(log.notes),
         source=log.source,
         format=log.format,

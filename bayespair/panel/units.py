@@ -118,7 +118,7 @@ def with_index_units(
     if index.nlevels == 2:
         given = [name or ("unit" if k in levels else "time") for k, name in enumerate(given)]
         other = given[1 - levels[0]]
-        if choice.time is None and other not in map(str, several(choice.series)):
+        if choice.time is None and other not in [str(key) for key in several(choice.series)]:
             choice = replace(choice, time=other)
     return frame.rename_axis(given), replace(choice, unit=given[levels[0]])
 

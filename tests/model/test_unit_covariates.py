@@ -119,3 +119,11 @@ def test_what_is_ambiguous_or_repeated_is_refused(panel, cells):
 def test_a_list_of_changes_is_held():
     changes = io.StringIO("date,rate\n2020-01-15,1.5\n2020-04-02,0.5")
     assert read_covariates(changes, freq="M", fill="hold")["rate"].tolist() == [1.5] * 3 + [0.5]
+
+
+def test_one_unit_needs_its_own_rows(panel, cells):
+    indexed = cells.set_index(["id", "wave"])
+    with pytest.raises(ModelError, match="the panel has no units"):
+        build(panel.select(3), indexed)
+    values = build(panel.select(3), indexed.loc[3]).require(panel.index)
+    np.testing.assert_array_equal(values.T, expected([3]))
