@@ -48,20 +48,20 @@ class Message(str):
         message.parts = parts
         return message
 
-    def __add__(self, other: str) -> "Message":
+    def __add__(self, other: str) -> str:
         return Message(self, other)
 
-    def __radd__(self, other: str) -> "Message":
+    def __radd__(self, other: str) -> str:
         return Message(other, self)
 
-    def __mul__(self, count: SupportsIndex) -> "Message":
+    def __mul__(self, count: SupportsIndex) -> str:
         return Message(*[self] * count)
 
     def __str__(self) -> str:
         return self
 
 
-def hint(text: str) -> Message:
+def hint(text: str) -> str:
     """A message that mentions what stands in backticks. Add users' text with ``+``, never within.
 
     Examples
@@ -88,7 +88,7 @@ def _mention(text: str) -> Mention:
     return Mention(text, name, ast.literal_eval(tree))
 
 
-def option(name: str, value: Any = ...) -> Message:
+def option(name: str, value: Any = ...) -> str:
     """A mention of an option whose name or value is known only when the message is made."""
     return Message(Mention(name if value is ... else f"{name}={value!r}", name, value))
 

@@ -102,7 +102,7 @@ def _in_order(block: Block, copula: Copula, stated: Mapping[Any, Any], title: st
 
 
 def _check_labels(system: System, stated: Mapping[Any, Any], pairs: Iterable[spec.Pair]) -> None:
-    known = {}
+    known: dict[str, None] = {}
     for pair in pairs:
         known |= dict.fromkeys(label.name for label in system.dependence[pair].labels)
         known |= dict.fromkeys(parameter.name for parameter in system.copulas[pair].parameters)
