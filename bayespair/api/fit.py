@@ -53,6 +53,7 @@ class Fit(Shown[Fitted]):
         super().__init__(fitted)
         self.model, estimator = model, fitted.result.estimator
         self.method, self.weights = estimator.method, estimator.weights
+        self.errors = estimator.errors
         self._result, self._findings = fitted.result, fitted.findings
 
     def _outline(self) -> list[Block]:
@@ -86,9 +87,7 @@ class Fit(Shown[Fitted]):
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the estimates, in the order of ``summary``. Built on demand."""
-        layout = self._result.system.layout
-        index = tables.parameter_index(layout)
-        return pd.DataFrame(self._result.covariance.of(layout.report), index, index, copy=False)
+        return tables.covariance(self._result)
 
     def diagnostics(self) -> pd.DataFrame:
         """One row for each pair, with its family, whether it converged, and a note on any fault.

@@ -17,6 +17,7 @@ from bayespair.errors import ModelError, one_of, warn
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.result import METHODS, Estimator
 from bayespair.inference.sample import Sampling
+from bayespair.inference.small_samples import ERRORS
 from bayespair.inference.synthesis import WEIGHTS
 from bayespair.model.priors import Priors
 from bayespair.model.specification import ordered
@@ -63,7 +64,8 @@ class Model(Shown[Plan]):
         A DataFrame indexed by time, or a dict of them by series, with ``None`` for all series.
         Rows beyond the panel's end serve in forecasts.
     priors
-        ``"weak"``, ``"flat"`` (the paper's estimator), ``"shrink"`` or a ``Priors``.
+        ``"weak"``, ``"flat"`` (the paper's estimator), ``"shrink"``, ``"hierarchical"``
+        (series and pairs borrow from each other) or a ``Priors``.
     pairs
         The pairs of names to fit, if not all.
     missing
@@ -177,6 +179,7 @@ class Model(Shown[Plan]):
         chains: int | None = None,
         target_accept: float | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        errors: str | None = None,
     ) -> Fit:
         """Fit every pair, and combine them.
 
@@ -198,10 +201,16 @@ class Model(Shown[Plan]):
             For NUTS: by default 1000, 400, 4 and 0.85.
         checkpoint
             A folder in which to keep finished pairs, so that an interrupted fit resumes.
+        errors
+            ``"sandwich"`` is the paper's, and the default under flat priors. Otherwise the default
+            is ``"small-sample"``, which never lets a pair's scores vary less than its information
+            implies, and makes intervals on scales that suit bounded parameters.
         """
         plan = self._plain
         one_of("method", method, METHODS)
         one_of("weights", weights, WEIGHTS)
+        errors = plan.default_errors(method) if errors is None else errors
+        one_of("errors", errors, ERRORS)
         given: dict[str, Any] = {
             "draws": draws,
             "tune": tune,
@@ -221,7 +230,7 @@ class Model(Shown[Plan]):
             settings = sampling, None if seed is None or sampling is None else number
             store = Checkpoint(checkpoint, plan.system, settings, number)
             number = store.seed if seed is None else number
-        estimator = Estimator(method, weights, number, sampling)
+        estimator = Estimator(method, weights, number, sampling, errors)
         fit = Fit(self, Fitted(plan, plan.estimate(estimator, runner, store)))
         for message in fit.warnings:
             warn(message)

@@ -13,9 +13,10 @@ from scipy import linalg
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.pair import Contribution
+from bayespair.inference.result import Estimator
 from bayespair.inference.synthesis import weight_matrix
 from bayespair.model.distributions import Prior
-from bayespair.model.layout import Layout
+from bayespair.model.system import System
 
 _CURVATURE_DRAWS = 100  # For each parameter: how many draws the curvature is worth.
 
@@ -32,13 +33,16 @@ def _covariance(u: Array, curvature: Array, prior: Prior) -> Array:
     return share * np.cov(u.T) + (1 - share) * normal
 
 
-def _errors(part: Contribution, slope: Array, covariance: Array) -> Array:
+def _errors(part: Contribution, slope: Array, covariance: Array, errors: str) -> Array:
     """A component's error, as a map from one standard normal for each row and each prior.
 
-    It is the usual influence, stretched as little as possible to have the posterior's covariance.
+    It is the usual influence, stretched as little as possible to have the posterior's covariance,
+    unless the sandwich is asked for.
     """
     root = power(covariance, 0.5)
     scores = root @ (slope[:, None] * np.hstack([part.scores, np.diag(np.sqrt(part.precision))]))
+    if errors == "sandwich":
+        return root @ scores
     return root @ power(scores @ scores.T, -0.5) @ scores
 
 
@@ -50,10 +54,11 @@ def _nearest_map(source: Array, target: Array) -> Array:
 
 
 def combine_draws(
-    components: Iterable[tuple[Contribution, Array]], layout: Layout, weights: str
+    components: Iterable[tuple[Contribution, Array]], system: System, estimator: Estimator
 ) -> Array:
     """Combine draws of shape (chain, draw, the component's parameters) into the full vector's."""
-    size, totals = layout.size, None
+    layout, shifts = system.layout, system.prior_shifts
+    size, totals, shifted = layout.size, None, np.zeros_like(shifts)
     weight_sum, spread, prior_rows = np.zeros((3, size, size))
     count = np.zeros(size)
     for part, draws in components:
@@ -66,20 +71,21 @@ def combine_draws(
 
         slope = prior.slope(u).mean(axis=0)
         covariance = _covariance(u, part.curvature * slope * slope[:, None], prior)
-        weight = weight_matrix(weights, np.linalg.inv(covariance))
-        errors = weight @ _errors(part, slope, covariance)
+        weight = weight_matrix(estimator.weights, np.linalg.inv(covariance))
+        errors = weight @ _errors(part, slope, covariance, estimator.errors)
         block = np.ix_(where, where)
         weight_sum[block] += weight
         spread[block] += weight @ covariance @ weight
         data_rows[where] += errors[:, :rows]
         prior_rows[block] += errors[:, rows:]
+        shifted[where] += weight @ covariance @ ((slope * part.precision)[:, None] * shifts[where])
         weighted[:, where] += u @ weight
         quantiles[:, where] += np.sort(u - u.mean(axis=0), axis=0) / np.sqrt(np.diag(covariance))
         count[where] += 1
 
     # Weighting the i-th draw of every component gives the right mean, and the product's covariance.
     inverse = np.linalg.inv(weight_sum)
-    combined, influence = weighted @ inverse, inverse @ np.hstack([data_rows, prior_rows])
+    combined, influence = weighted @ inverse, inverse @ np.hstack([data_rows, prior_rows, shifted])
     mean, target = combined.mean(axis=0), influence @ influence.T
     centred = (combined - mean) @ _nearest_map(inverse @ spread @ inverse, target).T
 

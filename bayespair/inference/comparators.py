@@ -9,8 +9,9 @@ from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
 from bayespair.inference.newton import RIDGE, Optimum, maximise
-from bayespair.inference.pair import Mode, fit_alone, flat_directions
+from bayespair.inference.pair import Contribution, Mode, fit_alone, flat_directions
 from bayespair.inference.result import Estimator, Result
+from bayespair.inference.small_samples import with_errors
 from bayespair.inference.weights import add_block
 from bayespair.model.copulas import INDEPENDENCE
 from bayespair.model.system import System
@@ -33,6 +34,13 @@ def _pairwise(joints: list[tuple[Array, Joint]], x: Array) -> Point:
     return Point(value, gradient, curvature, loglik, np.empty(0))
 
 
+def _of_priors(system: System, x: Array, count: Array) -> Array:
+    """The priors' part of a sandwich's filling, where each enters the objective so many times."""
+    precision = system.layout.prior.evaluate(x)[2]
+    shifts = (count * precision)[:, None] * system.prior_shifts
+    return np.diag(count**2 * precision) + shifts @ shifts.T
+
+
 def fit_pairwise(system: System, estimator: Estimator) -> Result:
     """Maximise the sum of the pairs' log-posteriors, with sandwich errors."""
     layout = system.layout
@@ -48,9 +56,12 @@ def fit_pairwise(system: System, estimator: Estimator) -> Result:
     optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
     scores, count = np.zeros((layout.size, joints[0][1].rows)), np.zeros(layout.size)
     for where, joint in joints:
-        scores[where] += joint.scores(joint.evaluate(optimum.x[where]).slopes)
+        own = optimum.x[where]
+        point, precision = joint.evaluate(own), joint.layout.prior.evaluate(own)[2]
+        part = Contribution(where, own, point.curvature, joint.scores(point.slopes), precision)
+        scores[where] += with_errors(part, estimator.errors).scores
         count[where] += 1
-    meat = scores @ scores.T + np.diag(count**2 * layout.prior.evaluate(optimum.x)[2])
+    meat = scores @ scores.T + _of_priors(system, optimum.x, count)
     return _result(system, estimator, optimum, meat)
 
 
@@ -78,7 +89,7 @@ def full_joint(system: System) -> Joint:
 
 
 def fit_full(system: System, estimator: Estimator) -> Result:
-    """Maximise the exact likelihood. Its errors come from the Hessian alone."""
+    """Maximise the exact likelihood. Its errors need no scores, unless a sandwich is asked for."""
     joint, start = full_joint(system), _start(system)
     if len(system.names) > 2 and system.shared and not joint.copula.family.normal:
         # Negative dependence has no joint distribution, so see which way the pairs point.
@@ -89,7 +100,14 @@ def fit_full(system: System, estimator: Estimator) -> Result:
                 "joint distribution only with positive dependence. Use method='pairwise'."
             )
     optimum = maximise(joint.evaluate, start, system.layout.prior)
-    return _result(system, estimator, optimum, None)
+    meat, once = None, np.ones(system.layout.size)
+    if estimator.errors == "sandwich":
+        scores = joint.scores(optimum.point.slopes)
+        meat = scores @ scores.T + _of_priors(system, optimum.x, once)
+    elif system.hierarchy:
+        information = optimum.point.curvature - np.diag(joint.layout.prior.evaluate(optimum.x)[2])
+        meat = information + _of_priors(system, optimum.x, once)
+    return _result(system, estimator, optimum, meat)
 
 
 def _result(system: System, estimator: Estimator, optimum: Optimum, meat: Array | None) -> Result:

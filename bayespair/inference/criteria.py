@@ -29,7 +29,7 @@ def criteria(result: Result) -> Criteria:
             for component in system.components
         )
         loglik = float(sum(part.sum() for part in parts))
-        penalty = effective_parameters(result.contributions(), system.layout, system.common)
+        penalty = effective_parameters(result.contributions(), system)
     rows = len(system.regressors.rows)
     return Criteria(
         rows, loglik, penalty, 2 * (penalty - loglik), np.log(rows) * penalty - 2 * loglik

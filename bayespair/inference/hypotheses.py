@@ -37,21 +37,25 @@ def _chi_square(difference: Array, covariance: Array) -> tuple[float, int, float
 
 
 def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.Series:
-    layout = result.system.layout
-    matrix = contrasts(layout.names, hypothesis)
+    names, size = result.names, result.system.layout.size
+    matrix = contrasts(names, hypothesis)
     if np.linalg.matrix_rank(matrix) < len(matrix):
         raise ModelError("Some restrictions of this hypothesis follow from the others. Drop them.")
-    value = np.asarray(
-        matrix @ null_values(result.system)[0]
-        if value is None
-        else contrast_values(layout.names, hypothesis, value)
-    )
+    null = matrix[:, :size] @ null_values(result.system)[0]
+    value = np.asarray(null if value is None else contrast_values(names, hypothesis, value))
     if value.dtype.kind not in "iuf" or value.shape not in ((), (len(matrix),)):
         raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
-    if (bad := untestable & matrix.any(axis=0)).any():
-        raise ModelError(f"{layout.names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
-    covariance = result.covariance.of(matrix @ layout.report)
-    test = _chi_square(matrix @ result.reported - value, covariance)
+    if (bad := untestable & matrix[:, :size].any(axis=0)).any():
+        raise ModelError(f"{names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
+    estimate, covariance = result.combinations(matrix)
+    difference = estimate - value
+    if (np.count_nonzero(matrix, axis=1) == 1).all() and not matrix[:, size:].any():
+        # Parameters tested one by one are tested on the scales of their intervals.
+        weights, where = matrix.sum(axis=1), abs(matrix).argmax(axis=1)
+        tested = result.reported.copy()
+        tested[where] = value / weights
+        difference = weights * result.scales.distances(result.reported, tested)[where]
+    test = _chi_square(difference, covariance)
     return pd.Series(test, ["statistic", "df", "p"])
 
 

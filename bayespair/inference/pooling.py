@@ -1,138 +1,204 @@
-"""Priors under which the series borrow from each other, estimated from the margins alone.
+"""Hierarchical priors for the margins, estimated from the series one at a time.
 
-Terms that play the same role in every series, such as the first own lag or one seasonal wave,
-form a group with a common mean and spread. Cross lags shrink toward zero.
+Parameters with one role, such as the first own lag, are normal about a common mean. Cross lags
+follow a Student's t about zero. By turns, the margins are fitted, each likelihood is replaced by
+its quadratic at that fit, and the hyperparameters' posterior is found from those quadratics. A
+cross lag's t is stood in for by the normal that gives it the same posterior mean and variance:
+expectation propagation (Minka, 2001).
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.inference.evidence import best_tightness, log_evidence
-from bayespair.inference.newton import Optimum
+from bayespair.inference.covariance import power
+from bayespair.inference.hyperposterior import Spread, heavy_tailed, normal_spread
+from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.inference.pair import fit_alone
+from bayespair.model.hierarchy import SCORES, Hierarchy, Hyperparameter
+from bayespair.model.layout import Label
 from bayespair.model.links import LINKS
 from bayespair.model.margin import Margin
-from bayespair.model.priors import Priors
-from bayespair.model.regressors import Regressors
+from bayespair.model.priors import GROUPS
 
-_ROUNDS, _SETTLED = 6, 0.3  # Stop when a round changes the log evidence by less than this.
-_SPREAD = 0.5  # A group's spread in logits before any data, with the weight of one series.
-_MEAN_SCALES = {"first": 10.0, "other": 1.5}  # The prior scale of a group's mean.
-_SKEW = 0.75  # A gamma prior's spread is at most this share of its mean, so it vanishes at zero.
-
-
-class Group(NamedTuple):
-    mean: float
-    spread: float
-    doubt: float = 0.0  # The variance of the mean.
+_FITS, _SWEEPS = 6, 5
+_SETTLED = 0.1  # Stop when a turn moves no estimate by more than this many errors.
+_DAMPING = 0.7
+_FIRST_CROSS_SCALE = 0.4
 
 
 class Pooled(NamedTuple):
-    """``evidence`` is the margins' log marginal likelihood, with the groups' means integrated."""
-
-    priors: Priors
-    evidence: float
-    groups: dict[Hashable, Group]
-    tightness: float
-    estimates: dict[str, float]  # Working parameters by name, to start a related model from.
+    hierarchy: Hierarchy
+    margins: list[Margin]  # Under these priors,
+    modes: list[Array]  # and their estimates, each series alone.
 
 
-def _roles(margin: Margin) -> list[Hashable]:
-    return [parameter.role for parameter in margin.parameters]
+class _Quadratic(NamedTuple):
+    """A log-likelihood as ``pull @ x - x @ information @ x / 2``."""
+
+    information: Array
+    pull: Array
+
+    @classmethod
+    def at(cls, margin: Margin, optimum: Optimum) -> "_Quadratic":
+        _, prior_gradient, prior_precision = margin.block.prior.evaluate(optimum.x)
+        information = power(optimum.point.curvature - np.diag(prior_precision), 1.0)
+        return cls(information, information @ optimum.x + optimum.point.gradient - prior_gradient)
 
 
-def _mean_scale(role: Hashable) -> float:
-    first = role == "gaps" or str(role).partition("=")[0] == "own L1"
-    return _MEAN_SCALES["first" if first else "other"]
+class _Pool:
+    """All margins' parameters end to end, each with a normal prior as a precision and a pull."""
 
+    def __init__(self, margins: Sequence[Margin]) -> None:
+        self.margins, self.means = margins, np.empty(0)
+        ends = np.cumsum([0, *(len(margin.block) for margin in margins)])
+        self.places = list(map(slice, ends, ends[1:]))
+        self.parameters = [x for margin in margins for x in margin.parameters]
+        self.names = [label.name for margin in margins for label in margin.block.labels]
+        self.weak = [prior for margin in margins for prior in margin.block.distributions]
+        links = [LINKS[m.options.link].unit for m in margins for _ in m.parameters]
+        in_logits = [GROUPS[x.group].in_logits for x in self.parameters]
+        #: What makes like parameters comparable, whatever their links, lags and dummies.
+        self.unit = np.where(in_logits, links, 1.0)
 
-def _priors(
-    margins: Sequence[Margin], groups: dict[Hashable, Group], tightness: float, final: bool
-) -> Priors:
-    """While pooling, priors are given the groups' means. The final ones add the doubt in them."""
-    settings = {}
-    for role, (mean, spread, doubt) in groups.items():
-        scale = float(np.sqrt(spread**2 + final * doubt))
-        settings[role] = mean, min(scale, _SKEW * mean) if (role in ("gaps", "inertia")) else scale
-    terms = {
-        label.name: settings[role]
-        for margin in margins
-        for label, role in zip(margin.block.labels, _roles(margin), strict=True)
-        if role in settings and role not in ("gaps", "inertia")
-    }
-    gaps, inertia = settings.get("gaps"), settings.get("inertia")
-    return Priors(gaps=gaps, inertia=inertia, cross_lags=(0, tightness), lag_decay=1.0, terms=terms)
+        self.cross = np.array([x.group == "cross_lags" for x in self.parameters])
+        self.unit[self.cross] *= [
+            x.span / x.lag for x in self.parameters if x.group == "cross_lags"
+        ]
+        roles = [x.role for x in self.parameters]
+        self.roles = [role for role in dict.fromkeys(roles) if role and roles.count(role) > 1]
+        self.members = np.array([[own == role for role in self.roles] for own in roles], bool)
+        self.pooled = self.members.any(axis=1)
+        first = self.members.argmax(axis=0)
+        self.groups = [GROUPS[self.parameters[i].group] for i in first]
+        self.mean_priors = np.array([self._mean_prior(i) for i in first]).reshape(-1, 2)
 
+        self.precision = np.array([prior.scale**-2 for prior in self.weak])
+        self.pull = self.precision * [prior.location for prior in self.weak]
+        self.least_precision = self.precision.copy()
+        self.precision[self.cross] = (_FIRST_CROSS_SCALE * self.unit[self.cross]) ** -2
 
-def _update(
-    margins: Sequence[Margin], optima: Sequence[Optimum], unit: float
-) -> tuple[dict[Hashable, Group], float]:
-    """Each group's mean and spread, and what integrating over the means costs in log evidence."""
-    by_margin = [_roles(margin) for margin in margins]
-    roles = list(dict.fromkeys(role for own in by_margin for role in own if role is not None))
-    wide = (unit * np.array([_mean_scale(role) for role in roles])) ** -2.0
-    information, pull = np.diag(wide), np.zeros(len(roles))
-    members, values, variances, informed = [], [], [], []
-    for margin, optimum, own in zip(margins, optima, by_margin, strict=True):
-        member = np.array([[role == other for other in roles] for role in own], dtype=float)
-        covariance = np.linalg.pinv(optimum.point.curvature, hermitian=True)
-        _, gradient, precision = margin.block.prior.evaluate(optimum.x)
-        # With its prior taken out, a margin is a normal observation of its groups' means.
-        weighted = member.T * precision
-        own_information = weighted @ member - weighted @ covariance @ weighted.T
-        target = optimum.x + gradient / np.maximum(precision, 1e-12)
-        information += own_information
-        pull += (weighted - weighted @ covariance * precision) @ target - member.T @ gradient
-        members.append(member)
-        values.append(optimum.x)
-        variances.append(abs(np.diag(covariance)))
-        informed.append(np.clip(1 - variances[-1] * precision, 0, 1))
+    def _mean_prior(self, member: int) -> tuple[float, float]:
+        parameter, weak, unit = self.parameters[member], self.weak[member], self.unit[member]
+        scale = weak.scale / unit
+        return weak.location / unit, scale if parameter.lag == 1 else min(scale, 1.5)
 
-    doubt = np.linalg.pinv(information, hermitian=True)
-    means, x, variance, share = doubt @ pull, *map(np.concatenate, (values, variances, informed))
-    groups = {}
-    for i, (role, inside) in enumerate(zip(roles, np.vstack(members).T > 0, strict=True)):
-        own = x[inside]
-        if role in ("gaps", "inertia"):  # A gamma's mean lies above its mode.
-            own = own + variance[inside] / own
-            means[i] = own.mean()
-        squares = ((own - means[i]) ** 2).sum() + (unit * _SPREAD) ** 2
-        spread = np.sqrt(squares / max(share[inside].sum(), 1.0))
-        groups[role] = Group(float(means[i]), float(spread), float(abs(doubt[i, i])))
-    cost = wide @ means**2 + np.linalg.slogdet(information)[1] - np.log(wide).sum()
-    return groups, float(cost / 2)
+    def under_priors(self) -> list[Margin]:
+        priors = self.priors()
+        return [margin.with_priors(priors.distributions(margin.block)) for margin in self.margins]
 
+    def priors(self) -> Hierarchy:
+        centres, scales = self.pull / self.precision, self.precision**-0.5
+        changed = np.flatnonzero((self.pooled & bool(len(self.means))) | self.cross)
+        return Hierarchy(
+            {self.names[i]: self.weak[i].peaked_at(centres[i], scales[i]) for i in changed}
+        )
 
-def _start(margin: Margin, estimates: dict[str, float]) -> Array:
-    block = margin.block
-    return np.array(
-        [estimates.get(x.name, y) for x, y in zip(block.labels, block.start, strict=True)]
-    )
+    def linearise(self, margins: Sequence[Margin], optima: Sequence[Optimum]) -> None:
+        """Take the likelihoods' quadratics at a fit, and those of the priors that do not pool."""
+        self.quadratics = list(map(_Quadratic.at, margins, optima))
+        for margin, optimum, place in zip(margins, optima, self.places, strict=True):
+            _, gradient, precision = margin.block.prior.evaluate(optimum.x)
+            fixed = ~(self.cross | (self.pooled & bool(len(self.means))))[place]
+            self.precision[place][fixed] = precision[fixed]
+            self.pull[place][fixed] = (precision * optimum.x + gradient)[fixed]
 
+    def _covariances(self) -> list[Array]:
+        return [
+            np.linalg.inv(own.information + np.diag(self.precision[place] + RIDGE))
+            for own, place in zip(self.quadratics, self.places, strict=True)
+        ]
 
-def pool(data: Regressors, related: Pooled | None = None) -> Pooled:
-    """Estimate the priors by turns: fit the margins, then update the groups from them."""
-    series = range(len(data.terms))
-    unit = float(np.mean([LINKS[options.link].unit for options in data.specification.margins]))
-    margins = [Margin(data, k, Priors()) for k in series]
-    groups: dict[Hashable, Group] = {}
-    tightness, estimates = (related.tightness, related.estimates) if related else (0.3, {})
-    evidence = -np.inf
-    for turn in range(_ROUNDS):
-        priors = _priors(margins, groups, tightness, final=False)
-        margins = [margin.under(priors) for margin in margins]
-        optima = [fit_alone(margin, _start(margin, estimates)) for margin in margins]
-        estimates = {
-            label.name: value
-            for margin, optimum in zip(margins, optima, strict=True)
-            for label, value in zip(margin.block.labels, optimum.x, strict=True)
+    def _cavities(self) -> tuple[Array, Array]:
+        """Each parameter's likelihood with the rest integrated out, in comparable units."""
+        means, variances = [], []
+        for own, place, covariance in zip(
+            self.quadratics, self.places, self._covariances(), strict=True
+        ):
+            means.append(covariance @ (own.pull + self.pull[place]))
+            variances.append(np.diag(covariance))
+        mean, variance = np.concatenate(means), np.concatenate(variances)
+        precision = np.maximum(1 / variance - self.precision, 0.0)
+        return precision * self.unit**2, (mean / variance - self.pull) * self.unit
+
+    def sweep(self) -> None:
+        precision, pull = self._cavities()
+        if self.cross.any():
+            self._shrink(precision[self.cross], pull[self.cross])
+        self.spreads: list[Spread] = []
+        for inside, group, mean_prior in zip(
+            self.members.T, self.groups, self.mean_priors, strict=True
+        ):
+            spread = normal_spread(precision[inside], pull[inside], group.spread, mean_prior)[0]
+            self.precision[inside] = (spread.root_mean_square * self.unit[inside]) ** -2
+            self.spreads.append(spread)
+        self._centre()
+
+    def _shrink(self, precision: Array, pull: Array) -> None:
+        cross, unit = self.cross, self.unit[self.cross]
+        self.cross_scale, mean, variance = heavy_tailed(precision, pull)
+        matched = np.maximum((1 / variance - precision) / unit**2, self.least_precision[cross])
+        matched_pull = (mean * (precision + matched * unit**2) - pull) / unit
+        # Damping the variance, not the precision, lets a large lag escape a tight prior quickly.
+        centre, old_centre = matched_pull / matched, self.pull[cross] / self.precision[cross]
+        self.precision[cross] = 1 / (_DAMPING / matched + (1 - _DAMPING) / self.precision[cross])
+        self.pull[cross] = self.precision[cross] * (_DAMPING * centre + (1 - _DAMPING) * old_centre)
+
+    def _centre(self) -> None:
+        """The means of all groups at once, as gaps and own lags are far from independent."""
+        locations, scales = self.mean_priors.T
+        information, pull = np.diag(scales**-2.0), locations / scales**2
+        loading = self.members * self.unit[:, None]
+        for own, place, covariance in zip(
+            self.quadratics, self.places, self._covariances(), strict=True
+        ):
+            weighted = loading[place].T * self.precision[place]
+            information += weighted @ loading[place] - weighted @ covariance @ weighted.T
+            pull += weighted @ covariance @ (own.pull + self.pull[place] * ~self.pooled[place])
+        self.mean_covariance = np.linalg.inv(information)
+        self.means = self.mean_covariance @ pull
+        self.pull[self.pooled] = (self.precision * (loading @ self.means))[self.pooled]
+
+    def hierarchy(self) -> Hierarchy:
+        found, errors = [], np.sqrt(np.diag(self.mean_covariance))
+        if self.cross.any():
+            label = Label("cross_lag_scale", "all", "cross lags")
+            found.append(Hyperparameter(label, self.cross_scale.quantiles, signed=False))
+        for i, (role, group) in enumerate(zip(self.roles, self.groups, strict=True)):
+            weak = self.weak[self.members[:, i].argmax()]
+            mean = np.clip(self.means[i] + errors[i] * SCORES, weak.lower, weak.upper)
+            found += [
+                Hyperparameter(Label("pooled_mean", "all", role), mean, group.form == "normal"),
+                Hyperparameter(Label("pooled_sd", "all", role), self.spreads[i].quantiles, False),
+            ]
+        root = power(self.mean_covariance, 0.5) if self.roles else self.mean_covariance
+        shifts = (self.members * self.unit[:, None]) @ root
+        loadings = {
+            self.names[i]: dict(zip(self.roles, shifts[i].tolist(), strict=True))
+            for i in np.flatnonzero(self.pooled)
         }
-        groups, cost = _update(margins, optima, unit)
-        tightness = best_tightness(margins, optima, tightness)
-        previous, evidence = evidence, sum(map(log_evidence, optima)) - cost
-        if turn > 1 and abs(evidence - previous) < _SETTLED:
+        return Hierarchy(self.priors().priors, loadings, tuple(found))
+
+
+def pool_margins(margins: Sequence[Margin], starts: Sequence[Array] = ()) -> Pooled:
+    """``margins`` have the weak priors. ``starts`` are estimates to climb from, if any are known."""
+    pool = _Pool(margins)
+    for margin in margins:
+        _ = margin.design  # Built once, and shared by the copies under other priors.
+    modes = list(starts) or [margin.block.start for margin in margins]
+    for turn in range(_FITS):
+        current = pool.under_priors()
+        optima = list(map(fit_alone, current, modes))
+        moved = max(
+            (abs(new.x - old) * np.sqrt(abs(np.diag(new.point.curvature)))).max()
+            for new, old in zip(optima, modes, strict=True)
+        )
+        modes = [optimum.x for optimum in optima]
+        if turn > 1 and (moved < _SETTLED or turn == _FITS - 1):
             break
-    return Pooled(_priors(margins, groups, tightness, True), evidence, groups, tightness, estimates)
+        pool.linearise(current, optima)
+        for _ in range(_SWEEPS):
+            pool.sweep()
+    return Pooled(pool.hierarchy(), current, modes)

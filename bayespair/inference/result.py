@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import Covariance
+from bayespair.inference.intervals import Scales
 from bayespair.inference.pair import Contribution, Mode, contribution
 from bayespair.inference.sample import Sample, Sampling
 from bayespair.model.system import Component, System
@@ -23,6 +25,7 @@ class Estimator:
     weights: str = "hessian"
     seed: int = 0
     sampling: Sampling | None = None
+    errors: str = "small-sample"
 
     @property
     def quick(self) -> "Estimator":
@@ -50,6 +53,28 @@ class Result:
     @cached_property
     def errors(self) -> Array:
         return np.sqrt(self.covariance.variances(self.system.layout.report))
+
+    @cached_property
+    def scales(self) -> Scales:
+        return Scales.of(self.system, self.system.layout, self.estimator.errors)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the parameters, and then of any hyperparameters."""
+        return self.system.layout.names + [own.label.name for own in self.system.hyperparameters]
+
+    def combinations(self, matrix: Any) -> tuple[Array, Array]:
+        """The estimate and covariance of linear combinations of all that ``names`` lists.
+
+        Hyperparameters count as uncorrelated with the rest.
+        """
+        layout = self.system.layout
+        means, errors = np.reshape([own.moments for own in self.system.hyperparameters], (-1, 2)).T
+        first, rest = matrix[:, : layout.size], matrix[:, layout.size :]
+        covariance = self.covariance.of(first @ layout.report)
+        if len(means):
+            covariance += rest @ (rest @ np.diag(errors**2)).T
+        return first @ self.reported + rest @ means, covariance
 
     def own_estimate(self, component: Component) -> Array:
         """A component's estimate from its own data alone."""
@@ -83,4 +108,4 @@ class Result:
             return flat[np.resize(rng.permutation(len(flat)), n)]
         # Mirrored steps halve the work, and cancel the first-order Monte Carlo error.
         steps = self.covariance.draw((n + 1) // 2, rng) * self.damping
-        return self.system.layout.prior.bend(self.estimate, np.vstack([steps, -steps])[:n])
+        return self.scales.moved(self.estimate, np.vstack([steps, -steps])[:n])

@@ -6,7 +6,8 @@ With weights W[p], curvatures H[p] and scores s[p, t], all padded to the full ve
     influence of row t = (sum W[p])^-1 sum W[p] H[p]^-1 s[p, t]
 
 and the covariance is the sum of the influences' outer products. Every pair carries the full
-prior, so each parameter's prior acts as one more row, shared by the pairs that have it.
+prior, so each parameter's prior acts as one more row, shared by the pairs that have it. So does
+each source of uncertainty in hierarchical priors' centres.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,8 +20,11 @@ from scipy import linalg, sparse
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
 from bayespair.inference.pair import Contribution
+from bayespair.inference.result import Estimator
+from bayespair.inference.small_samples import with_errors
 from bayespair.inference.weights import WeightSum, add_block
 from bayespair.model.layout import Layout
+from bayespair.model.system import System
 
 WEIGHTS = ("hessian", "diagonal", "mean")
 _COLUMNS = 1024
@@ -47,11 +51,9 @@ def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -
 class _Sums:
     """The sums over components, taken as they arrive so that no component's scores are kept."""
 
-    def __init__(
-        self, parts: Iterable[Contribution], layout: Layout, common: int, weights: str
-    ) -> None:
-        size = layout.size
-        self.weight, self.weighted = WeightSum(common), np.zeros(size)
+    def __init__(self, parts: Iterable[Contribution], system: System, weights: str) -> None:
+        layout, size = system.layout, system.layout.size
+        self.weight, self.weighted = WeightSum(system.common), np.zeros(size)
         self.rows: Any = None
         # With Hessian weights W[p] H[p]^-1 is the identity, and the prior's rows stay diagonal.
         self.prior = np.zeros(size if weights == "hessian" else (size, size))
@@ -62,6 +64,8 @@ class _Sums:
             self.weight.add(where, weight)
             self.weighted[where] += weight @ (estimate - layout.start[where])
             self.estimates.append((where, estimate))
+            if system.prior_shifts.size:
+                scores = np.hstack([scores, precision[:, None] * system.prior_shifts[where]])
             if weights == "hessian":
                 self.prior[where] += np.sqrt(precision)
             else:
@@ -83,11 +87,9 @@ def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]
             yield weight.solve(source[:, start : start + _COLUMNS])
 
 
-def synthesise(
-    parts: Iterable[Contribution], layout: Layout, common: int, weights: str
-) -> Synthesis:
-    """Combine the components, of whose parameters only the first ``common`` can be shared."""
-    sums = _Sums(parts, layout, common, weights)
+def synthesise(parts: Iterable[Contribution], system: System, estimator: Estimator) -> Synthesis:
+    layout, corrected = system.layout, (with_errors(part, estimator.errors) for part in parts)
+    sums = _Sums(corrected, system, estimator.weights)
     estimate = layout.start + sums.weight.solve(sums.weighted[:, None])[:, 0]
     covariance = Covariance(partial(_influences, sums.weight, sums.rows, sums.prior))
     if layout.size <= DENSE:
@@ -118,7 +120,7 @@ def _made_valid(
     return np.where(recombined, prior.constrain(total / count), inside), recombined
 
 
-def effective_parameters(parts: Iterable[Contribution], layout: Layout, common: int) -> float:
+def effective_parameters(parts: Iterable[Contribution], system: System) -> float:
     """The sandwich penalty: the trace of the inverse curvature times the scores' covariance.
 
     Scores vanish as a fit nears separation, which would reward overfitting. Each pair is a true
@@ -134,5 +136,6 @@ def effective_parameters(parts: Iterable[Contribution], layout: Layout, common: 
             counts[1] += (part.scores * (inverse @ part.scores)).sum()
             yield part
 
-    sums = _Sums(counted(), layout, common, "hessian")
-    return float((sums.rows * sums.weight.solve(sums.rows)).sum() * max(1.0, counts[0] / counts[1]))
+    sums = _Sums(counted(), system, "hessian")
+    rows = sums.rows[:, : len(system.regressors.rows)]
+    return float((rows * sums.weight.solve(rows)).sum() * max(1.0, counts[0] / counts[1]))

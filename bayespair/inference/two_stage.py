@@ -54,7 +54,7 @@ class _Stages:
         return {component: self._done[component][0] for component in self._system.components}
 
     def by_map(self, estimator: Estimator) -> Result:
-        """Units are combined as they arrive, so that their scores need not be kept."""
+        """Components are combined as they arrive, so that their scores need not be kept."""
         system, shared = self._system, (self._system, self._alone)
 
         def parts(fresh: Iterator[tuple[Mode, Point]]) -> Iterator[Contribution]:
@@ -69,7 +69,7 @@ class _Stages:
         with closing(
             self._runner.map(_fit_component, shared, self._left, "Fitting pairs")
         ) as fresh:
-            combined = synthesise(parts(fresh), system.layout, system.common, estimator.weights)
+            combined = synthesise(parts(fresh), system, estimator)
         return Result(system, estimator, *combined, self._modes())
 
     def by_nuts(self, estimator: Estimator, sampling: Sampling) -> Result:
@@ -85,7 +85,7 @@ class _Stages:
         modes = self._modes()
         samples = {u: sample for u in modes if (sample := self._done[u][1]) is not None}
         components = ((contribution(system, u, modes[u]), samples[u].draws) for u in modes)
-        draws = combine_draws(components, system.layout, estimator.weights)
+        draws = combine_draws(components, system, estimator)
         flat = draws.reshape(-1, size)
         nowhere = np.zeros(size, dtype=bool)
         combined = Synthesis(flat.mean(axis=0), DenseCovariance(np.cov(flat.T)), nowhere)

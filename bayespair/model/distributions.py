@@ -30,6 +30,19 @@ class Distribution(NamedTuple):
         total = mean * (1 - mean) / variance - 1
         return mean * total, (1 - mean) * total
 
+    def peaked_at(self, mode: float, spread: float) -> "Distribution":
+        """The distribution of this form with a normal's mode and its curvature there."""
+        if self.form == "gamma":
+            mode = max(mode, spread / 4)
+            shape, rate = 1 + (mode / spread) ** 2, mode / spread**2
+            mode, spread = shape / rate, math.sqrt(shape) / rate
+        elif self.form == "beta":
+            mode = min(max(mode, 0.02), 0.98)
+            weight = max(mode * (1 - mode) / spread**2, 2.0)
+            mode = (1 + weight * mode) / (2 + weight)
+            spread = math.sqrt(mode * (1 - mode) / (3 + weight))
+        return self._replace(location=float(mode), scale=float(spread))
+
     def coefficients(self) -> tuple[float, ...]:
         """The fields of ``Prior``."""
         bounds = self.lower, self.upper

@@ -94,7 +94,6 @@ class Margin:
     def with_priors(self, distributions: Sequence[Distribution]) -> "Margin":
         """The same regression under other priors for its working parameters."""
         other = copy.copy(self)
-        other.design = self.design
         other.block = replace(self.block, distributions=tuple(distributions))
         return other
 

@@ -21,19 +21,20 @@ class Group(NamedTuple):
     location: float
     scale: float
     words: str
+    spread: float = 0.5  # How far like parameters typically differ, under hierarchical priors.
     in_logits: bool = True  # If so, it is rescaled for other links.
 
 
 # The gamma defaults have shape 2: they vanish at zero, and pull no harder on a gap of 15 than on
-# one of 5.
+# one of 5. The beta is Beta(2, 2).
 GROUPS = {
     "thresholds": Group("normal", 0.0, 10.0, "middle threshold"),
-    "gaps": Group("gamma", 8.0, math.sqrt(32), "gaps between thresholds"),
-    "own_lags": Group("normal", 0.0, 10.0, "own lags"),
+    "gaps": Group("gamma", 8.0, math.sqrt(32), "gaps between thresholds", spread=1.0),
+    "own_lags": Group("normal", 0.0, 10.0, "own lags", spread=1.0),
     "cross_lags": Group("normal", 0.0, 3.0, "cross lags"),
     "covariates": Group("normal", 0.0, 5.0, "covariates"),
     "inertia": Group("gamma", 2.0, math.sqrt(2), "inertia"),
-    "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", in_logits=False),  # Beta(2, 2)
+    "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", spread=0.15, in_logits=False),
 }
 _FLAT = {
     "normal": Distribution("flat"),

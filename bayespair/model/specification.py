@@ -18,7 +18,7 @@ from bayespair.panel.alignment import by_pair, keyed, marked, pair_numbers, seri
 Pair = tuple[int, int]
 CODINGS = ("linear", "dummy", "mixed")
 MARGINS = ("ar", "dar")
-PRIORS = ("weak", "flat", "shrink")
+PRIORS = ("weak", "flat", "shrink", "hierarchical")
 MISSING = ("drop", "carry")
 MAX_LAG = 10_000
 MAX_PAIRS = 500_000

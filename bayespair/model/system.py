@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, one_of
 from bayespair.model.copulas import Copula
+from bayespair.model.hierarchy import Hierarchy, Hyperparameter
 from bayespair.model.layout import Block, Label, Layout
 from bayespair.model.margin import Margin
 from bayespair.model.priors import Priors, copula_prior
@@ -41,6 +43,7 @@ class System:
         copulas: Mapping[Pair, Copula],
         priors: Priors | None,
         margins: Sequence[Margin] = (),
+        hierarchy: Hierarchy | None = None,
     ) -> None:
         self.regressors, self.panel, self.priors = regressors, regressors.panel, priors
         self.copulas, self.shared = dict(copulas), regressors.specification.shared_copula
@@ -54,12 +57,31 @@ class System:
                 (a, b): copula_block(copula, names[a], names[b], priors)
                 for (a, b), copula in copulas.items()
             }
+        self.hierarchy = hierarchy
+        if hierarchy is not None:
+            self.margins = tuple(
+                m.with_priors(hierarchy.distributions(m.block)) for m in self.margins
+            )
+        if hierarchy is not None and not self.shared:
+            self.dependence = {
+                pair: replace(block, distributions=hierarchy.distributions(block))
+                for pair, block in self.dependence.items()
+            }
         self.layout = Layout([*(m.block for m in self.margins), *self.dependence.values()])
 
     @cached_property
     def components(self) -> list[Component]:
         paired = {k for pair in self.copulas for k in pair}
         return [*self.copulas, *((k,) for k in range(len(self.names)) if k not in paired)]
+
+    @property
+    def hyperparameters(self) -> tuple[Hyperparameter, ...]:
+        return self.hierarchy.hyperparameters if self.hierarchy else ()
+
+    @cached_property
+    def prior_shifts(self) -> Array:
+        """How the priors' centres move with the uncertainty of the hyperparameters."""
+        return (self.hierarchy or Hierarchy()).shifts(self.layout)
 
     @property
     def common(self) -> int:

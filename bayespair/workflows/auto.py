@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayespair.errors import DataError, ModelError, one_of, warn
 from bayespair.inference.evidence import fixed_evidence
-from bayespair.inference.pooling import Pooled, pool
+from bayespair.inference.old_pooling import Pooled, pool
 from bayespair.model.seasons import calendar_cycles
 from bayespair.model.specification import DEFAULTS, specify
 from bayespair.panel import Panel

@@ -157,7 +157,9 @@ def _fitted(trial: Trial, training: Panel) -> Fitted:
     seen = (used.codes >= 0) & (training.codes[rows] >= 0)
     if (rows < 0).any() or (training.codes[rows][seen] != used.codes[seen]).any():
         raise ModelError("build must model the panel that it is given, and no later data.")
-    return fit_quietly(built, Estimator(seed=trial.seed)) if isinstance(built, Plan) else built
+    if isinstance(built, Fitted):
+        return built
+    return fit_quietly(built, Estimator(seed=trial.seed, errors=built.default_errors()))
 
 
 def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:

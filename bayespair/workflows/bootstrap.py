@@ -1,5 +1,6 @@
 """The parametric bootstrap."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class Replications(NamedTuple):
     outcomes: pd.Series
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        table, draws = summary(self.fitted.result, self.fitted.findings, 0.95), self.estimates
+        draws = self.estimates
+        table = summary(self.fitted.result, self.fitted.findings, 0.95).loc[draws.columns]
         se, (lower, upper) = draws.std(), draws.quantile(tails(prob)).to_numpy()
         return table[["kind", "series", "term", "estimate"]].assign(
             se=se,
@@ -57,7 +59,7 @@ def bootstrap(fitted: Fitted, replications: int, seed: int, runner: Runner) -> R
     step = stepper(fitted.result, "joint", "point")
     codes = replicate(system, step, replications, np.random.default_rng(seed))
     codes[:, system.panel.codes < 0] = -1
-    shared = fitted.plan, fitted.result.estimator.quick
+    shared = fitted.plan, replace(fitted.result.estimator.quick, errors="sandwich")  # The cheapest.
     outcomes, rows = zip(*runner.map(_refit, shared, list(codes), "Bootstrapping"), strict=True)
     index = pd.RangeIndex(replications, name="replication")
     result = Replications(

@@ -65,6 +65,17 @@ def _observed(ranks: pd.DataFrame) -> xr.Dataset:
     return xr.Dataset({"ranks": (("time", "series"), ranks.to_numpy())}, coords)
 
 
+def _add_hyperparameters(posterior: xr.Dataset, result: Result) -> None:
+    """Draws from each one's own posterior, unconnected to the draws of the parameters."""
+    rng, shape = np.random.default_rng([result.estimator.seed, 1]), posterior["threshold"].shape[:2]
+    hyperparameters = result.system.hyperparameters
+    for kind in dict.fromkeys(own.label.kind for own in hyperparameters):
+        chosen = [own for own in hyperparameters if own.label.kind == kind]
+        draws = np.stack([own.at(rng.standard_normal(shape)) for own in chosen], axis=-1)
+        posterior[kind] = (*_SAMPLE, f"{kind}_term"), draws
+        posterior.coords[f"{kind}_term"] = [own.label.coordinate for own in chosen]
+
+
 def combined(result: Result) -> Any:
     system, draws = result.system, result.draws
     if draws is None:
@@ -75,6 +86,7 @@ def combined(result: Result) -> Any:
         "posterior": _posterior(system, system.layout, list(system.copulas), draws),
         "observed_data": _observed(system.panel.ranks),
     }
+    _add_hyperparameters(groups["posterior"], result)
     if result.samples:  # A combined draw is suspect if any of its pairs' draws was.
         diverging = np.any([sample.diverging for sample in result.samples.values()], axis=0)
         groups["sample_stats"] = _dataset({"diverging": (_SAMPLE, diverging)}, {}, draws.shape)

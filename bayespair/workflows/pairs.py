@@ -10,8 +10,10 @@ from bayespair.backends.joint import Joint
 from bayespair.inference.covariance import DenseCovariance
 from bayespair.inference.findings import Findings
 from bayespair.inference.hypotheses import null_values
+from bayespair.inference.intervals import Scales
 from bayespair.inference.pair import contribution, dense_report
 from bayespair.inference.result import Result
+from bayespair.inference.small_samples import with_errors
 from bayespair.model.specification import Pair
 from bayespair.workflows.tables import parameter_index, wald_table
 
@@ -23,6 +25,7 @@ class FittedPair:
         self.result, self.findings, self.pair = result, findings, pair
         self._joint, self.mode = Joint.of(result.system, pair), result.modes[pair]
         self.sample = result.samples.get(pair)
+        self._scales = Scales.of(result.system, self._joint.layout, result.estimator.errors)
         self.series = tuple(margin.name for margin in self._joint.margins)
         self.family, self.loglik = self._joint.copula.name, self.mode.loglik
 
@@ -34,7 +37,9 @@ class FittedPair:
         if self.result.estimator.method != "map":
             return DenseCovariance(self.result.covariance.blocks([where])[0])
         part = contribution(self.result.system, self.pair, self.mode)
-        rows = np.hstack([part.scores, np.diag(np.sqrt(part.precision))])
+        part = with_errors(part, self.result.estimator.errors)
+        shifts = part.precision[:, None] * self.result.system.prior_shifts[where]
+        rows = np.hstack([part.scores, np.diag(np.sqrt(part.precision)), shifts])
         influence = np.linalg.solve(part.curvature, rows)
         return DenseCovariance(influence @ influence.T)
 
@@ -46,7 +51,7 @@ class FittedPair:
         unbounded = mode.unidentified | failed
         unbounded[self._joint.theta] = failed
         return wald_table(
-            layout,
+            self._scales,
             layout.reported(self.result.own_estimate(self.pair)),
             np.sqrt(self._covariance.variances(layout.report)),
             layout.reported(self.sample.draws) if self.sample else None,
@@ -74,5 +79,5 @@ class FittedPair:
         rng = np.random.default_rng([self.result.estimator.seed, *self.pair])
         damping = self.result.damping[self.result.system.positions(self.pair)]
         steps = self._covariance.draw(CHAINS * DRAWS, rng) * damping
-        draws = self._joint.layout.prior.bend(self.mode.estimate, steps)
+        draws = self._scales.moved(self.mode.estimate, steps)
         return of_pair(self.result, self.pair, draws.reshape(CHAINS, DRAWS, -1))

@@ -12,14 +12,18 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import SERIAL, Runner
+from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.errors import DataError
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.comparators import fit_full, fit_pairwise
 from bayespair.inference.evidence import shrinkage_priors
 from bayespair.inference.families import choose_families
+from bayespair.inference.pooled_copulas import pool_copulas
+from bayespair.inference.pooling import pool_margins
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.two_stage import fit_two_stage
 from bayespair.model.copulas import Copula
+from bayespair.model.hierarchy import Hierarchy
 from bayespair.model.priors import Priors
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import Pair, Specification, specify
@@ -31,10 +35,11 @@ _IN_WINDOW = ContextVar("in_window", default=False)
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """What a specification leaves to the data: the priors' scale, and each pair's family."""
+    """What a specification leaves to the data: the priors' scales, and each pair's family."""
 
     priors: Priors | None  # None where they are flat.
     copulas: Mapping[Pair, Copula]
+    hierarchy: Hierarchy | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
 
@@ -69,21 +74,33 @@ class Plan:
         self.regressors.check()
         first = choices or _defaults(specification)
         #: The system as far as it is settled, which printing may read without starting a choice.
-        self.draft = System(self.regressors, first.copulas, first.priors)
+        self.draft = System(self.regressors, first.copulas, first.priors, (), first.hierarchy)
         self.draft.check()
 
     def settle(self, runner: Runner = SERIAL) -> Choices:
         """Estimate what is estimated before the fit."""
         if self.choices is not None:
             return self.choices
-        system, tables = self.draft, {}
+        with ONE_THREAD:  # So that the choices do not depend on the number of cores.
+            self.draft, self.choices = self._choose(runner)
+        return self.choices
+
+    def _choose(self, runner: Runner) -> tuple[System, Choices]:
+        data, system, tables = self.regressors, self.draft, {}
+        pooled = (
+            pool_margins(system.margins) if self.specification.priors == "hierarchical" else None
+        )
+        if pooled:
+            system = System(data, system.copulas, system.priors, pooled.margins)
         if self.specification.priors == "shrink":
-            system = System(self.regressors, system.copulas, shrinkage_priors(system))
+            system = System(data, system.copulas, shrinkage_priors(system))
         if any(len(own) > 1 for own in self.specification.candidates.values()):
             copulas, tables["copula"] = choose_families(system, runner, self.search.lead)
-            system = System(self.regressors, copulas, system.priors, system.margins)
-        self.draft, self.choices = system, Choices(system.priors, system.copulas, tables)
-        return self.choices
+            system = System(data, copulas, system.priors, system.margins)
+        if pooled:
+            hierarchy = pooled.hierarchy | pool_copulas(system, pooled.modes, runner)
+            system = System(data, system.copulas, system.priors, system.margins, hierarchy)
+        return system, Choices(system.priors, system.copulas, system.hierarchy, tables)
 
     @property
     def system(self) -> System:
@@ -98,6 +115,10 @@ class Plan:
     @cached_property
     def rows(self) -> pd.DataFrame:
         return pd.DataFrame(self.regressors.counts, pd.Index(self.panel.names, name="series"))
+
+    def default_errors(self, method: str = "map") -> str:
+        flat = self.specification.priors == "flat"
+        return "sandwich" if flat and method != "full" else "small-sample"
 
     def found_by(self, search: Search) -> "Plan":
         return Plan(self.panel, self.specification, search, self.choices)

@@ -21,6 +21,9 @@ from bayespair.inference.result import Estimator, Result
 from bayespair.inference.sample import Sample, Sampling
 from bayespair.inference.synthesis import synthesise
 from bayespair.model.covariate_records import frame_from_record, frame_to_record
+from bayespair.model.distributions import Distribution
+from bayespair.model.hierarchy import Hierarchy, Hyperparameter
+from bayespair.model.layout import Label
 from bayespair.model.priors import Priors
 from bayespair.model.seasons import as_in_format_1
 from bayespair.model.specification import Specification, specify
@@ -30,7 +33,7 @@ from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.plan import Choices, Plan, Search
 from bayespair.workflows.tables import summary
 
-FORMAT, VERSION = "bayespair fit", 1
+FORMAT, VERSION = "bayespair fit", 2
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -61,6 +64,33 @@ def _specification(panel: Panel, record: Mapping[str, Any]) -> Specification:
     return specify(panel, dict(record) | changed)
 
 
+def _hierarchy_record(hierarchy: Hierarchy) -> dict[str, Any]:
+    return {
+        "priors": {
+            name: [own.form, *(x if np.isfinite(x) else str(x) for x in own[1:])]
+            for name, own in hierarchy.priors.items()
+        },
+        "loadings": hierarchy.loadings,
+        "hyperparameters": [
+            [own.label, own.quantiles.tolist(), own.signed] for own in hierarchy.hyperparameters
+        ],
+    }
+
+
+def _hierarchy(record: Mapping[str, Any]) -> Hierarchy:
+    return Hierarchy(
+        {
+            name: Distribution(own[0], *map(float, own[1:]))
+            for name, own in record["priors"].items()
+        },
+        record["loadings"],
+        tuple(
+            Hyperparameter(Label(*label), np.array(quantiles), signed)
+            for label, quantiles, signed in record["hyperparameters"]
+        ),
+    )
+
+
 def _plan_record(plan: Plan) -> dict[str, Any]:
     choices, search = plan.settle(), plan.search
     candidates = {pair: (copula,) for pair, copula in choices.copulas.items()}
@@ -70,6 +100,7 @@ def _plan_record(plan: Plan) -> dict[str, Any]:
         "model": _model_record(plan.specification.arguments()),
         "settled": {key: settled_record[key] for key in ("priors", "copula")},
         "origin": {search.name: search.arguments, "lead": search.lead} if search.name else {},
+        "hierarchy": choices.hierarchy and _hierarchy_record(choices.hierarchy),
         "reasons": search.reasons,
         "choices": {name: table.to_dict("tight") for name, table in plan.tables.items()},
     }
@@ -80,16 +111,20 @@ def _plan(panel: Panel, about: Mapping[str, Any]) -> Plan:
     priors = settled.priors if isinstance(settled.priors, Priors) else None
     copulas = {pair: own[0] for pair, own in settled.candidates.items()}
     tables = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}
+    hierarchy = about.get("hierarchy") and _hierarchy(about["hierarchy"])
     origin = dict(about["origin"])
     lead = origin.pop("lead", 0.0)
     name, arguments = next(iter(origin.items()), ("", ()))
     search = Search(name, tuple(arguments), lead, tuple(about["reasons"]), tables)
-    return Plan(panel, _specification(panel, about["model"]), search, Choices(priors, copulas))
+    return Plan(
+        panel, _specification(panel, about["model"]), search, Choices(priors, copulas, hierarchy)
+    )
 
 
 def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
     """Each variable with its dimensions. The components' parameters are laid end to end."""
-    result, table = fitted.result, summary(fitted.result, fitted.findings, 0.95)
+    result = fitted.result
+    table = summary(result, fitted.findings, 0.95)[: result.system.layout.size]
     arrays: dict[str, tuple[tuple[str, ...], Array]] = {
         "codes": (("time", "series"), result.system.panel.codes),
         "estimate": (("parameter",), table["estimate"].to_numpy()),
@@ -164,6 +199,9 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
     if system.layout.names != about["parameters"]:
         raise ValueError("its parameters do not match its model")
 
+    sampling = about["sampling"] and Sampling(**about["sampling"])
+    errors = about.get("errors", "small-sample" if sampling else "sandwich")  # As in format 1.
+    estimator = Estimator(about["method"], about["weights"], about["seed"], sampling, errors)
     components = system.components
     counts = [len(system.positions(component)) for component in components]
     sizes = dict.fromkeys(("estimate", "pinned", "unidentified", "draws"), counts)
@@ -179,10 +217,8 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
         covariance: Any = DenseCovariance(arrays["covariance"])
     else:
         parts = (contribution(system, component, mode) for component, mode in modes.items())
-        covariance = synthesise(parts, system.layout, system.common, about["weights"]).covariance
+        covariance = synthesise(parts, system, estimator).covariance
     recombined = arrays["recombined"].astype(bool)
-    sampling = about["sampling"] and Sampling(**about["sampling"])
-    estimator = Estimator(about["method"], about["weights"], about["seed"], sampling)
     combined = arrays["working"], covariance, recombined
     return Fitted(plan, Result(system, estimator, *combined, modes, samples, draws))
 

@@ -69,7 +69,8 @@ def _judge(design: _Design, fitted: Fitted, seconds: float) -> _Trial:
     dropped = any(len(m.states) < len(system.panel.states[m.name]) for m in system.margins)
     # A panel of bare codes declares no states, so only the truth shows that one is absent.
     lost = dropped or not design.thresholds <= set(table.index)
-    numbers = np.where(unbounded[:, None], np.nan, table[_NUMBERS].to_numpy())
+    numbers = table[_NUMBERS].to_numpy(copy=True)
+    numbers[np.flatnonzero(unbounded)] = np.nan
     return _Trial(
         dict(zip(table.index, numbers, strict=True)),
         seconds,

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import probability_level
 from bayespair.inference.findings import Findings
 from bayespair.inference.hypotheses import null_values
+from bayespair.inference.intervals import Scales
 from bayespair.inference.result import Result
 from bayespair.model.layout import Label, Layout
 from bayespair.model.system import Component, System
@@ -40,7 +41,7 @@ def _without_barrier(z: Array, layout: Layout, draws: Array | None) -> Array:
 
 
 def wald_table(
-    layout: Layout,
+    scales: Scales,
     estimate: Array,
     se: Array,
     draws: Array | None,
@@ -50,15 +51,13 @@ def wald_table(
     prob: float,
 ) -> pd.DataFrame:
     """The summary of reported parameters. ``draws`` make the intervals, where there are any."""
-    se = np.where(unbounded, np.inf, se)
+    layout, se = scales.layout, np.where(unbounded, np.inf, se)
     if draws is None:
-        ranged = np.array([label.kind != "threshold" for label in layout.labels])
-        ends = estimate + special.ndtri(tails(prob))[:, None] * se
-        ends = np.where(ranged, np.clip(ends, layout.prior.lower, layout.prior.upper), ends)
+        ends = scales.ends(estimate, special.ndtri(tails(prob))[:, None] * se)
     else:
         ends = np.quantile(draws, tails(prob), axis=(0, 1))
     with np.errstate(all="ignore"):
-        z = np.where(untestable, np.nan, (estimate - null[0]) / se)
+        z = np.where(untestable, np.nan, scales.distances(estimate, null[0]) / se)
     # On a bound, only one side is an alternative.
     p = np.where(
         null[1], special.ndtr(-_without_barrier(z, layout, draws)), 2 * special.ndtr(-abs(z))
@@ -69,8 +68,8 @@ def wald_table(
 
 def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
     layout = result.system.layout
-    return wald_table(
-        layout,
+    table = wald_table(
+        result.scales,
         result.reported,
         result.errors,
         None if result.draws is None else layout.reported(result.draws),
@@ -79,6 +78,26 @@ def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
         findings.unbounded,
         prob,
     )
+    if not result.system.hyperparameters:
+        return table
+    rows = {
+        own.label.name: (
+            *own.label,
+            *own.moments,
+            *own.at(special.ndtri(tails(prob))),
+            own.z,
+            2 * special.ndtr(-abs(own.z)),
+        )
+        for own in result.system.hyperparameters
+    }
+    above = pd.DataFrame.from_dict(rows, "index", columns=table.columns)
+    return pd.concat([table, above]).rename_axis(table.index.name)
+
+
+def covariance(result: Result) -> pd.DataFrame:
+    index = pd.Index(result.names, name="parameter")
+    matrix = result.combinations(sparse.eye_array(len(index), format="csr"))[1]
+    return pd.DataFrame(matrix, index, index, copy=False)
 
 
 def state_coords(panel: Panel) -> dict[str, Any]:
@@ -120,6 +139,11 @@ def diagnostics(result: Result, findings: Findings) -> pd.DataFrame:
     return _component_frame(system, list(result.modes), rows)
 
 
+def _normal_steps(covariance: Array, normal: Array) -> Array:
+    steadied = covariance + np.diag(1e-9 * np.diag(covariance) + 1e-300)
+    return np.linalg.cholesky(steadied) @ normal[: len(covariance)]
+
+
 def dependence(result: Result, prob: float) -> pd.DataFrame:
     """Each pair's Kendall's tau and tail dependence, with intervals."""
     system, ends, rows = result.system, tails(prob), []
@@ -128,14 +152,18 @@ def dependence(result: Result, prob: float) -> pd.DataFrame:
     grid = special.ndtri((np.arange(4000) + 0.5) / 4000)
     normal = np.stack([grid, np.random.default_rng(0).permutation(grid)])
     covariances = result.covariance.blocks(places)
-    for copula, where, cov in zip(system.copulas.values(), places, covariances, strict=True):
-        prior, centre = system.layout.prior.take(where), result.estimate[where, None]
+    for (pair, copula), where, cov in zip(system.copulas.items(), places, covariances, strict=True):
+        block = system.dependence[pair]
+        centre, steps = result.estimate[where, None], _normal_steps(cov, normal)
         if result.draws is not None:
             theta = result.draws.reshape(-1, system.layout.size)[:, where].T
+        elif result.scales.plain or not len(block):
+            theta = np.clip(centre + steps, block.prior.lower[:, None], block.prior.upper[:, None])
         else:
-            factor = np.linalg.cholesky(cov + np.diag(1e-9 * np.diag(cov) + 1e-300))
-            theta = centre + factor @ normal[: len(where)]
-            theta = np.clip(theta, prior.lower[:, None], prior.upper[:, None])
+            scales = Scales(
+                Layout([block]), {copula: np.zeros(1, int)} if len(block) == 1 else {}, False
+            )
+            theta = scales.moved(centre[:, 0], steps.T).T
         row: dict[str, Any] = {"family": copula.name}
         spread = copula.tau(theta), *copula.tails(theta)
         points = spread if result.samples else (copula.tau(centre), *copula.tails(centre))

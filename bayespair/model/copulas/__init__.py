@@ -1,6 +1,7 @@
 """The table of copulas: every family, with its rotations."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -60,6 +61,20 @@ class Copula:
         """The same dependence with the two series in the other order."""
         return Copula(self.base, -self.rotation % 360)
 
+    def mirrored(self) -> "Copula":
+        """The same family with the opposite sign of dependence."""
+        return Copula(self.base, {0: 90, 90: 0, 180: 270, 270: 180}[self.rotation])
+
+    def fisher_z_with_slope(self, theta: Array) -> tuple[Array, Array]:
+        """For one-parameter families: the common scale of dependence, and its derivative."""
+        step, sign = 1e-5, self.direction or 1
+        low, middle, high = (self.family.fisher_z(theta + x) for x in (-step, 0.0, step))
+        return sign * middle, sign * (high - low) / (2 * step)
+
+    def at_fisher_z(self, z: Array) -> Array:
+        """The one parameter with this dependence or the nearest to it, on a new first axis."""
+        return np.asarray(np.interp((self.direction or 1) * z, *_fisher_table(self.base)))[None]
+
     def tau(self, theta: Array) -> Array:
         return self.reflections(2).prod() * self.family.tau(theta)
 
@@ -80,6 +95,21 @@ class Copula:
         if dimension == 2 or not self.parameters:
             return True
         return dimension == 3 if self.family.normal else shared and self.direction >= 0
+
+
+def tau_of_fisher_z(z: Array) -> Array:
+    return 2 / np.pi * np.arcsin(np.tanh(z))
+
+
+@cache
+def _fisher_table(base: str) -> tuple[Array, Array]:
+    """Even steps in Fisher's z over a family's range, and the parameter at each."""
+    family, (parameter,) = FAMILIES[base], FAMILIES[base].parameters
+    theta = np.linspace(parameter.lower, parameter.upper, 20_001)
+    for _ in range(2):
+        z = family.fisher_z(theta)
+        theta = np.interp(np.linspace(z[0], z[-1], len(z)), z, theta)
+    return family.fisher_z(theta), theta
 
 
 COPULAS = {

@@ -54,6 +54,10 @@ class Family:
     def tau(self, theta: Array) -> Array:
         raise NotImplementedError
 
+    def fisher_z(self, theta: Array) -> Array:
+        """For one parameter: atanh of the Gaussian copula's correlation at the same tau."""
+        return np.arctanh(np.sin(np.pi / 2 * self.tau(theta[None])))
+
     def tails(self, theta: Array) -> tuple[Array, Array]:
         """The coefficients of lower and upper tail dependence."""
         return np.zeros(theta.shape[1:]), np.zeros(theta.shape[1:])

@@ -37,7 +37,7 @@ class Exogenous(Term):
                 column.kind,
                 column.term,
                 "covariates",
-                role=column.term if column.kind == "season" else None,
+                role=f"{column.kind} {column.term}",
                 measured=column.measured,
             )
             for column in self.entries

@@ -66,7 +66,7 @@ class Repeat(_OnLastState):
 
     @property
     def parameters(self) -> list[Parameter]:
-        return [Parameter("repeat", "repeat", "repeat", start=0.3)]
+        return [Parameter("repeat", "repeat", "repeat", "repeat", start=0.3)]
 
     def columns(self, past: Past) -> Array:
         return np.ones((1, len(past)))

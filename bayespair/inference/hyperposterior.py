@@ -1,0 +1,74 @@
+"""The posterior of a group's hyperparameters, by quadrature over its spread.
+
+Each member's likelihood is normal, and is given as a precision and a pull: the precision times the
+estimate. That form stays valid for a member about which the data says nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayespair.base.arrays import Array
+from bayespair.model.hierarchy import SCORES
+
+_SPREADS = np.geomspace(0.004, 12.0, 64)
+_SCALES = np.geomspace(0.002, 40.0, 56)  # Of the normals that a Student's t is a mixture of.
+_TAIL = 2.0  # The degrees of freedom of that t.
+_TYPICAL_CROSS_LAG = 0.5  # The scale of the half-Cauchy prior on its scale.
+_LOG_SPREAD_SD = 0.7  # The prior on a group's spread is log-normal.
+
+
+class Spread(NamedTuple):
+    """A posterior on a grid."""
+
+    values: Array
+    weights: Array
+
+    @property
+    def root_mean_square(self) -> float:
+        return float(np.sqrt(self.weights @ self.values**2))
+
+    @property
+    def quantiles(self) -> Array:
+        cumulative = np.cumsum(self.weights) - self.weights / 2
+        return np.exp(np.interp(special.ndtr(SCORES), cumulative, np.log(self.values)))
+
+
+def _log_evidence(precision: Array, pull: Array, variance: Array) -> Array:
+    """Of each member under a normal prior about zero, against a prior that is zero for certain."""
+    widening = 1 + precision * variance
+    return (pull**2 * variance / widening - np.log(widening)) / 2
+
+
+def normal_spread(
+    precision: Array, pull: Array, typical: float, mean_prior: tuple[float, float]
+) -> tuple[Spread, Array, Array]:
+    """The spread of members about a common mean, and that mean's mean and variance given each."""
+    values, (location, scale) = _SPREADS * typical * 2, mean_prior
+    variance = values[:, None] ** 2
+    widening = 1 + precision * variance
+    of_mean = (precision / widening).sum(axis=1) + scale**-2
+    on_mean = (pull / widening).sum(axis=1) + location / scale**2
+    log_weights = _log_evidence(precision, pull, variance).sum(axis=1)
+    log_weights += (on_mean**2 / of_mean - np.log(of_mean)) / 2
+    log_weights -= (np.log(values / typical) / _LOG_SPREAD_SD) ** 2 / 2
+    return Spread(values, special.softmax(log_weights)), on_mean / of_mean, 1 / of_mean
+
+
+def heavy_tailed(precision: Array, pull: Array) -> tuple[Spread, Array, Array]:
+    """Members from one Student's t about zero: its scale, and each member's mean and variance."""
+    values = _SPREADS[_SPREADS < 3]
+    ratio = (values[:, None] / _SCALES) ** 2
+    mixing = special.softmax(_TAIL / 2 * (np.log(ratio) - ratio), axis=1)  # (value, scale)
+    evidence = special.softmax(_log_evidence(precision[:, None], pull[:, None], _SCALES**2), axis=1)
+    by_value = evidence @ mixing.T + 1e-300  # (member, value)
+    prior = np.log(values) - np.log1p((values / _TYPICAL_CROSS_LAG) ** 2)
+    weights = special.softmax(np.log(by_value).sum(axis=0) + prior)
+
+    shares = evidence * ((weights / by_value) @ mixing)  # (member, scale)
+    variances = _SCALES**2 / (1 + precision[:, None] * _SCALES**2)
+    means = pull[:, None] * variances
+    mean = (shares * means).sum(axis=1)
+    variance = (shares * (variances + (means - mean[:, None]) ** 2)).sum(axis=1)
+    return Spread(values, weights), mean, variance
