@@ -39,8 +39,8 @@ class Model(Shown[Plan]):
     For series k, ``link(P(state <= j)) = threshold[k, j] + lag terms + covariates``. So a
     negative coefficient raises the series, and a persistent series has a negative own lag.
 
-    ``order``, ``coding``, ``link``, ``margin``, ``inertia`` and ``predictors`` also take a dict by
-    series; those left out keep the default.
+    ``order``, ``coding``, ``link``, ``margin``, ``inertia``, ``predictors``, ``memory``,
+    ``volatility`` and ``common`` also take a dict by series; those left out keep the default.
 
     Parameters
     ----------
@@ -50,7 +50,8 @@ class Model(Shown[Plan]):
         How many lags enter, or a list of them, such as ``[1, 4]``.
     coding
         ``"linear"`` in a lagged state's rank, ``"dummy"`` against its lowest state, or
-        ``"mixed"``: dummies for a series' own lags and linear for the others.
+        ``"mixed"``: dummies for a series' own lags and linear for the others. ``"relative"`` is
+        linear, with the thresholds measured from the middle of the last state's band.
     link
         ``"logit"``, ``"probit"`` or ``"cloglog"``.
     margin
@@ -65,11 +66,13 @@ class Model(Shown[Plan]):
         Rows beyond the panel's end serve in forecasts.
     priors
         ``"weak"``, ``"flat"`` (the paper's estimator), ``"shrink"``, ``"hierarchical"``
-        (series and pairs borrow from each other) or a ``Priors``.
+        (series and pairs borrow from each other), ``"pooled"`` (the same, tighter, for
+        forecasting) or a ``Priors``.
     pairs
         The pairs of names to fit, if not all.
     missing
         ``"drop"`` a row that lacks a lag, or ``"carry"`` the last observation into it.
+        ``"fill"`` also keeps the rows in which another series has a long gap or has not begun.
     inertia
         Whether to widen the band of the last state by an estimated amount.
     predictors
@@ -81,6 +84,17 @@ class Model(Shown[Plan]):
         Whether to add a term that is linear in time.
     max_gap
         The most periods over which ``missing="carry"`` carries a lag.
+    memory
+        ``True`` or half-lives in periods: exponentially weighted means of the series' own past.
+        ``True`` is 1.5, 6, 24 and 96.
+    volatility
+        ``True`` (3 and 24) or half-lives: the series is likelier to move when it, or the others,
+        have lately moved.
+    common
+        Whether the other series' mean level, last change and drift enter.
+    covariate_lags
+        The lag at which covariates enter, a list of lags, or a dict of these by covariate. By
+        default 0. Within the shortest lag, a forecast needs no future values.
 
     Examples
     --------
@@ -110,6 +124,10 @@ class Model(Shown[Plan]):
         seasonal: Any = None,
         trend: bool = False,
         max_gap: int = 2,
+        memory: Any = False,
+        volatility: Any = False,
+        common: Any = False,
+        covariate_lags: Any = None,
     ) -> None:
         arguments = {
             "order": order,
@@ -127,6 +145,10 @@ class Model(Shown[Plan]):
             "seasonal": seasonal,
             "trend": trend,
             "max_gap": max_gap,
+            "memory": memory,
+            "volatility": volatility,
+            "common": common,
+            "covariate_lags": covariate_lags,
         }
         super().__init__(plan_as_asked(as_panel(data), arguments))
 

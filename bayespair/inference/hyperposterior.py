@@ -15,8 +15,20 @@ from bayespair.model.hierarchy import SCORES
 _SPREADS = np.geomspace(0.004, 12.0, 64)
 _SCALES = np.geomspace(0.002, 40.0, 56)  # Of the normals that a Student's t is a mixture of.
 _TAIL = 2.0  # The degrees of freedom of that t.
-_TYPICAL_CROSS_LAG = 0.5  # The scale of the half-Cauchy prior on its scale.
 _LOG_SPREAD_SD = 0.7  # The prior on a group's spread is log-normal.
+
+
+class Hyperpriors(NamedTuple):
+    """How alike the series are taken to be, before the data has its say."""
+
+    cross_lag: float  # The typical scale of the cross lags, in logits,
+    firmness: float  # and the shape of its gamma prior.
+    spread: float  # A factor on each group's typical spread.
+
+
+# A scale near zero would claim that there are no cross lags, which a short panel cannot show, so
+# intervals need a prior that keeps away from it. Forecasts gain from letting it go there.
+HYPERPRIORS = {"hierarchical": Hyperpriors(0.6, 5.0, 1.0), "pooled": Hyperpriors(0.1, 1.0, 0.3)}
 
 
 class Spread(NamedTuple):
@@ -56,14 +68,14 @@ def normal_spread(
     return Spread(values, special.softmax(log_weights)), on_mean / of_mean, 1 / of_mean
 
 
-def heavy_tailed(precision: Array, pull: Array) -> tuple[Spread, Array, Array]:
+def heavy_tailed(precision: Array, pull: Array, belief: Hyperpriors) -> tuple[Spread, Array, Array]:
     """Members from one Student's t about zero: its scale, and each member's mean and variance."""
     values = _SPREADS[_SPREADS < 3]
     ratio = (values[:, None] / _SCALES) ** 2
     mixing = special.softmax(_TAIL / 2 * (np.log(ratio) - ratio), axis=1)  # (value, scale)
     evidence = special.softmax(_log_evidence(precision[:, None], pull[:, None], _SCALES**2), axis=1)
     by_value = evidence @ mixing.T + 1e-300  # (member, value)
-    prior = np.log(values) - np.log1p((values / _TYPICAL_CROSS_LAG) ** 2)
+    prior = belief.firmness * (np.log(values) - values / belief.cross_lag)
     weights = special.softmax(np.log(by_value).sum(axis=0) + prior)
 
     shares = evidence * ((weights / by_value) @ mixing)  # (member, scale)

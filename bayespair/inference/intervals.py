@@ -15,32 +15,43 @@ class Scales(NamedTuple):
 
     layout: Layout
     copulas: dict[Copula, Array]  # Where each family's parameters lie.
+    se: Array
     plain: bool  # Whether intervals are instead Wald's as they stand, cut at the bounds.
 
     @classmethod
-    def of(cls, system: System, layout: Layout, errors: str) -> "Scales":
+    def of(cls, system: System, layout: Layout, errors: str, se: Array) -> "Scales":
         """``layout`` is the system's or a pair's. The paper's sandwich has no such scales."""
-        places: dict[Copula, dict[int, None]] = {}
-        for pair, copula in {} if errors == "sandwich" else system.copulas.items():
-            place = layout.slices.get(system.dependence[pair])
-            if place is not None and len(copula.parameters) == 1:
-                places.setdefault(copula, {})[place.start] = None
+        places: dict[Copula, list[int]] = {}
+        for block, place in {} if errors == "sandwich" else layout.slices.items():
+            if (copula := system.families.get(block)) and len(copula.parameters) == 1:
+                places.setdefault(copula, []).append(place.start)
         return cls(
             layout,
-            {copula: np.array(list(own)) for copula, own in places.items()},
+            {copula: np.array(own) for copula, own in places.items()},
             errors == "sandwich",
         )
+
+    def _fisher_z(self, copula: Copula, theta: Array, where: Array) -> tuple[Array, Array]:
+        """Estimates on Fisher's z, and their errors there over their errors as they are.
+
+        A density gains the Jacobian in changing scale, and so curvature where the range narrows.
+        """
+        step = 1e-4
+        low, z, high = (copula.fisher_z(theta + x) for x in (-step, 0.0, step))
+        slope = (high - low) / (2 * step)
+        narrowing = copula.family.narrowing(theta)
+        return z, slope / np.sqrt(1 + narrowing * (slope * self.se[where]) ** 2)
 
     def moved(self, centre: Array, steps: Array) -> Array:
         """``centre + steps``, to first order, on the last axis."""
         moved = self.layout.prior.bend(centre, steps)
         for copula, where in self.copulas.items():
-            z, slope = copula.fisher_z_with_slope(centre[where])
+            z, slope = self._fisher_z(copula, centre[where], where)
             moved[..., where] = copula.at_fisher_z(z + slope * steps[..., where])[0]
         return moved
 
     def ends(self, estimate: Array, steps: Array) -> Array:
-        """The ends of intervals for reported parameters. Thresholds, unlike gaps, have no bounds."""
+        """The ends of intervals for reported parameters. Thresholds have no bounds."""
         prior, ends = self.layout.prior, estimate + steps
         ranged = np.array([label.kind != "threshold" for label in self.layout.labels])
         inside = (
@@ -53,7 +64,7 @@ class Scales(NamedTuple):
         distances = estimate - null
         for copula, where in self.copulas.items():
             (parameter,) = copula.parameters
-            z, slope = copula.fisher_z_with_slope(estimate[where])
+            z, slope = self._fisher_z(copula, estimate[where], where)
             inside = np.clip(null[where], parameter.lower, parameter.upper)
-            distances[where] = (z - copula.fisher_z_with_slope(inside)[0]) / slope
+            distances[where] = (z - copula.fisher_z(inside)) / slope
         return distances

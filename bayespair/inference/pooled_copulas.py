@@ -56,7 +56,7 @@ def _prior(copula: Copula, centre: float, spread: float) -> Distribution:
 
 
 def _pooled_pairs(system: System) -> Mapping[Pair, Copula]:
-    """Each pair that may be dependent, with its family, or with Frank's if that has no one scale."""
+    """Each pair that may be dependent, with its family, or Frank's if that has no one scale."""
     candidates = system.regressors.specification.candidates
     return {
         pair: copula if len(copula.parameters) == 1 else SIGN_PROBE

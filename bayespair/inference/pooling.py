@@ -14,7 +14,7 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
-from bayespair.inference.hyperposterior import Spread, heavy_tailed, normal_spread
+from bayespair.inference.hyperposterior import Hyperpriors, Spread, heavy_tailed, normal_spread
 from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.inference.pair import fit_alone
 from bayespair.model.hierarchy import SCORES, Hierarchy, Hyperparameter
@@ -26,7 +26,6 @@ from bayespair.model.priors import GROUPS
 _FITS, _SWEEPS = 6, 5
 _SETTLED = 0.1  # Stop when a turn moves no estimate by more than this many errors.
 _DAMPING = 0.7
-_FIRST_CROSS_SCALE = 0.4
 
 
 class Pooled(NamedTuple):
@@ -51,7 +50,8 @@ class _Quadratic(NamedTuple):
 class _Pool:
     """All margins' parameters end to end, each with a normal prior as a precision and a pull."""
 
-    def __init__(self, margins: Sequence[Margin]) -> None:
+    def __init__(self, margins: Sequence[Margin], belief: Hyperpriors) -> None:
+        self.belief = belief
         self.margins, self.means = margins, np.empty(0)
         ends = np.cumsum([0, *(len(margin.block) for margin in margins)])
         self.places = list(map(slice, ends, ends[1:]))
@@ -78,7 +78,7 @@ class _Pool:
         self.precision = np.array([prior.scale**-2 for prior in self.weak])
         self.pull = self.precision * [prior.location for prior in self.weak]
         self.least_precision = self.precision.copy()
-        self.precision[self.cross] = (_FIRST_CROSS_SCALE * self.unit[self.cross]) ** -2
+        self.precision[self.cross] = (belief.cross_lag * self.unit[self.cross]) ** -2
 
     def _mean_prior(self, member: int) -> tuple[float, float]:
         parameter, weak, unit = self.parameters[member], self.weak[member], self.unit[member]
@@ -131,14 +131,15 @@ class _Pool:
         for inside, group, mean_prior in zip(
             self.members.T, self.groups, self.mean_priors, strict=True
         ):
-            spread = normal_spread(precision[inside], pull[inside], group.spread, mean_prior)[0]
+            typical = group.spread * self.belief.spread
+            spread = normal_spread(precision[inside], pull[inside], typical, mean_prior)[0]
             self.precision[inside] = (spread.root_mean_square * self.unit[inside]) ** -2
             self.spreads.append(spread)
         self._centre()
 
     def _shrink(self, precision: Array, pull: Array) -> None:
         cross, unit = self.cross, self.unit[self.cross]
-        self.cross_scale, mean, variance = heavy_tailed(precision, pull)
+        self.cross_scale, mean, variance = heavy_tailed(precision, pull, self.belief)
         matched = np.maximum((1 / variance - precision) / unit**2, self.least_precision[cross])
         matched_pull = (mean * (precision + matched * unit**2) - pull) / unit
         # Damping the variance, not the precision, lets a large lag escape a tight prior quickly.
@@ -182,12 +183,12 @@ class _Pool:
         return Hierarchy(self.priors().priors, loadings, tuple(found))
 
 
-def pool_margins(margins: Sequence[Margin], starts: Sequence[Array] = ()) -> Pooled:
-    """``margins`` have the weak priors. ``starts`` are estimates to climb from, if any are known."""
-    pool = _Pool(margins)
+def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
+    """``margins`` have the weak priors."""
+    pool = _Pool(margins, belief)
     for margin in margins:
         _ = margin.design  # Built once, and shared by the copies under other priors.
-    modes = list(starts) or [margin.block.start for margin in margins]
+    modes = [margin.block.start for margin in margins]
     for turn in range(_FITS):
         current = pool.under_priors()
         optima = list(map(fit_alone, current, modes))

@@ -56,7 +56,7 @@ class Result:
 
     @cached_property
     def scales(self) -> Scales:
-        return Scales.of(self.system, self.system.layout, self.estimator.errors)
+        return Scales.of(self.system, self.system.layout, self.estimator.errors, self.errors)
 
     @property
     def names(self) -> list[str]:

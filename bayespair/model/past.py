@@ -5,6 +5,7 @@ States are codes from 0, and -1 where missing.
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -33,6 +34,7 @@ class Past:
     lags: dict[int, Array]  # For each lag, (row, series).
     exogenous: Array  # (covariate column, row), with one row if all share it.
     running: dict[Recursion, Array] = field(default_factory=dict)
+    _totals: dict[Recursion, Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.lags[1])
@@ -40,12 +42,24 @@ class Past:
     def last(self, series: int) -> Array:
         return self.lags[1][:, series]
 
+    def total(self, recursion: Recursion) -> Array:
+        """A running summary's sum over the series, as (value, row). It is made once for all."""
+        if recursion not in self._totals:
+            self._totals[recursion] = self.running[recursion].sum(axis=1)
+        return self._totals[recursion]
+
     def rows(self, chosen: Array) -> "Past":
         return Past(
             {lag: codes[chosen] for lag, codes in self.lags.items()},
             self.exogenous[:, chosen],
             {recursion: state[..., chosen] for recursion, state in self.running.items()},
         )
+
+
+@cache
+def decays(half_lives: tuple[float, ...]) -> Array:
+    """What is left of a weight after one period, shaped to multiply a recursion's state."""
+    return 0.5 ** (1 / np.array(half_lives))[:, None, None]
 
 
 def run_through(recursion: Recursion, codes: Array) -> Array:

@@ -29,10 +29,14 @@ class Group(NamedTuple):
 # one of 5. The beta is Beta(2, 2).
 GROUPS = {
     "thresholds": Group("normal", 0.0, 10.0, "middle threshold"),
-    "gaps": Group("gamma", 8.0, math.sqrt(32), "gaps between thresholds", spread=1.0),
-    "own_lags": Group("normal", 0.0, 10.0, "own lags", spread=1.0),
+    "gaps": Group("gamma", 8.0, math.sqrt(32), "gaps between thresholds", spread=2.0),
+    "own_lags": Group("normal", 0.0, 10.0, "own lags", spread=2.0),
     "cross_lags": Group("normal", 0.0, 3.0, "cross lags"),
     "covariates": Group("normal", 0.0, 5.0, "covariates"),
+    "memory": Group("normal", 0.0, 2.0, "memory", spread=0.4),
+    "common": Group("normal", 0.0, 2.0, "common movement"),
+    "volatility": Group("normal", 0.0, 4.0, "volatility", spread=1.0, in_logits=False),
+    "scale": Group("normal", 0.0, 1.0, "scale", spread=0.25, in_logits=False),
     "inertia": Group("gamma", 2.0, math.sqrt(2), "inertia"),
     "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", spread=0.15, in_logits=False),
 }
@@ -102,6 +106,12 @@ class Priors:
     terms
         Overrides for single parameters, by their names in ``fit.summary()`` and in their units.
         ``"thresholds[Spain]"`` and ``"gaps[Spain]"`` set those of one series.
+    memory, common
+        Normal, for one rank. ``memory`` also serves own lags under relative coding.
+    volatility
+        Normal, on the log-odds of a DAR margin's chance of repeating.
+    scale
+        Normal, on the log of the scale: for ``scale=``, and for volatility without DAR.
 
     Examples
     --------
@@ -119,6 +129,10 @@ class Priors:
     copula: Setting | None = None
     lag_decay: float = 0.0
     terms: Mapping[str, Setting] = field(default_factory=dict)
+    memory: Setting | None = None
+    common: Setting | None = None
+    volatility: Setting | None = None
+    scale: Setting | None = None
 
     def __post_init__(self) -> None:
         for name in (*GROUPS, "copula"):

@@ -38,7 +38,14 @@ class Regressors:
     @cached_property
     def covariates(self) -> Covariates:
         own = self.specification
-        return Covariates.build(self.panel, own.covariates, own.cycles, own.trend, constant_ok=True)
+        return Covariates.build(
+            self.panel,
+            own.covariates,
+            own.cycles,
+            own.trend,
+            lags=own.covariate_lags,
+            constant_ok=True,
+        )
 
     @cached_property
     def exogenous(self) -> Array:
@@ -68,7 +75,18 @@ class Regressors:
     def carried(self, codes: Array) -> Array:
         """Codes with the gaps filled that the model lets a lag cross."""
         own = self.specification
-        return codes if own.missing == "drop" else carry(codes, own.max_gap)
+        if own.missing != "fill":
+            return codes if own.missing == "drop" else carry(codes, own.max_gap)
+        carried = carry(codes, len(codes))
+        return np.where(carried < 0, self.typical, carried)
+
+    def recent(self, codes: Array) -> Array:
+        """(row, series): false where filling would have to invent a series' own last state."""
+        own = self.specification
+        if own.missing != "fill":
+            return np.ones(codes.shape, dtype=bool)
+        looks_back = np.array([self.depth(series) > 0 for series in range(codes.shape[1])])
+        return (shifted(carry(codes, own.max_gap), 1) >= 0) | ~looks_back
 
     @cached_property
     def typical(self) -> Array:
@@ -80,10 +98,14 @@ class Regressors:
         return {recursion: run_through(recursion, codes) for recursion in self.recursions}
 
     @cached_property
+    def summaries(self) -> dict[Recursion, Array]:
+        return self.running(self.panel.codes)
+
+    @cached_property
     def past(self) -> Past:
         """The past of every row of the panel."""
         codes = self.carried(self.panel.codes)
-        running = {key: state[..., :-1] for key, state in self.running(self.panel.codes).items()}
+        running = {key: state[..., :-1] for key, state in self.summaries.items()}
         return Past({lag: shifted(codes, lag) for lag in self.lags}, self.exogenous.T, running)
 
     def _known(self, past: Past) -> Array:
@@ -93,7 +115,7 @@ class Regressors:
     @cached_property
     def used(self) -> Array:
         """(row, series): the response is observed, and its regressors are known."""
-        usable = self._known(self.past) & (self.panel.codes >= 0)
+        usable = self._known(self.past) & (self.panel.codes >= 0) & self.recent(self.panel.codes)
         return usable if self.allowed is None else usable & self.allowed
 
     @cached_property

@@ -3,7 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
+from numbers import Real
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from bayespair.base.validation import flag, whole_number
 from bayespair.errors import DataError, ModelError, one_of
@@ -14,12 +18,14 @@ from bayespair.model.priors import Priors
 from bayespair.model.seasons import Cycle, cycles
 from bayespair.panel import Panel
 from bayespair.panel.alignment import by_pair, keyed, marked, pair_numbers, series_number
+from bayespair.panel.labels import several
 
 Pair = tuple[int, int]
-CODINGS = ("linear", "dummy", "mixed")
+CODINGS = ("linear", "dummy", "mixed", "relative")
 MARGINS = ("ar", "dar")
-PRIORS = ("weak", "flat", "shrink", "hierarchical")
-MISSING = ("drop", "carry")
+PRIORS = ("weak", "flat", "shrink", "hierarchical", "pooled")
+MISSING = ("drop", "carry", "fill")
+MEMORY, VOLATILITY = (1.5, 6.0, 24.0, 96.0), (3.0, 24.0)  # The default half-lives.
 MAX_LAG = 10_000
 MAX_PAIRS = 500_000
 
@@ -32,6 +38,9 @@ class MarginOptions:
     kind: str
     inertia: bool
     predictors: tuple[int, ...]
+    memory: tuple[float, ...]
+    volatility: tuple[float, ...]
+    common: bool
 
     def has_dummies(self, own: bool) -> bool:
         """Whether its own lags, or those of another series, enter as a dummy for each state."""
@@ -52,6 +61,7 @@ class Specification:
     priors: str | Priors
     missing: str
     max_gap: int
+    covariate_lags: Mapping[str, tuple[int, ...]]
 
     def with_margins(self, **changes: Any) -> "Specification":
         return replace(self, margins=tuple(replace(own, **changes) for own in self.margins))
@@ -86,6 +96,10 @@ class Specification:
             "seasonal": {cycle.name: cycle.harmonics for cycle in self.cycles},
             "trend": self.trend,
             "max_gap": self.max_gap,
+            "memory": by_series("memory"),
+            "volatility": by_series("volatility"),
+            "common": by_series("common"),
+            "covariate_lags": dict(self.covariate_lags),
         }
 
 
@@ -106,6 +120,10 @@ DEFAULTS: dict[str, Any] = {
     "seasonal": None,
     "trend": False,
     "max_gap": 2,
+    "memory": False,
+    "volatility": False,
+    "common": False,
+    "covariate_lags": None,
 }
 
 
@@ -120,8 +138,10 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
     margins = tuple(_margin_options(names, given))
     shared, trend = flag("shared_copula", given["shared_copula"]), flag("trend", given["trend"])
     candidates = _copula_candidates(names, given["copula"], given["pairs"], shared)
+    lags = _covariate_lags(panel, given["covariates"], given["covariate_lags"])
+    seasons = cycles(panel, given["seasonal"])
     covariates = Covariates.build(
-        panel, given["covariates"], cycles(panel, given["seasonal"]), trend, constant_ok=constant_ok
+        panel, given["covariates"], seasons, trend, lags=lags, constant_ok=constant_ok
     )
     return Specification(
         names=names,
@@ -134,6 +154,7 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
         priors=given["priors"],
         missing=given["missing"],
         max_gap=whole_number("max_gap", given["max_gap"]),
+        covariate_lags=lags,
     )
 
 
@@ -155,6 +176,36 @@ def _lags(order: Any) -> tuple[int, ...]:
     return tuple(range(1, whole_number("order", order, 0, MAX_LAG) + 1))
 
 
+def _half_lives(what: str, given: Any, default: tuple[float, ...]) -> tuple[float, ...]:
+    if given is None or isinstance(given, bool | np.bool_):
+        return default if given else ()
+    for value in (values := several(given)):
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0.1 <= float(value) <= 1e6:
+            raise ModelError(
+                f"{what} must be True, or half-lives from 0.1 to a million periods, not {value!r}."
+            )
+    return tuple(sorted({float(f"{value:g}") for value in values}))
+
+
+def _covariate_lags(panel: Panel, covariates: Any, given: Any) -> dict[str, tuple[int, ...]]:
+    """The lags of each covariate that has any, from one lag, a list, or a dict of these by name."""
+    if isinstance(given, pd.Series):
+        given = given.to_dict()
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        frames = Covariates.build(panel, covariates, (), False, constant_ok=True).frames
+        given = {name: given for frame in frames.values() for name in frame}
+        if not given:
+            raise ModelError("covariate_lags needs covariates.")
+    return {
+        str(name): tuple(
+            sorted({whole_number("A covariate's lag", x, 0, MAX_LAG) for x in several(own)})
+        )
+        for name, own in given.items()
+    }
+
+
 def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:
     if chosen is None:
         return tuple(range(len(names)))
@@ -166,7 +217,8 @@ def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:
 
 def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[MarginOptions]:
     """Each series' options. Any of these arguments may be a dict by series."""
-    keys = "order", "coding", "link", "margin", "inertia", "predictors"
+    keys: tuple[str, ...] = "order", "coding", "link", "margin", "inertia", "predictors"
+    keys += "memory", "volatility", "common"
     columns = {key: _by_series(names, key, given[key]) for key in keys}
     for series in range(len(names)):
         own = {key: column[series] for key, column in columns.items()}
@@ -180,6 +232,9 @@ def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[
             kind=own["margin"],
             inertia=flag("inertia", own["inertia"]),
             predictors=_predictors(names, series, own["predictors"]),
+            memory=_half_lives("memory", own["memory"], MEMORY),
+            volatility=_half_lives("volatility", own["volatility"], VOLATILITY),
+            common=flag("common", own["common"]),
         )
 
 

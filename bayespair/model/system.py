@@ -74,6 +74,11 @@ class System:
         paired = {k for pair in self.copulas for k in pair}
         return [*self.copulas, *((k,) for k in range(len(self.names)) if k not in paired)]
 
+    @cached_property
+    def families(self) -> dict[Block, Copula]:
+        """The copula that each block of dependence parameters belongs to."""
+        return {block: self.copulas[pair] for pair, block in self.dependence.items()}
+
     @property
     def hyperparameters(self) -> tuple[Hyperparameter, ...]:
         return self.hierarchy.hyperparameters if self.hierarchy else ()

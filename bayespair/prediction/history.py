@@ -43,11 +43,16 @@ class Timeline:
 
     @cached_property
     def _running(self) -> dict[Recursion, Array]:
-        return self.regressors.running(self.codes)
+        own = self.regressors
+        return own.summaries if self.codes is own.panel.codes else own.running(self.codes)
 
     @cached_property
     def _carried(self) -> Array:
         return self.regressors.carried(self.codes)
+
+    @cached_property
+    def recent(self) -> Array:
+        return self.regressors.recent(self.codes)
 
     def _history(self, codes: Array, ends: Array) -> History:
         """A missing cell takes the nearest later one among the rows of its history."""

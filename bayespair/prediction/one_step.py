@@ -18,9 +18,10 @@ def one_step(
     out = np.full((len(rows), len(series), width), np.nan)
     chunk = max(1, _CHUNK_VALUES // max(len(parameters), timeline.depth))
     for start in range(0, len(rows), chunk):
-        past = timeline.past(rows[start : start + chunk], exogenous)
+        part = rows[start : start + chunk]
+        past = timeline.past(part, exogenous)
         for k, conditional in enumerate(series):
-            usable = np.flatnonzero(conditional.margin.known(past))
+            usable = np.flatnonzero(conditional.margin.known(past) & timeline.recent[part, k])
             cumulative = conditional.cumulative(past.rows(usable)).mean(axis=1)
             out[start + usable, k] = state_probabilities(conditional.margin, cumulative, width)
     return out

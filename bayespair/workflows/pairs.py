@@ -25,7 +25,6 @@ class FittedPair:
         self.result, self.findings, self.pair = result, findings, pair
         self._joint, self.mode = Joint.of(result.system, pair), result.modes[pair]
         self.sample = result.samples.get(pair)
-        self._scales = Scales.of(result.system, self._joint.layout, result.estimator.errors)
         self.series = tuple(margin.name for margin in self._joint.margins)
         self.family, self.loglik = self._joint.copula.name, self.mode.loglik
 
@@ -43,6 +42,12 @@ class FittedPair:
         influence = np.linalg.solve(part.curvature, rows)
         return DenseCovariance(influence @ influence.T)
 
+    @cached_property
+    def _scales(self) -> Scales:
+        layout, result = self._joint.layout, self.result
+        se = np.sqrt(self._covariance.variances(layout.report))
+        return Scales.of(result.system, layout, result.estimator.errors, se)
+
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The pair's parameters, in the form of ``Fit.summary``."""
         layout, mode, system = self._joint.layout, self.mode, self.result.system
@@ -53,7 +58,7 @@ class FittedPair:
         return wald_table(
             self._scales,
             layout.reported(self.result.own_estimate(self.pair)),
-            np.sqrt(self._covariance.variances(layout.report)),
+            self._scales.se,
             layout.reported(self.sample.draws) if self.sample else None,
             (null[where], one_sided[where]),
             self.findings.untestable[where] | mode.pinned | unbounded,

@@ -18,6 +18,7 @@ from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.comparators import fit_full, fit_pairwise
 from bayespair.inference.evidence import shrinkage_priors
 from bayespair.inference.families import choose_families
+from bayespair.inference.hyperposterior import HYPERPRIORS
 from bayespair.inference.pooled_copulas import pool_copulas
 from bayespair.inference.pooling import pool_margins
 from bayespair.inference.result import Estimator, Result
@@ -87,9 +88,8 @@ class Plan:
 
     def _choose(self, runner: Runner) -> tuple[System, Choices]:
         data, system, tables = self.regressors, self.draft, {}
-        pooled = (
-            pool_margins(system.margins) if self.specification.priors == "hierarchical" else None
-        )
+        belief = HYPERPRIORS.get(str(self.specification.priors))
+        pooled = belief and pool_margins(system.margins, belief)
         if pooled:
             system = System(data, system.copulas, system.priors, pooled.margins)
         if self.specification.priors == "shrink":

@@ -160,8 +160,8 @@ def dependence(result: Result, prob: float) -> pd.DataFrame:
         elif result.scales.plain or not len(block):
             theta = np.clip(centre + steps, block.prior.lower[:, None], block.prior.upper[:, None])
         else:
-            scales = Scales(
-                Layout([block]), {copula: np.zeros(1, int)} if len(block) == 1 else {}, False
+            scales = Scales.of(
+                system, Layout([block]), result.estimator.errors, result.errors[where]
             )
             theta = scales.moved(centre[:, 0], steps.T).T
         row: dict[str, Any] = {"family": copula.name}

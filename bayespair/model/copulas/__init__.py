@@ -65,11 +65,9 @@ class Copula:
         """The same family with the opposite sign of dependence."""
         return Copula(self.base, {0: 90, 90: 0, 180: 270, 270: 180}[self.rotation])
 
-    def fisher_z_with_slope(self, theta: Array) -> tuple[Array, Array]:
-        """For one-parameter families: the common scale of dependence, and its derivative."""
-        step, sign = 1e-5, self.direction or 1
-        low, middle, high = (self.family.fisher_z(theta + x) for x in (-step, 0.0, step))
-        return sign * middle, sign * (high - low) / (2 * step)
+    def fisher_z(self, theta: Array) -> Array:
+        """For one-parameter families: the common scale of dependence."""
+        return (self.direction or 1) * self.family.fisher_z(theta)
 
     def at_fisher_z(self, z: Array) -> Array:
         """The one parameter with this dependence or the nearest to it, on a new first axis."""

@@ -58,6 +58,10 @@ class Family:
         """For one parameter: atanh of the Gaussian copula's correlation at the same tau."""
         return np.arctanh(np.sin(np.pi / 2 * self.tau(theta[None])))
 
+    def narrowing(self, theta: Array) -> Array:
+        """The curvature that the Jacobian adds on Fisher's z. An open range adds none."""
+        return np.zeros_like(theta)
+
     def tails(self, theta: Array) -> tuple[Array, Array]:
         """The coefficients of lower and upper tail dependence."""
         return np.zeros(theta.shape[1:]), np.zeros(theta.shape[1:])

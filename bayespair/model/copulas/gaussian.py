@@ -36,6 +36,9 @@ class Gaussian(Family):
     def tau(self, theta: Array) -> Array:
         return 2 / np.pi * np.arcsin(theta[0])
 
+    def narrowing(self, theta: Array) -> Array:
+        return 2 * (1 - theta**2)
+
     def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
         z = rng.standard_normal((dimension, theta.shape[1]))
         z[1] = theta[0] * z[0] + np.sqrt(1 - theta[0] ** 2) * z[1]

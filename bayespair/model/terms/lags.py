@@ -16,6 +16,7 @@ from bayespair.model.terms.term import Rows, Setting, Term
 from bayespair.panel import Panel
 
 _CODINGS = {
+    "relative": "linear in the rank",
     "linear": "linear in the rank",
     "dummy": "each state against the lowest",
     "mixed": "own states against the lowest, other series linear in the rank",
@@ -85,6 +86,8 @@ class Lags(Term):
             own, span = source == self.series, state - baseline if states else 1
             role = f"own L{lag}" + (f"={state + 1}" if states else "") if own else None
             group = "own_lags" if own else "cross_lags"
+            if own and self.options.coding == "relative":  # It no longer carries the persistence.
+                role, group = f"pull L{lag}", "memory"
             found.append(Parameter("lag", name, group, role, lag=lag, span=span))
         return found
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,13 +15,19 @@ from bayespair.model.terms.term import Rows, Setting, Term
 
 @dataclass(frozen=True, eq=False)
 class Thresholds(Term):
-    """One anchor threshold, and the positive gaps from it to the others."""
+    """One anchor threshold, and the positive gaps from it to the others.
+
+    Under relative coding they are measured from the middle of the last state's band. So a step
+    depends on the gaps that it crosses, and a state that the series has not yet visited holds it
+    as firmly as the others do.
+    """
 
     regressor = False
 
     series: int
     labels: tuple[object, ...]
     link: str
+    relative: bool
     states: Array = field(default_factory=lambda: np.empty(0))
     pattern: Array = field(default_factory=lambda: np.empty(0))
     start: Array = field(default_factory=lambda: np.empty(0))
@@ -28,7 +35,9 @@ class Thresholds(Term):
     @classmethod
     def of(cls, setting: Setting) -> Iterator[Term]:
         labels = setting.panel.states[setting.panel.names[setting.series]]
-        yield cls(setting.series, labels, setting.options.link)
+        yield cls(
+            setting.series, labels, setting.options.link, setting.options.coding == "relative"
+        )
 
     def adapted(self, rows: Rows) -> Term:
         # The threshold that splits the data most evenly is the best known, so gaps hang from it.
@@ -39,6 +48,8 @@ class Thresholds(Term):
         pattern = from_first - from_first[anchor]
         pattern[:, 0] = 1
         start = np.append(cuts[anchor], np.diff(cuts))
+        if self.relative:
+            start = np.append(0.0, np.full(len(cuts) - 1, 2 * LINKS[self.link].unit))
         return replace(self, states=rows.states, pattern=pattern, start=start)
 
     @property
@@ -52,8 +63,25 @@ class Thresholds(Term):
         ]
 
     def columns(self, past: Past) -> Array | None:
-        return None
+        if not self.relative:
+            return None
+        return -self._middles[:, np.searchsorted(self.states[:-1], past.last(self.series))]
+
+    @property
+    def lags(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (1,) if self.relative else ()
+
+    def known(self, past: Past) -> Array:
+        return (past.last(self.series) >= 0) | (not self.relative)
+
+    @cached_property
+    def _middles(self) -> Array:
+        """(parameter, state). An open band at either end is as wide as its neighbour."""
+        cuts = self.pattern * (np.arange(len(self.pattern)) > 0)
+        inner = min(1, len(cuts) - 1)
+        ends = np.vstack([2 * cuts[0] - cuts[inner], cuts, 2 * cuts[-1] - cuts[-1 - inner]])
+        return (ends[:-1] + ends[1:]).T / 2
 
     @property
     def words(self) -> str:
-        return "threshold[j]"
+        return "threshold[j]" + " - the middle of the last state's band" * self.relative
