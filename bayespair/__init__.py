@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayespair.api.auto import auto
     from bayespair.api.backtest import Backtest, backtest
     from bayespair.api.comparison import compare
+    from bayespair.api.exporting import to_netcdf
     from bayespair.api.fit import Fit
     from bayespair.api.forecast import Forecast
     from bayespair.api.model import Model
@@ -41,6 +42,7 @@ __all__ = [
     "read",
     "simulate",
     "study",
+    "to_netcdf",
 ]
 
 # Names load on first use, so that the command's help does not wait for pandas or SciPy.
@@ -58,6 +60,7 @@ _HOMES = {
     "read": "readers",
     "simulate": "api.simulation",
     "study": "api.study",
+    "to_netcdf": "api.exporting",
 }
 _MODULES = ("datasets", "plot")
 

@@ -11,22 +11,31 @@ from bayespair.workflows import auto as choosing
 
 
 def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
-    """A model for forecasting, chosen from the data alone. Print it to see what was chosen and why.
+    """A model for forecasting that averages several members. Print it to see them, and why.
 
-    Starting from DAR margins with one linear lag, it tries inertia, dummy coding, seasonal terms
-    and further lags in turn. It keeps each that clearly raises the margins' marginal likelihood.
-    Priors are estimated with them. No pair is fitted until the model is.
+    The members differ in their memory, thresholds and seasons. All have volatility, common
+    movement and pooled priors, and keep their rows where another series has a gap. Their weights
+    come from forecasts of the last 30% of the data, one to eight steps ahead, by stacking (Yao,
+    Vehtari, Simpson and Gelman, 2018) drawn toward equal weights. No pair is fitted until the
+    model is.
 
     Parameters
     ----------
+    data
+        A panel, or a table that ``Panel`` accepts as it is.
     **options
-        Arguments of ``Model`` to hold fixed, such as ``covariates``.
+        Arguments of ``Model`` to hold fixed in every member, such as ``covariates``.
+
+    Returns
+    -------
+    Model
+        The leading member. Its fit's forecasts and predictions average all of ``fit.members``.
 
     Examples
     --------
     >>> import bayespair as bp
-    >>> model = bp.auto(bp.datasets.gaussian_design(300, seed=1))
-    >>> model.choices["margins"]["chosen"].any()
-    np.False_
+    >>> fit = bp.auto(bp.datasets.gaussian_design(300, seed=1)).fit()
+    >>> fit.members.index[0], round(float(fit.members["weight"].sum()), 6)
+    ('levels', 1.0)
     """
     return model_of(choosing.auto(as_panel(data), options))

@@ -1,6 +1,7 @@
 """Forecasts made as they could have been made at the time."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +13,16 @@ from bayespair.api.model import Model
 from bayespair.api.shown import Shown, as_panel
 from bayespair.base.jobs import Runner
 from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import whole_number
+from bayespair.base.validation import flag, whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.errors import ModelError
 from bayespair.panel import Panel
 from bayespair.workflows import backtest as backtesting
-from bayespair.workflows.backtest import Scoreboard, Trial
+from bayespair.workflows.backtest import Builder, Trial
 from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.plan import Plan
+from bayespair.workflows.scoreboard import FORECASTERS, Scoreboard
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,11 +36,13 @@ class Backtest(Shown[Scoreboard]):
     windows
         A row for each refit: the rows that it trained on, the origins that it forecast from and
         skipped, what was chosen, and its warnings.
+    notes
+        What a reader must know, such as that the covariates' true future was used.
     """
 
     def __init__(self, plain: Scoreboard) -> None:
         super().__init__(plain)
-        self.windows = plain.windows
+        self.windows, self.notes = plain.windows, plain.notes
 
     def _outline(self) -> list[Block]:
         return of_backtest(self._plain)
@@ -76,6 +80,31 @@ def _built(build: Callable[[Panel], Any], training: Panel) -> Plan | Fitted:
     return built._plain
 
 
+def _rival(name: str, rival: Callable[..., Any], training: Panel) -> Any:
+    try:
+        inspect.signature(rival).bind(training)
+    except TypeError:
+        return rival
+    built = rival(training)
+    if isinstance(built, Model | Fit):
+        return built._plain
+    if not callable(built):
+        raise ModelError(
+            f"The rival {name!r} must return a Model, a Fit or a function, not "
+            f"{type(built).__name__}. A rival that returns probabilities takes (history, horizon)."
+        )
+    return built
+
+
+def _rivals(rivals: Any) -> dict[str, Builder]:
+    rivals = {} if rivals is None else rivals
+    if not isinstance(rivals, Mapping) or not all(map(callable, rivals.values())):
+        raise ModelError("rivals must be a dict of functions by name, such as {'plain': bp.Model}.")
+    if taken := set(map(str, rivals)) & set(FORECASTERS):
+        raise ModelError(f"A backtest already scores {min(taken)!r}. Give the rival another name.")
+    return {str(name): partial(_rival, str(name), rival) for name, rival in rivals.items()}
+
+
 def backtest(
     data: Panel | pd.DataFrame,
     build: Callable[[Panel], Any] = auto,
@@ -88,11 +117,14 @@ def backtest(
     seed: Seed = 0,
     executor: Any = None,
     progress: bool | None = None,
+    rivals: Mapping[str, Callable[..., Any]] | None = None,
+    incomplete: bool = False,
+    future_covariates: bool = True,
 ) -> Backtest:
     """Refit on expanding windows, and forecast from every later time whose last row is complete.
 
     The last state, climatology and a Markov chain for each series are scored beside the model.
-    Quantile cuts are made anew from each training window. Covariates take their actual values.
+    Quantile cuts are made anew from each training window.
 
     Parameters
     ----------
@@ -110,6 +142,15 @@ def backtest(
         Paths from each origin.
     executor, progress
         As in ``Model.fit``.
+    rivals
+        Further forecasters by name, scored on the same cases. Each is like ``build``, or is a
+        function ``(history, horizon)`` that returns probabilities by step, series and state from
+        the panel up to an origin. To train once for each window, give a function of the training
+        panel that returns such a function.
+    incomplete
+        Whether to forecast from origins whose last row has missing values too.
+    future_covariates
+        Whether covariates take their true values after an origin, or stay at their last ones.
 
     Examples
     --------
@@ -122,5 +163,14 @@ def backtest(
     if not callable(build):
         raise ModelError("build must be a function, such as lambda panel: bp.Model(panel).")
     draws = whole_number("draws", draws, 2)
-    trial = Trial(panel, partial(_built, build), horizon, method, draws, entropy(seed))
+    trial = Trial(
+        panel=panel,
+        builders={"model": partial(_built, build), **_rivals(rivals)},
+        horizon=horizon,
+        method=method,
+        draws=draws,
+        seed=entropy(seed),
+        incomplete=flag("incomplete", incomplete),
+        future_covariates=flag("future_covariates", future_covariates),
+    )
     return Backtest(backtesting.backtest(trial, start, refits, Runner(executor, progress)))

@@ -21,7 +21,7 @@ from bayespair.inference.criteria import criteria
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
 from bayespair.prediction.steps import stepper
-from bayespair.workflows import forecasting, predictive, tables
+from bayespair.workflows import forecasting, predicting, predictive, responding, tables
 from bayespair.workflows.bootstrap import bootstrap
 from bayespair.workflows.fitted import Fitted
 
@@ -68,6 +68,12 @@ class Fit(Shown[Fitted]):
     def rows(self) -> pd.DataFrame:
         """For each series: the rows used, carried, dropped and missing."""
         return self.model.rows
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """The models that forecasts and predictions average, with their weights, the leading one
+        first. Only a fit of ``auto`` has several. Everything else describes the leading one."""
+        return self._plain.members
 
     @cached_property
     def pairs(self) -> Mapping[tuple[str, str], PairFit]:
@@ -163,6 +169,7 @@ class Fit(Shown[Fitted]):
         start: Mapping[str, Any] | None = None,
         hold: Mapping[str, Any] | None = None,
         ballot: str = "draw",
+        given: Mapping[str, Any] | None = None,
     ) -> Forecast:
         """Simulate the next ``horizon`` periods.
 
@@ -186,9 +193,15 @@ class Fit(Shown[Fitted]):
         ballot
             For ``"vote"``: each pair votes for a random ``"draw"``, its ``"mode"`` or its
             ``"median"``.
+        given
+            States that are already known, by series: one for the first step, or a list from the
+            first step on with None where unknown. The forecast is conditioned on them, so they
+            also tell of the other series and of earlier steps.
         """
-        request = horizon, method, parameters, draws, generator(seed), data, covariates
-        return Forecast(forecasting.forecast(self._result, *request, start, hold, ballot))
+        request = forecasting.Request(
+            horizon, method, parameters, draws, data, covariates, start, hold, given, ballot
+        )
+        return Forecast(forecasting.forecast(self._plain, request, generator(seed)))
 
     def predict(
         self,
@@ -199,6 +212,7 @@ class Fit(Shown[Fitted]):
         gaps: str = "skip",
         draws: int = 1000,
         seed: Seed = 0,
+        given: str | None = None,
     ) -> "xr.DataArray":
         """One-step probabilities by time, series and state, given each time's observed past.
 
@@ -207,7 +221,96 @@ class Fit(Shown[Fitted]):
         NaN, unless ``gaps="simulate"``, which simulates the missing values.
         """
         rng = generator(seed)
-        return forecasting.predict(self._result, panel, parameters, covariates, gaps, draws, rng)
+        return predicting.predict(
+            self._plain, panel, parameters, covariates, gaps, given, draws, rng
+        )
+
+    def impute(
+        self,
+        draws: int = 1000,
+        seed: Seed = 0,
+        *,
+        data: Panel | pd.DataFrame | None = None,
+        parameters: str = "posterior",
+        covariates: Any = None,
+    ) -> "xr.Dataset":
+        """Draws and probabilities for the missing cells, given the rows before, beside and after.
+
+        The method is a particle smoother with a fixed lag (Kitagawa, 1996). It assumes that
+        whether a cell is missing does not depend on its state.
+
+        Parameters
+        ----------
+        draws
+            The number of completed panels.
+        seed
+            The same seed gives the same draws.
+        data
+            Newer data to complete, without a refit. By default, the fitted panel.
+        parameters
+            Draw them from the ``"posterior"``, or use the ``"point"`` estimate.
+        covariates
+            Their values at times that the fit does not cover.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``probs`` by time, series and state; ``draws``, the completed ranks; and, by time and
+            series, ``missing`` and each cell's ``effective_size``. Observed cells keep their state.
+        """
+        return predicting.impute(self._plain, data, parameters, covariates, draws, generator(seed))
+
+    def response(
+        self,
+        of: str,
+        horizon: int = 12,
+        *,
+        size: float | None = None,
+        lasting: bool = False,
+        origin: str = "all",
+        parameters: str = "posterior",
+        prob: float = 0.95,
+        draws: int = 200,
+        paths: int = 100,
+        seed: Seed = 0,
+    ) -> "xr.Dataset":
+        """How all series move over the following periods when a series or a covariate does.
+
+        It is the difference between paths with and without the shock, on the same random numbers:
+        a generalised impulse response (Koop, Pesaran and Potter, 1996). The other series keep
+        their states in the period of the shock. It shows prediction, and not cause.
+
+        Parameters
+        ----------
+        of
+            The series whose last state moves, or the covariate that changes at step 1. Name a
+            level as ``"sky=wet"``: it is set against the first level.
+        horizon
+            The number of periods to follow.
+        size
+            How many states, by default one up; or how much, by default one standard deviation.
+        lasting
+            Whether a covariate's change lasts beyond step 1.
+        origin
+            Average over ``"all"`` complete rows in which the move is possible, or start from the
+            ``"last"``. Covariates that are unknown there take their means.
+        parameters
+            Draw them from the ``"posterior"``, or use the ``"point"`` estimate, with no interval.
+        prob
+            The probability of the intervals.
+        draws, paths
+            The number of parameter draws, and of paths for each.
+        seed
+            The same seed gives the same result.
+
+        Returns
+        -------
+        xarray.Dataset
+            The change in ``probs``, by step, series and state, and in ``expected_rank``, each with
+            a ``_lower`` and an ``_upper`` end. ``bp.plot.response`` draws it.
+        """
+        shock, rng = responding.Shock(str(of), size, lasting, origin), generator(seed)
+        return responding.response(self._plain, shock, horizon, parameters, prob, draws, paths, rng)
 
     def posterior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
         """Whole panels simulated from the posterior, as ranks by draw, time and series."""

@@ -28,6 +28,8 @@ class Forecast(Shown[Futures]):
         ``"joint"``, ``"vote"`` or ``"average"``.
     notes
         What a reader must know, such as that a series was held on a given path.
+    effective_size
+        How many independent paths these are worth. Conditioning makes it less than their number.
 
     Examples
     --------
@@ -46,6 +48,7 @@ class Forecast(Shown[Futures]):
         self.index = plain.index
         self.method = plain.method
         self.notes = plain.notes
+        self.effective_size = plain.effective_size
 
     def _outline(self) -> list[Block]:
         return of_forecast(self._plain)
@@ -64,6 +67,11 @@ class Forecast(Shown[Futures]):
     def paths(self) -> "xr.DataArray":
         """The simulated ranks, by draw, step and series."""
         return self._plain.paths
+
+    @property
+    def nowcast(self) -> pd.DataFrame:
+        """Each state's probability for the series whose last value is missing, given the rest."""
+        return self._plain.nowcast
 
     def mode(self) -> pd.DataFrame:
         """The most probable state of each series in each period."""

@@ -19,6 +19,7 @@ from bayespair.inference.result import METHODS, Estimator
 from bayespair.inference.sample import Sampling
 from bayespair.inference.small_samples import ERRORS
 from bayespair.inference.synthesis import WEIGHTS
+from bayespair.model.graph import pytensor
 from bayespair.model.priors import Priors
 from bayespair.model.specification import ordered
 from bayespair.panel import Panel
@@ -181,6 +182,10 @@ class Model(Shown[Plan]):
         The observed variable ``ranks`` counts states from 1, and is 0 where a margin does not
         use a row. ``threshold``, ``lag``, ``copula`` and so on are as in ``fit.summary()``.
         """
+        from bayespair.inference.arviz_versions import arviz
+
+        pytensor()  # PyMC's own import of these two fails where the home folder is read-only.
+        arviz()
         from bayespair.backends.pymc_model import pair_model
 
         pair = ordered(pair_numbers(self.panel.names, (first, second)))
@@ -242,18 +247,24 @@ class Model(Shown[Plan]):
         given = {name: value for name, value in given.items() if value is not None}
         if given and method != "nuts":
             raise ModelError(f"{', '.join(given)} only applies to method='nuts'.")
-        sampling = Sampling(**given).checked(plan.draft) if method == "nuts" else None
+        sampling = Sampling(**given) if method == "nuts" else None
+        for member in plan.members:
+            sampling = sampling and sampling.checked(member.draft)
         if method in ("pairwise", "full") and (weights != "hessian" or checkpoint is not None):
             raise ModelError(f"method={method!r} has one stage, so no weights or checkpoint.")
         runner, number = Runner(executor, progress), entropy(seed)
-        store = None
-        if checkpoint is not None:
-            plan.settle(runner)
-            settings = sampling, None if seed is None or sampling is None else number
-            store = Checkpoint(checkpoint, plan.system, settings, number)
-            number = store.seed if seed is None else number
-        estimator = Estimator(method, weights, number, sampling, errors)
-        fit = Fit(self, Fitted(plan, plan.estimate(estimator, runner, store)))
+        results = []
+        for place, member in enumerate(plan.members):
+            store = None
+            if checkpoint is not None:
+                member.settle(runner)
+                settings = sampling, None if seed is None or sampling is None else number
+                folder = os.path.join(checkpoint, f"member-{place}") if place else checkpoint
+                store = Checkpoint(folder, member.system, settings, number)
+                number = store.seed if seed is None else number
+            estimator = Estimator(method, weights, number, sampling, errors)
+            results.append(member.estimate(estimator, runner, store))
+        fit = Fit(self, Fitted(plan, results[0], tuple(results[1:])))
         for message in fit.warnings:
             warn(message)
         return fit

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.errors import some
+from bayespair.errors import hint, some
+from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
 from bayespair.inference.sample import ESS, R_HAT
 from bayespair.model.specification import Pair
@@ -15,6 +16,7 @@ from bayespair.model.system import Component, System
 from bayespair.model.terms.lags import Lags
 
 _MANY_LOST, _MANY_CARRIED = 0.2, 0.1
+_TOO_FEW_CHANGES = 3
 _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
 
 _ADVICE = {
@@ -88,17 +90,22 @@ def _about_data(system: System) -> list[str]:
     if carried := [
         f"{name} ({c.carried} of {c.used})"
         for name, c in counts.items()
-        if c.carried > _MANY_CARRIED * c.used
+        if c.carried > _MANY_CARRIED * c.used and system.regressors.specification.missing == "carry"
     ]:
         messages.append(
             f"Many rows use a lag carried over a gap: {listed(carried)}. That biases lag terms "
             "toward zero; compare with missing='drop'."
         )
     component, rows, size = system.tightest
-    if rows < size:
+    if rows < size and not system.hierarchy:
         messages.append(
             f"{system.title(component)} has {rows} rows for {size} parameters, so the priors "
             "decide much of the result. Try priors='shrink', or fewer lags."
+        )
+    if few := sluggish(system, _TOO_FEW_CHANGES):
+        messages.append(
+            f"Intervals cannot be trusted for {listed(few)}, with under {_TOO_FEW_CHANGES} changes "
+            "of state for each term. " + hint("Use `priors='hierarchical'`, or fewer `predictors`.")
         )
     return messages
 

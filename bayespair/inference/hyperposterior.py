@@ -4,6 +4,7 @@ Each member's likelihood is normal, and is given as a precision and a pull: the 
 estimate. That form stays valid for a member about which the data says nothing.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,16 @@ class Hyperpriors(NamedTuple):
     cross_lag: float  # The typical scale of the cross lags, in logits,
     firmness: float  # and the shape of its gamma prior.
     spread: float  # A factor on each group's typical spread.
+    means: Mapping[str, float]  # The prior scale of a group's mean, where not the weak one.
 
 
 # A scale near zero would claim that there are no cross lags, which a short panel cannot show, so
 # intervals need a prior that keeps away from it. Forecasts gain from letting it go there.
-HYPERPRIORS = {"hierarchical": Hyperpriors(0.6, 5.0, 1.0), "pooled": Hyperpriors(0.1, 1.0, 0.3)}
+# Memory terms are nearly collinear, and paths run away when a short panel makes them large.
+HYPERPRIORS = {
+    "hierarchical": Hyperpriors(0.6, 5.0, 1.0, {}),
+    "pooled": Hyperpriors(0.1, 1.0, 0.3, {"memory": 0.5, "common": 1.0}),
+}
 
 
 class Spread(NamedTuple):

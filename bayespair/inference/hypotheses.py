@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError, one_of
-from bayespair.inference.findings import listed
+from bayespair.errors import ModelError, one_of, some
 from bayespair.inference.result import Result
 from bayespair.model.system import System
 from bayespair.model.terms.lags import Lags
@@ -71,12 +70,12 @@ def adjusted(p: Array, method: str) -> Array:
     return np.minimum(out, 1.0)
 
 
-def sluggish(system: System) -> list[str]:
+def sluggish(system: System, changes: int = _CHANGES) -> list[str]:
     """The series with cross lags that change state too seldom for Wald's tests and intervals."""
     few = []
-    for margin in system.margins:
+    for margin in () if system.hierarchy else system.margins:
         slopes = margin.slopes.stop - margin.slopes.start
-        if len(margin.group("cross_lags")) and margin.changes < _CHANGES * slopes:
+        if len(margin.group("cross_lags")) and margin.changes < changes * slopes:
             few.append(margin.name)
     return few
 
@@ -86,7 +85,7 @@ def caution(system: System) -> str | None:
     if not (few := sluggish(system)):
         return None
     return (
-        f"Too few changes of state for these tests to hold their level, in {listed(few)}: under "
+        f"Too few changes of state for these tests to hold their level, in {some(few, 8)}: under "
         f"{_CHANGES} for each term. They then find false links, so treat any as a lead."
     )
 

@@ -28,6 +28,7 @@ class Scales(NamedTuple):
         return cls(
             layout,
             {copula: np.array(own) for copula, own in places.items()},
+            se,
             errors == "sandwich",
         )
 

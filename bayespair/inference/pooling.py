@@ -23,9 +23,10 @@ from bayespair.model.links import LINKS
 from bayespair.model.margin import Margin
 from bayespair.model.priors import GROUPS
 
-_FITS, _SWEEPS = 6, 5
+_FITS, _SWEEPS = 8, 3
 _SETTLED = 0.1  # Stop when a turn moves no estimate by more than this many errors.
 _DAMPING = 0.7
+_REACH = 2.0  # How many typical spreads a mean may move from its members, on one set of quadratics.
 
 
 class Pooled(NamedTuple):
@@ -43,7 +44,9 @@ class _Quadratic(NamedTuple):
     @classmethod
     def at(cls, margin: Margin, optimum: Optimum) -> "_Quadratic":
         _, prior_gradient, prior_precision = margin.block.prior.evaluate(optimum.x)
-        information = power(optimum.point.curvature - np.diag(prior_precision), 1.0)
+        # A bend of the wrong sign still says how far the quadratic can be trusted.
+        values, vectors = np.linalg.eigh(optimum.point.curvature - np.diag(prior_precision))
+        information = (vectors * abs(values)) @ vectors.T
         return cls(information, information @ optimum.x + optimum.point.gradient - prior_gradient)
 
 
@@ -52,7 +55,7 @@ class _Pool:
 
     def __init__(self, margins: Sequence[Margin], belief: Hyperpriors) -> None:
         self.belief = belief
-        self.margins, self.means = margins, np.empty(0)
+        self.margins = margins
         ends = np.cumsum([0, *(len(margin.block) for margin in margins)])
         self.places = list(map(slice, ends, ends[1:]))
         self.parameters = [x for margin in margins for x in margin.parameters]
@@ -73,16 +76,19 @@ class _Pool:
         self.pooled = self.members.any(axis=1)
         first = self.members.argmax(axis=0)
         self.groups = [GROUPS[self.parameters[i].group] for i in first]
+        self.bounds = np.reshape([self.weak[i][-2:] for i in first], (-1, 2)).T
         self.mean_priors = np.array([self._mean_prior(i) for i in first]).reshape(-1, 2)
 
         self.precision = np.array([prior.scale**-2 for prior in self.weak])
-        self.pull = self.precision * [prior.location for prior in self.weak]
         self.least_precision = self.precision.copy()
+        for inside, (_, scale) in zip(self.members.T, self.mean_priors, strict=True):
+            self.precision[inside] = np.maximum(self.precision, (scale * self.unit) ** -2)[inside]
         self.precision[self.cross] = (belief.cross_lag * self.unit[self.cross]) ** -2
+        self.pull = self.precision * [prior.mode for prior in self.weak]
 
     def _mean_prior(self, member: int) -> tuple[float, float]:
         parameter, weak, unit = self.parameters[member], self.weak[member], self.unit[member]
-        scale = weak.scale / unit
+        scale = self.belief.means.get(parameter.group, weak.scale / unit)
         return weak.location / unit, scale if parameter.lag == 1 else min(scale, 1.5)
 
     def under_priors(self) -> list[Margin]:
@@ -91,17 +97,19 @@ class _Pool:
 
     def priors(self) -> Hierarchy:
         centres, scales = self.pull / self.precision, self.precision**-0.5
-        changed = np.flatnonzero((self.pooled & bool(len(self.means))) | self.cross)
+        changed = np.flatnonzero(self.pooled | self.cross)
         return Hierarchy(
             {self.names[i]: self.weak[i].peaked_at(centres[i], scales[i]) for i in changed}
         )
 
     def linearise(self, margins: Sequence[Margin], optima: Sequence[Optimum]) -> None:
         """Take the likelihoods' quadratics at a fit, and those of the priors that do not pool."""
+        estimates = np.concatenate([optimum.x for optimum in optima]) / self.unit
+        self.averages = estimates @ self.members / self.members.sum(axis=0)
         self.quadratics = list(map(_Quadratic.at, margins, optima))
         for margin, optimum, place in zip(margins, optima, self.places, strict=True):
             _, gradient, precision = margin.block.prior.evaluate(optimum.x)
-            fixed = ~(self.cross | (self.pooled & bool(len(self.means))))[place]
+            fixed = ~(self.cross | self.pooled)[place]
             self.precision[place][fixed] = precision[fixed]
             self.pull[place][fixed] = (precision * optimum.x + gradient)[fixed]
 
@@ -159,7 +167,10 @@ class _Pool:
             information += weighted @ loading[place] - weighted @ covariance @ weighted.T
             pull += weighted @ covariance @ (own.pull + self.pull[place] * ~self.pooled[place])
         self.mean_covariance = np.linalg.inv(information)
-        self.means = self.mean_covariance @ pull
+        step = self.mean_covariance @ pull - self.averages
+        reach = _REACH * np.array([group.spread for group in self.groups])
+        self.means = self.averages + step / np.max(abs(step) / reach, initial=1.0)
+        self.means = np.clip(self.means, *self.bounds)
         self.pull[self.pooled] = (self.precision * (loading @ self.means))[self.pooled]
 
     def hierarchy(self) -> Hierarchy:
@@ -202,4 +213,4 @@ def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
         pool.linearise(current, optima)
         for _ in range(_SWEEPS):
             pool.sweep()
-    return Pooled(pool.hierarchy(), current, modes)
+    return Pooled(pool.hierarchy(), list(map(Margin.starting_at, current, modes)), modes)

@@ -30,6 +30,13 @@ class Distribution(NamedTuple):
         total = mean * (1 - mean) / variance - 1
         return mean * total, (1 - mean) * total
 
+    @property
+    def mode(self) -> float:
+        if self.form in ("normal", "flat"):
+            return self.location
+        first, second = self.shapes
+        return (first - 1) / (second if self.form == "gamma" else first + second - 2)
+
     def peaked_at(self, mode: float, spread: float) -> "Distribution":
         """The distribution of this form with a normal's mode and its curvature there."""
         if self.form == "gamma":

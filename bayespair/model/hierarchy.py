@@ -13,6 +13,13 @@ from bayespair.model.layout import Block, Label, Layout
 
 #: The normal scores at which a hyperparameter's posterior quantiles are kept.
 SCORES = np.linspace(-4, 4, 161)
+HYPERPARAMETER_KINDS = (
+    "cross_lag_scale",
+    "pooled_mean",
+    "pooled_sd",
+    "mean_dependence",
+    "dependence_sd",
+)
 MEAN_DEPENDENCE = Label("mean_dependence", "all", "tau")
 
 

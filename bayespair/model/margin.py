@@ -97,6 +97,12 @@ class Margin:
         other.block = replace(self.block, distributions=tuple(distributions))
         return other
 
+    def starting_at(self, estimate: Array) -> "Margin":
+        """The same regression, whose fits climb from an estimate that is already near."""
+        other = copy.copy(self)
+        other.block = replace(self.block, start=estimate)
+        return other
+
     def under(self, priors: Priors) -> "Margin":
         """The same regression under other proper priors."""
         return self.with_priors(self._block(priors).distributions)

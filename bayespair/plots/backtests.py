@@ -10,13 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayespair.api.backtest import Backtest
+from bayespair.api.shown import inside
 from bayespair.base.validation import whole_number
 from bayespair.errors import one_of
 from bayespair.plots import palette
 from bayespair.plots.canvas import FONT, Canvas, expect, name_rows, tidy
-from bayespair.workflows.backtest import FORECASTERS
 
-_STYLES = dict(zip(FORECASTERS, palette.distinct(len(FORECASTERS)), strict=True))
 _SCORES = {
     "rps": "Ranked probability score",
     "log_score": "Log score",
@@ -25,15 +24,20 @@ _SCORES = {
 }
 
 
+def _styles(forecasters: Any) -> dict[str, Any]:
+    return dict(zip(forecasters, palette.distinct(len(forecasters)), strict=True))
+
+
 def _one_step(scores: Axes, gaps: Axes, table: pd.Series, differences: pd.DataFrame) -> None:
-    colours = [_STYLES[name]["color"] for name in table.index]
+    styles = _styles(table.index)
+    colours = [styles[name]["color"] for name in table.index]
     bars = scores.barh(range(len(table)), table.where(np.isfinite(table), 0), 0.62, color=colours)
     words = [f"{x:#.3g}" if np.isfinite(x) else "infinite" for x in table]
     scores.bar_label(bars, words, padding=3, fontsize=FONT)
     scores.margins(x=0.25)
     name_rows(scores, list(table.index))
     for y, row in enumerate(differences.itertuples()):
-        style = _STYLES[row.baseline]
+        style = styles[row.baseline]
         if np.isfinite(row.difference):
             gaps.hlines(y, row.lower, row.upper, color=style["color"], linewidth=1.6)
             gaps.plot(row.difference, y, **style)
@@ -44,14 +48,15 @@ def _one_step(scores: Axes, gaps: Axes, table: pd.Series, differences: pd.DataFr
 
 
 def _by_step(scores: Axes, gaps: Axes, table: pd.DataFrame, differences: pd.DataFrame) -> None:
+    styles = _styles(table.columns)
     size = 4.5 if len(table) <= 15 else 2.5
     for name, values in table.items():
         weight: dict[str, Any] = {"lw": 2.2, "zorder": 3} if name == "model" else {"lw": 1.1}
-        scores.plot(values.where(np.isfinite(values)), ms=size, **weight, **_STYLES[name])
+        scores.plot(values.where(np.isfinite(values)), ms=size, **weight, **styles[name])
     scores.set_ylim(bottom=0)
     for i, (name, rows) in enumerate(differences.groupby("baseline", sort=False)):
-        rows, style = rows[np.isfinite(rows["difference"])], _STYLES[name]
-        x = rows["horizon"] + 0.2 * (i - 1)
+        rows, style = rows[np.isfinite(rows["difference"])], styles[name]
+        x = rows["horizon"] + 0.6 * ((i + 0.5) / (len(styles) - 1) - 0.5)
         gaps.vlines(x, rows["lower"], rows["upper"], color=style["color"], linewidth=1.2)
         gaps.plot(x, rows["difference"], linestyle="none", markersize=size, **style)
     gaps.axhline(0, color=palette.INK, linewidth=0.8)
@@ -78,7 +83,7 @@ def skill(
     expect("skill", backtest, Backtest, "the result of bp.backtest")
     one_of("score", score, _SCORES)
     table = backtest.scores.pivot(index="horizon", columns="forecaster", values=score)
-    table, differences = table[list(FORECASTERS)], backtest.differences(prob)
+    table, differences = table[list(inside(backtest).forecasters)], backtest.differences(prob)
     differences = differences[differences["score"] == score]
     canvas, several, rising = Canvas(figure), len(table) > 1, score == "accuracy"
     scores, gaps = canvas.facets(2, canvas.columns(2, 3.2), 2.8 if several else 1.9)
@@ -97,7 +102,9 @@ def skill(
     note = f"Where a {100 * prob:g}% interval crosses zero, the test cannot tell the two apart."
     if infinite := [name for name in table if np.isinf(table[name]).any()]:
         note += f" Not drawn where infinite: {', '.join(infinite)}."
-    entries = [(Line2D([], [], ms=4.5, **style), name) for name, style in _STYLES.items()]
+    entries = [
+        (Line2D([], [], ms=4.5, **style), name) for name, style in _styles(table.columns).items()
+    ]
     canvas.legend(entries if several else [], note)
     return canvas.figure
 
@@ -123,7 +130,10 @@ def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None)
     ax.plot([0, 1], [0, 1], color=palette.INK, linewidth=0.8)
     entries = []
     for name, alpha in (("markov chain", 0.55), ("model", 1.0)):
-        rows, style = table[table["forecaster"] == name], _STYLES[name]
+        rows, style = (
+            table[table["forecaster"] == name],
+            _styles(inside(backtest).forecasters)[name],
+        )
         sizes = 10 + 130 * np.sqrt(rows["n"] / table["n"].max())
         ax.plot(rows["stated"], rows["observed"], color=style["color"], lw=1.2, alpha=alpha)
         points = rows["stated"], rows["observed"], sizes

@@ -31,11 +31,20 @@ BASELINES: dict[str, Callable[[Array, int], Array]] = {
 }
 
 
-def baseline(name: str, training: Array, sizes: list[int], last: Array, horizon: int) -> Array:
-    """Probabilities as (origin, step, series, state), from each origin's last row."""
-    out = np.zeros((len(last), horizon, len(sizes), max(sizes)))
+def baseline(
+    name: str, codes: Array, training: int, sizes: list[int], origins: Array, horizon: int
+) -> Array:
+    """Probabilities as (origin, step, series, state), from each series' latest observed state.
+
+    The transitions are counted in the first ``training`` rows, and carry a state across a gap.
+    """
+    out = np.zeros((len(origins), horizon, len(sizes), max(sizes)))
+    seen = np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes))[:, None], 0))
     for k, size in enumerate(sizes):
-        transition, current = BASELINES[name](training[:, k], size), np.eye(size)[last[:, k]]
+        transition, latest = BASELINES[name](codes[:training, k], size), seen[origins - 1, k]
+        current, gaps = np.eye(size)[codes[latest, k]], origins - 1 - latest
+        for gap in np.unique(gaps[gaps > 0]):
+            current[gaps == gap] @= np.linalg.matrix_power(transition, gap)
         for step in range(horizon):
             current = out[:, step, k, :size] = current @ transition
     return out

@@ -1,5 +1,6 @@
 """One copula for all series, made from the pairs' copulas."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from bayespair.base.arrays import Array
 from bayespair.model.copulas import GAUSSIAN, Copula
 from bayespair.model.graph import LIMIT
 from bayespair.model.system import System
+from bayespair.prediction import given
+from bayespair.prediction.given import Boxes, Conditioned, cholesky
 
 _FLOOR = 1e-6  # The least eigenvalue of a repaired correlation matrix.
 
@@ -78,16 +81,6 @@ def _complete(matrix: Array, known: Array) -> Array:
     return np.where(known, matrix, filled)
 
 
-def _cholesky(matrices: Array) -> tuple[Array, Array]:
-    """Factors of matrices stacked on the last axis, and which of them are valid."""
-    factor, valid = np.zeros_like(matrices), np.ones(matrices.shape[-1], dtype=bool)
-    for k in range(len(matrices)):
-        column = matrices[k:, k] - np.einsum("ijn,jn->in", factor[k:, :k], factor[k, :k])
-        valid &= column[0] > _FLOOR / 10
-        factor[k:, k] = np.where(valid, column / np.sqrt(np.maximum(column[0], _FLOOR / 10)), 0.0)
-    return factor, valid
-
-
 def _correlations(system: System, parameters: Array, rest: Array) -> Array:
     """The Gaussian copula with each pair's Kendall's tau, as (series, series, draw)."""
     matrices = np.repeat(rest[:, :, None], parameters.shape[1], axis=2)
@@ -122,16 +115,37 @@ class Dependence:
     def __init__(self, system: System, parameters: Array, matched: Array) -> None:
         self.size = len(system.names)
         self.copula, self.theta, self.exact = _one_copula(system, parameters)
-        if self.exact.all():
+        if self.exact.all() and not self.copula.family.normal:
             return
         matrices = _correlations(system, parameters, matched)
         if parameters.shape[1] == 1:
             matrices = nearest_correlation(matrices[..., 0])[..., None]
-        self.factor, valid = _cholesky(matrices)
+        self.factor, valid = cholesky(matrices, _FLOOR / 10)
         if not valid.all():
             # One projection comes close to the nearest matrix, at a cost that each path can bear.
             repaired = _unit_diagonal(_clip_spectrum(matrices[..., ~valid].T))
             self.factor[..., ~valid] = np.moveaxis(np.linalg.cholesky(repaired), 0, -1)
+
+    def take(self, paths: Array) -> "Dependence":
+        taken = copy.copy(self)
+        taken.theta, taken.exact = self.theta[:, paths], self.exact[paths]
+        if hasattr(self, "factor"):
+            taken.factor = self.factor[..., paths]
+        return taken
+
+    def given(self, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
+        """The uniforms, given that some lie in boxes whose last axis is that of the paths."""
+        by_frailty = self.exact & (not self.copula.family.normal)
+        if by_frailty.all():
+            return given.given_frailty(self.copula, self.theta, boxes, rng)
+        correlations = np.einsum("ikn,jkn->ijn", self.factor, self.factor)
+        gaussian = given.given_gaussian(correlations, boxes, rng)
+        if not by_frailty.any():
+            return gaussian
+        theta = np.where(by_frailty, self.theta, self.theta[:, by_frailty][:, :1])
+        return given.either(
+            by_frailty, given.given_frailty(self.copula, theta, boxes, rng), gaussian
+        )
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         theta = np.broadcast_to(self.theta, (len(self.theta), n))

@@ -9,8 +9,6 @@ from bayespair.base.arrays import Array
 from bayespair.model.past import Past, Recursion
 from bayespair.model.regressors import Regressors
 
-_LONGEST_BRIDGE = 200
-
 
 class History(NamedTuple):
     """The latest rows of several paths, newest last, and their running summaries."""
@@ -21,6 +19,12 @@ class History(NamedTuple):
     @property
     def paths(self) -> int:
         return len(self.rows[0])
+
+    @classmethod
+    def joined(cls, parts: list["History"]) -> "History":
+        rows = tuple(map(np.concatenate, zip(*(part.rows for part in parts), strict=True)))
+        keys = parts[0].running
+        return cls(rows, {k: np.concatenate([part.running[k] for part in parts], -1) for k in keys})
 
     def past(self, lags: list[int], exogenous: Array) -> Past:
         return Past({lag: self.rows[-lag] for lag in lags}, exogenous, self.running)
@@ -67,11 +71,16 @@ class Timeline:
         """What was observed before each of some rows."""
         return self._history(self.codes, ends)
 
+    def completed(self, ends: Array) -> History:
+        """``before``, with lags carried as in the fit, or else median states."""
+        history, typical = self._history(self._carried, ends), self.regressors.typical
+        return history._replace(rows=tuple(np.where(row < 0, typical, row) for row in history.rows))
+
     def past(self, rows: Array, exogenous: Array) -> Past:
         """The past of some rows as the fit would read it, with lags carried where it does."""
         return self._history(self._carried, rows).past(self.regressors.lags, exogenous[rows].T)
 
-    def launch(self, stop: int, longest: int = _LONGEST_BRIDGE) -> tuple[History, int]:
+    def launch(self, stop: int, longest: int = 1_000_000) -> tuple[History, int]:
         """A complete history before ``stop``, and the row after it, from which to cross gaps."""
         earliest = max(stop - longest, 1)
         complete = np.flatnonzero((self.codes[earliest - 1 : stop] >= 0).all(axis=1))

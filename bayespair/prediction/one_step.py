@@ -6,6 +6,9 @@ from bayespair.base.arrays import Array
 from bayespair.model.system import System
 from bayespair.prediction.conditional import conditionals, state_probabilities, widest
 from bayespair.prediction.history import Timeline
+from bayespair.prediction.particles import Walk
+from bayespair.prediction.paths import probabilities_of
+from bayespair.prediction.steps import Stepper
 
 _CHUNK_VALUES = 2**16
 
@@ -25,3 +28,29 @@ def one_step(
             cumulative = conditional.cumulative(past.rows(usable)).mean(axis=1)
             out[start + usable, k] = state_probabilities(conditional.margin, cumulative, width)
     return out
+
+
+def across_gaps(
+    system: System,
+    stepper: Stepper,
+    timeline: Timeline,
+    exogenous: Array,
+    rows: Array,
+    out: Array,
+    draws: int,
+    rng: np.random.Generator,
+) -> None:
+    """Fill the NaNs that ``one_step`` left in consecutive rows, by paths through the gaps."""
+    lacking = np.isnan(out[:, :, 0]).any(axis=1) & (rows > 0)
+    ends = np.flatnonzero(np.diff(lacking, prepend=False, append=False))
+    for first, stop in rows[0] + ends.reshape(-1, 2):
+        history, start = timeline.launch(first, 200)
+        walk = Walk.through_observed(system, stepper, history, draws, rng)
+        for row in range(start, stop):
+            known = exogenous[row, :, None]
+            if row >= first:
+                past = walk.history.past(system.regressors.lags, known)
+                means = [own.mean(axis=1) for own in walk.step.cumulatives(past, rng)]
+                own = out[row - rows[0]]
+                own[:] = np.where(np.isnan(own), probabilities_of(system, means), own)
+            walk.advance(known, rng, given=timeline.codes[row])

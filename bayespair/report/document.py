@@ -15,7 +15,7 @@ from bayespair.api.backtest import backtest as run_backtest
 from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
-from bayespair.base.files import write_whole
+from bayespair.base.files import user_path, write_whole
 from bayespair.base.seeds import Seed, entropy
 from bayespair.base.validation import whole_number
 from bayespair.base.version import __version__
@@ -67,7 +67,7 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
         words.append("If its priors were estimated from all the data, the test flatters it.")
     if steps < horizon:
         words.append(f"Forecasts beyond {steps} periods ahead were not tested.")
-    if plan.specification.covariates:
+    if result.notes:
         words.append("The test knew the covariates' true values, which a real forecast may not.")
     return sections.skill(result, " ".join(words))
 
@@ -135,7 +135,7 @@ def write_report(
     call
         The command that reproduces the page. By default, Python made from the model's arguments.
     """
-    target, panel = Path(path), fit.model.panel
+    target, panel = user_path(path), fit.model.panel
     horizon, seed = whole_number("horizon", horizon), entropy(seed)
     if not isinstance(backtest, bool | Backtest):
         raise ModelError(f"backtest must be True, False or a Backtest, not {backtest!r}.")

@@ -20,7 +20,7 @@ from bayespair.workflows.refitting import plan_again
 
 def _short(name: str, value: Any, names: tuple[str, ...]) -> Any:
     """An argument in its canonical form, as a person would write it."""
-    if name in ("covariates", "seasonal"):
+    if name in ("covariates", "seasonal", "covariate_lags"):
         return value or None
     if name == "predictors":
         if all(own == [series] for series, own in value.items()):
@@ -36,6 +36,8 @@ def _short(name: str, value: Any, names: tuple[str, ...]) -> Any:
     if isinstance(value, Mapping):
         each = {series: _short(name, own, names) for series, own in value.items()}
         return each if len(set(map(repr, each.values()))) > 1 else each[names[0]]
+    if name in ("memory", "volatility"):
+        return list(value) or False
     if name == "order":
         return len(value) if tuple(value) == tuple(range(1, len(value) + 1)) else list(value)
     return value
@@ -80,6 +82,7 @@ def code(fit: Fit, report: Mapping[str, str]) -> str:
     lines.append(_call(maker, ["panel", *(f"{name}={text}" for name, text in words.items())]))
     fitting = [f"method={fit.method!r}"] * (fit.method != "map")
     fitting += [f"weights={fit.weights!r}"] * (fit.weights != "hessian")
+    fitting += [f"errors={fit.errors!r}"] * (fit.errors != model.default_errors(fit.method))
     if result.sampling:
         fitting += [f"seed={result.seed}", *(f"{k}={x}" for k, x in vars(result.sampling).items())]
     lines.append(_call("fit = model.fit", fitting))

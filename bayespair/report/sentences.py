@@ -13,6 +13,7 @@ from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.display.blocks import time_labels
+from bayespair.display.outlines.estimates import on_mean_dependence
 from bayespair.inference.hypotheses import caution
 from bayespair.panel.labels import counted
 from bayespair.plots.links import least_tau, taus, verdicts
@@ -188,6 +189,8 @@ def on_influence(fit: Fit) -> Finding:
 
 
 def on_dependence(fit: Fit) -> Finding:
+    if overall := on_mean_dependence(fit.summary()):
+        return Finding(*overall)
     table = taus(fit) if len(fit.pairs) else pd.DataFrame({"family": []})
     table = table[table["family"] != "independence"]
     if table.empty:

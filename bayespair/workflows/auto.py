@@ -1,129 +1,101 @@
-"""A specification chosen from the data alone."""
+"""An average of models for forecasting, weighted from the data alone."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, ModelError, one_of, warn
-from bayespair.inference.evidence import fixed_evidence
-from bayespair.inference.old_pooling import Pooled, pool
-from bayespair.model.seasons import calendar_cycles
+from bayespair.base.jobs.blas import ONE_THREAD
+from bayespair.errors import DataError, ModelError, hint, one_of, some, warn
+from bayespair.model.past import carry
 from bayespair.model.specification import DEFAULTS, specify
 from bayespair.panel import Panel
+from bayespair.workflows.members import PURPOSES, candidates
 from bayespair.workflows.plan import Plan, Search, constant_series, plan_as_asked
-
-_COPULAS = ["frank", "gaussian", "gumbel", "gumbel180"]
-_CLEAR = 2.0  # A change must make the data e^2, about 7, times as probable.
-_CYCLES = 3  # Fewer passes through a cycle cannot tell a season from a one-off swing.
-_MOST_LAGS, _MOST_HARMONICS, _MOST_LOST = 4, 4, 0.3
-
-Change = tuple[str, dict[str, Any]]
+from bayespair.workflows.stacking import HeldOut, stacked_weights, tested
 
 
-class _Search:
-    """Forward selection on the margins. Each candidate meets the best so far on the same rows."""
+def _members(panel: Panel, options: dict[str, Any]) -> dict[str, Plan]:
+    """The candidates that the panel can bear, and that differ once the options are fixed."""
+    arguments = {name: own | options for name, own in candidates(panel).items()}
+    plans: dict[tuple[Any, ...], tuple[str, Plan]] = {}
+    for name, own in arguments.items():
+        with suppress(DataError, ModelError):
+            specification = specify(panel, own)
+            key = specification.margins, specification.cycles
+            plans.setdefault(key, (name, Plan(panel, specification)))
+    # The member with the most kinds of term shows a slip in the options, or why none was made.
+    with suppress(*([DataError] if plans else [])):
+        plan_as_asked(panel, arguments["levels"], constant_ok=True)
+    return dict(plans.values())
 
-    def __init__(self, panel: Panel, arguments: dict[str, Any], fixed: set[str]) -> None:
-        self.panel, self.arguments, self.fixed = panel, arguments, fixed
-        self.model = self._model(arguments)
-        self.best = self._evidence(self.model, None)
-        self.start_rows = int(self.model.regressors.used.sum())
-        self.tried: list[tuple[str, float, bool]] = []
 
-    def _model(self, arguments: dict[str, Any], allowed: Any = None) -> Plan:
-        # The margins need no pairs, whose number grows with the square of the series.
-        margins_only = specify(self.panel, arguments | {"pairs": [], "copula": "frank"})
-        return Plan(self.panel, margins_only, allowed=allowed)
+def _weigh(plans: dict[str, Plan], test: HeldOut | None, panel: Panel) -> pd.DataFrame:
+    """A row for each member. Without a test that all can take, weights are equal."""
+    table = pd.DataFrame({"change": list(plans), "log_evidence_gain": np.nan, "chosen": True})
+    table = table.assign(first_step=np.nan, last_step=np.nan, weight=1 / len(plans))
+    if test is None or len(plans) == 1:
+        return table
+    try:
+        with ONE_THREAD:
+            errors, evidence = map(
+                np.array, zip(*(tested(test, x) for x in plans.values()), strict=True)
+            )
+    except (DataError, ModelError):
+        return table
+    latest = carry(panel.codes, len(panel))
+    before, after = latest[test.origins - 1], latest[test.origins]
+    weights, scores = stacked_weights(errors, int(((before != after) & (before >= 0)).sum()))
+    return table.assign(
+        log_evidence_gain=evidence - evidence[weights.argmax()],
+        chosen=weights > 0,
+        first_step=scores[:, 0],
+        last_step=scores[:, -1],
+        weight=weights,
+    )
 
-    def _evidence(self, model: Plan, related: Pooled | None) -> Pooled:
-        if "priors" not in self.fixed:
-            return pool(model.regressors, related)
-        return Pooled(self.arguments["priors"], fixed_evidence(model.system), {}, 0.0, {})
 
-    def step(self, *changes: Change) -> bool:
-        """Adopt the best of some changes, if it is clearly better than none."""
-        scored = []
-        for words, change in (c for c in changes if not self.fixed & set(c[1])):
-            try:
-                model = self._model(self.arguments | change)
-            except (DataError, ModelError):  # Too large, or too much for so few rows.
-                continue
-            used, base = model.regressors.used, self.best
-            if used.sum() < (1 - _MOST_LOST) * self.start_rows:
-                continue
-            if (used != self.model.regressors.used).any():
-                base = self._evidence(self._model(self.arguments, used), self.best)
-            found = self._evidence(model, self.best)
-            scored.append((found.evidence - base.evidence, words, change, model, found))
-        gain = max((entry[0] for entry in scored), default=0.0)
-        for own, words, change, model, found in scored:
-            self.tried.append((words, own, own == gain > _CLEAR))
-            if self.tried[-1][2]:
-                self.arguments, self.model, self.best = self.arguments | change, model, found
-        return gain > _CLEAR
-
-    def _seasons(self, cycle: str, length: float) -> Iterator[Change]:
-        most = min(_MOST_HARMONICS, int(length // 2))
-        for harmonics in range(min(2, most), most + 1):
-            seasonal = (self.arguments["seasonal"] or {}) | {cycle: harmonics}
-            yield f"a cycle of one {cycle} with {harmonics} harmonics", {"seasonal": seasonal}
-
-    def run(self) -> None:
-        self.step(
-            ("inertia", {"inertia": True}),
-            ("dummy coding of own lags", {"coding": "mixed"}),
+def _reasons(table: pd.DataFrame, test: HeldOut | None, options: dict[str, Any]) -> Iterator[str]:
+    for row in table[table["chosen"]].itertuples():
+        yield f"Weight {row.weight:.2f}, {row.change}: {PURPOSES[row.change]}."
+    if test and table["first_step"].notna().all():
+        yield (
+            f"The weights come from forecasts of 1 to {test.horizon} steps after the first "
+            f"{test.training:,} rows, and are drawn toward equal ones."
         )
-        cycles = {
-            c: n for c, n in calendar_cycles(self.panel).items() if len(self.panel) >= _CYCLES * n
-        }
-        for cycle, length in ({} if "seasonal" in self.fixed else cycles).items():
-            for change in self._seasons(cycle, length):
-                if not self.step(change):
-                    break
-        for lag in range(2, _MOST_LAGS + 1):
-            if not self.step((f"lag {lag}", {"order": list(range(1, lag + 1))})):
-                break
-        for cycle, length in ({} if "order" in self.fixed else cycles).items():
-            lags = self.arguments["order"]
-            if length.is_integer() and length > len(lags) + 1:
-                self.step((f"lag {length:.0f}, one {cycle} back", {"order": [*lags, int(length)]}))
-
-    def reasons(self) -> Iterator[str]:
-        if "margin" not in self.fixed:
-            yield "Margins are DAR: a chance of repeating steadies forecasts when patterns shift."
-        for words, gain, chosen in self.tried:
-            if chosen:
-                yield f"Added {words}: the margins' log evidence rose by {gain:.1f}."
-        if rest := [f"{words} ({gain:+.1f})" for words, gain, chosen in self.tried if not chosen]:
-            yield f"Tried and left out, with the change in log evidence: {', '.join(rest)}."
-        if "priors" not in self.fixed:
-            yield (
-                f"Cross lags shrink toward zero with a scale of {self.best.tightness:.2g}. "
-                "Own lags, threshold gaps, inertia and seasons are pooled across the series."
-            )
-        if "copula" not in self.fixed:
-            yield (
-                f"Each pair has a {_COPULAS[0]} copula, unless one of {', '.join(_COPULAS[1:])} "
-                f"lowers its BIC by {2 * _CLEAR:g}."
-            )
+    elif len(table) > 1:
+        yield "The weights are equal, because too few rows could be held out to test the members."
+    if len(rest := table.loc[~table["chosen"], "change"]):
+        yield f"Left out, for their scores in that test: {', '.join(rest)}."
+    if options:
+        yield f"Fixed in every member, whatever is said above: {', '.join(options)}."
+    yield "Equations, estimates and checks are those of the first member."
 
 
 def auto(panel: Panel, options: dict[str, Any]) -> Plan:
-    """Choose a specification, with the given arguments of ``Model`` held fixed."""
+    """The leading member, with the others. ``options`` are arguments of ``Model`` to hold fixed."""
     for name in options:
         one_of("option", name, DEFAULTS)
     if isinstance(options.get("priors"), str) and options["priors"] == "flat":
-        raise ModelError("auto compares marginal likelihoods, which flat priors do not have.")
-    arguments = DEFAULTS | {"order": [1], "margin": "dar", "copula": _COPULAS} | options
-    plan_as_asked(panel, arguments, constant_ok=True)  # Refuses a bad option before the search.
+        raise ModelError(
+            hint("`auto` needs proper priors: its members have too many terms for flat ones.")
+        )
+    plans = _members(panel, options)
     if constant := constant_series(panel):
-        warn(f"{', '.join(constant)} never changes state here, so its priors decide its forecasts.")
-
-    search = _Search(panel, arguments, set(options))
-    search.run()
-    table = pd.DataFrame(search.tried, columns=["change", "log_evidence_gain", "chosen"])
-    specification = specify(panel, search.arguments | {"priors": search.best.priors})
-    lead = 0.0 if "copula" in options else 2 * _CLEAR
-    found = Search("auto", tuple(options), lead, tuple(search.reasons()), {"margins": table})
-    return Plan(panel, specification, found)
+        warn(f"{some(constant)} never changes state here, so its priors decide its forecasts.")
+    test = HeldOut.of(len(panel))
+    table = _weigh(plans, test, panel)
+    table = table.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+    chosen = table[table["chosen"]]
+    leading, *others = (plans[name] for name in chosen["change"])
+    search = Search(
+        name="auto",
+        arguments=tuple(options),
+        reasons=tuple(_reasons(table, test, options)),
+        tables={"margins": table},
+        weights=dict(zip(chosen["change"], chosen["weight"].tolist(), strict=True)),
+        others=tuple(others),
+    )
+    return leading.found_by(search)

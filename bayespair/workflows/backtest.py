@@ -2,153 +2,63 @@
 
 import warnings
 from collections.abc import Callable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
-from bayespair.base.validation import probability_level, whole_number
-from bayespair.errors import DataError, FitWarning, ModelError, one_of, warn
-from bayespair.inference.result import Estimator
+from bayespair.base.validation import whole_number
+from bayespair.errors import DataError, FitWarning, ModelError, hint, one_of, warn
+from bayespair.inference.result import Estimator, Result
+from bayespair.model.covariates import Covariates
 from bayespair.panel import Panel
 from bayespair.panel.panel import training_window
 from bayespair.prediction import paths, scores, steps
 from bayespair.prediction.baselines import BASELINES, baseline
+from bayespair.prediction.conditional import widest
 from bayespair.prediction.history import Timeline
 from bayespair.prediction.one_step import one_step
 from bayespair.workflows.fitted import Fitted, fit_quietly
+from bayespair.workflows.forecasting import Request, from_row
 from bayespair.workflows.plan import Plan, training_on_a_window
-from bayespair.workflows.tables import state_coords
+from bayespair.workflows.rivals import Forecaster, rival_forecasts
+from bayespair.workflows.scoreboard import Scoreboard, Window
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-FORECASTERS = ("model", *BASELINES)
 _PATH_CELLS = 2**22
+_LONGEST_BRIDGE = 24
+_TRUE_FUTURE = (
+    "The forecasts used the covariates' true future values, which a real forecast may not have. "
+) + hint("To test without them, pass `future_covariates=False`.")
+_NO_FUTURE = "Each forecast took the covariates to stay at their last values before its origin."
+
+Builder = Callable[[Panel], Plan | Fitted | Forecaster]
 
 
 class Trial(NamedTuple):
+    """The arguments of ``backtest``. The first builder is the model's, and the rest the rivals'."""
+
     panel: Panel
-    build: Callable[[Panel], Plan | Fitted]
+    builders: dict[str, Builder]
     horizon: int
     method: str
     draws: int
     seed: int
+    incomplete: bool
+    future_covariates: bool
 
 
-class Window(NamedTuple):
-    origins: Array  # The row of each forecast's first step.
-    probabilities: Array  # (forecaster, origin, step, series, state)
-    joint: Array  # (forecaster, origin, step)
-    outcomes: Array  # (origin, step, series)
-    reasons: tuple[str, ...]
-    warnings: tuple[str, ...]
+class _Forecasts(NamedTuple):
+    probabilities: Array  # (origin, step, series, state)
+    codes: Array  # (origin, draw, step, series)
 
 
-class Scoreboard:
-    """Every forecaster's probabilities and scores, on the same cases."""
-
-    def __init__(self, panel: Panel, parts: list[Window], windows: pd.DataFrame) -> None:
-        self.panel, self.windows = panel, windows
-        self._origins = np.concatenate([part.origins for part in parts])
-        self._probabilities = np.concatenate([part.probabilities for part in parts], axis=1)
-        self._joint = np.concatenate([part.joint for part in parts], axis=1)
-        self._outcomes = np.concatenate([part.outcomes for part in parts])
-
-    @cached_property
-    def _scored(self) -> dict[str, Array]:
-        """Each score as (forecaster, origin, step, series)."""
-        return {
-            name: np.stack([score(p, self._outcomes) for p in self._probabilities])
-            for name, score in scores.SCORES.items()
-        }
-
-    def _cases(self, f: int, step: int, series: Any = slice(None)) -> tuple[Array, Array]:
-        sizes = np.array([len(labels) for labels in self.panel.states.values()])
-        declared = np.arange(sizes.max()) < sizes[:, None]
-        probabilities = np.where(declared, self._probabilities[f, :, step], np.nan)
-        return probabilities[:, series], self._outcomes[:, step, series]
-
-    def _row(self, f: int, step: int, series: Any = slice(None)) -> dict[str, Any]:
-        probabilities, outcomes = self._cases(f, step, series)
-        row = {name: _mean(x[f, :, step, series]) for name, x in self._scored.items()}
-        error = scores.calibration_error(probabilities, outcomes)
-        return row | {"calibration": error, "n": int((outcomes >= 0).sum())}
-
-    def _keys(self) -> list[tuple[int, int, dict[str, Any]]]:
-        return [
-            (f, step, {"forecaster": name, "horizon": step + 1})
-            for step in range(self._outcomes.shape[1])
-            for f, name in enumerate(FORECASTERS)
-        ]
-
-    @property
-    def scores(self) -> pd.DataFrame:
-        """Mean scores over all series, by forecaster and horizon."""
-        table = pd.DataFrame([key | self._row(f, step) for f, step, key in self._keys()])
-        table.insert(6, "joint", [_mean(self._joint[f, :, step]) for f, step, _ in self._keys()])
-        return table
-
-    @property
-    def by_series(self) -> pd.DataFrame:
-        """Mean scores by forecaster, horizon and series."""
-        return pd.DataFrame(
-            key | {"series": name} | self._row(f, step, k)
-            for f, step, key in self._keys()
-            for k, name in enumerate(self.panel.names)
-        )
-
-    @property
-    def calibration(self) -> pd.DataFrame:
-        """In bins of the probability given to a state: its mean, and how often that state came."""
-        return pd.DataFrame(
-            key | {"stated": stated, "observed": observed, "n": n}
-            for f, step, key in self._keys()
-            for stated, observed, n in zip(*scores.reliability(*self._cases(f, step)), strict=True)
-        )
-
-    def differences(self, prob: float = 0.95) -> pd.DataFrame:
-        """The model's score minus each baseline's, with an interval that allows for serial
-        dependence. Below zero the model is better, except for accuracy."""
-        probability_level(prob)
-        counts = (self._outcomes >= 0).sum(axis=2)
-        rows = []
-        for f, step, key in (key for key in self._keys() if key[0]):
-            n = counts[:, step]
-            for name, x in (self._scored | {"joint": self._joint}).items():
-                with np.errstate(invalid="ignore"):
-                    gaps = x[0, :, step] - x[f, :, step]
-                if gaps.ndim == 2:  # Weigh each origin by its cases, as the mean scores do.
-                    gaps = np.nansum(gaps[n > 0], axis=1) / _mean(n[n > 0])
-                interval = scores.mean_interval(gaps, step + 1, prob)
-                rows.append((key["forecaster"], step + 1, name, *interval))
-        columns = ["baseline", "horizon", "score", "difference", "lower", "upper"]
-        return pd.DataFrame(rows, columns=columns)
-
-    @property
-    def probs(self) -> "xr.DataArray":
-        """The model's forecasts by origin, which is the last time seen, step, series and state."""
-        import xarray as xr
-
-        coords = state_coords(self.panel) | {
-            "origin": self.panel.index[self._origins - 1].rename("origin"),
-            "step": np.arange(1, self._outcomes.shape[1] + 1),
-        }
-        dims = "origin", "step", "series", "state"
-        return xr.DataArray(self._probabilities[0].copy(), coords, dims, name="probability")
-
-
-def _mean(values: Array) -> float:
-    values = values[~np.isnan(values)]
-    return float(values.mean()) if len(values) else np.nan
-
-
-def _fitted(trial: Trial, training: Panel) -> Fitted:
+def _built(trial: Trial, build: Builder, training: Panel) -> Fitted | Forecaster:
     with training_on_a_window():
-        built = trial.build(training)
+        built = build(training)
+    if not isinstance(built, Plan | Fitted):
+        return built
     used = built.panel if isinstance(built, Plan) else built.plan.panel
     if used.states != training.states or used.names != training.names:
         raise ModelError("build must model the series and states of the panel that it is given.")
@@ -162,46 +72,134 @@ def _fitted(trial: Trial, training: Panel) -> Fitted:
     return fit_quietly(built, Estimator(seed=trial.seed, errors=built.default_errors()))
 
 
-def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
-    (first, stop), horizon = rows, trial.horizon
-    training, whole = training_window(trial.panel, first)
-    fit, rng = _fitted(trial, training), np.random.default_rng([trial.seed, first])
-    system, codes = fit.result.system, whole.codes
-    known = system.regressors.covariates.values(whole.index.append(whole.future(horizon)))
-    origins = np.arange(first, stop)
-    origins = origins[(codes[origins - 1] >= 0).all(axis=1)]
-    targets = origins[:, None] + np.arange(horizon)
-    outcomes = np.vstack([codes, np.full((horizon, codes.shape[1]), -1)])[targets]
-    outcomes[np.logical_or.accumulate(np.isnan(known[targets]).any(axis=2), axis=1)] = -1
+def _ahead(trial: Trial, covariates: Covariates, known: Array, origins: Array) -> Array:
+    """The regressors of each origin's steps, as (origin, step, column)."""
+    steps = np.arange(trial.horizon)[:, None]
+    furthest = [
+        column.lag - 1 if column.source and not trial.future_covariates else trial.horizon
+        for column in covariates.columns
+    ]
+    rows = origins[:, None, None] + np.minimum(steps, np.array(furthest, dtype=int))
+    return known[rows, np.arange(len(furthest))]
 
+
+def _member(
+    trial: Trial, result: Result, whole: Panel, origins: Array, draws: int, rng: np.random.Generator
+) -> _Forecasts:
+    system, covariates = result.system, result.system.regressors.covariates
+    known = covariates.values(whole.index.append(whole.future(trial.horizon)))
+    ahead, timeline = (
+        _ahead(trial, covariates, known, origins),
+        Timeline(system.regressors, whole.codes),
+    )
+    shape = trial.horizon, len(whole.names)
+    probabilities = np.empty((len(origins), *shape, widest(system)))
+    codes = np.empty((len(origins), draws, *shape), np.int16)
+
+    complete = (whole.codes[origins - 1] >= 0).all(axis=1)
+    if complete.any():
+        stepper, history = (
+            steps.stepper(result, trial.method, "posterior"),
+            timeline.before(origins[complete]),
+        )
+        run = paths.simulate(system, stepper, history, ahead[complete], draws, rng)
+        codes[complete], probabilities[complete] = run
+    if complete.any() and trial.method == "joint":  # The first step needs no paths.
+        now = known.copy()
+        now[origins] = ahead[:, 0]
+        parameters = result.draw(1000, np.random.default_rng(0))
+        exact = one_step(system, parameters, timeline, now, origins[complete])
+        probabilities[complete, 0] = np.where(np.isnan(exact), probabilities[complete, 0], exact)
+    request, free = Request(trial.horizon, trial.method), np.full(shape, -1)
+    for i in np.flatnonzero(~complete):
+        exogenous = np.vstack([known[: origins[i]], ahead[i]])
+        crossed = from_row(
+            result,
+            request,
+            timeline,
+            exogenous,
+            origins[i],
+            draws,
+            rng,
+            free,
+            free,
+            _LONGEST_BRIDGE,
+        )
+        codes[i], probabilities[i] = crossed.codes[:, 1:], crossed.probabilities
+    return _Forecasts(probabilities, codes)
+
+
+def _scored(
+    trial: Trial,
+    fitted: Fitted,
+    whole: Panel,
+    origins: Array,
+    outcomes: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """A fit's probabilities, and the joint score of its paths."""
+    found, joint = [], []
+    for part in np.array_split(
+        np.arange(len(origins)), 1 + outcomes.size * trial.draws // _PATH_CELLS
+    ):
+        members = [
+            _member(trial, result, whole, origins[part], draws, rng)
+            for result, _, draws in fitted.shares(trial.draws)
+        ]
+        found.append(np.tensordot(fitted.weights, [own.probabilities for own in members], 1))
+        codes = np.concatenate([own.codes for own in members], axis=1)
+        if fitted.others:  # The score compares each path with the next, which must be any other.
+            codes = codes[:, rng.permutation(codes.shape[1])]
+        joint.append(scores.joint_of_paths(codes, outcomes[part]))
+    return np.concatenate(found), np.concatenate(joint)
+
+
+def _outcomes(trial: Trial, whole: Panel, origins: Array, fits: list[Fitted]) -> Array:
+    """(origin, step, series): -1 unless every forecaster has what it needs to forecast the case."""
+    codes, horizon = whole.codes, trial.horizon
+    padded = np.vstack([codes, np.full((horizon, codes.shape[1]), -1)])
+    outcomes = padded[origins[:, None] + np.arange(horizon)]
+    for covariates in (fit.plan.regressors.covariates for fit in fits):
+        known = covariates.values(whole.index.append(whole.future(horizon)))
+        lacking = np.isnan(_ahead(trial, covariates, known, origins)).any(axis=2)
+        outcomes[np.logical_or.accumulate(lacking, axis=1)] = -1
+    begun = np.logical_or.accumulate(codes >= 0)[origins - 1]
+    return np.where(begun[:, None], outcomes, -1)
+
+
+def _notes(trial: Trial, fits: list[Fitted]) -> tuple[str, ...]:
+    columns = (column for fit in fits for column in fit.plan.regressors.covariates.columns)
+    if not any(column.source and column.lag < trial.horizon for column in columns):
+        return ()
+    return (_TRUE_FUTURE if trial.future_covariates else _NO_FUTURE,)
+
+
+def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
+    first, stop = rows
+    training, whole = training_window(trial.panel, first)
+    built = {name: _built(trial, build, training) for name, build in trial.builders.items()}
+    fits = [own for own in built.values() if isinstance(own, Fitted)]
+    origins = np.arange(first, stop)
+    origins = origins[(whole.codes[origins - 1] >= 0).all(axis=1) | trial.incomplete]
+    outcomes = _outcomes(trial, whole, origins, fits)
+
+    def independent(probabilities: Array) -> tuple[Array, Array]:
+        return probabilities, scores.joint_of_independent(probabilities, outcomes)
+
+    model, *rivals = (
+        _scored(trial, own, whole, origins, outcomes, np.random.default_rng([trial.seed, first]))
+        if isinstance(own, Fitted)
+        else independent(rival_forecasts(name, own, whole, origins, trial.horizon))
+        for name, own in built.items()
+    )
     sizes = [len(labels) for labels in whole.states.values()]
     simple = [
-        baseline(name, codes[:first], sizes, codes[origins - 1], horizon) for name in BASELINES
+        independent(baseline(name, whole.codes, first, sizes, origins, trial.horizon))
+        for name in BASELINES
     ]
-    model, joint = np.empty_like(simple[0]), np.empty(targets.shape)
-    timeline = Timeline(system.regressors, codes)
-    stepper = steps.stepper(fit.result, trial.method, "posterior")
-    chunk = max(1, _PATH_CELLS // (trial.draws * horizon * len(sizes)))
-    for part in (slice(i, i + chunk) for i in range(0, len(origins), chunk)):
-        history = timeline.before(origins[part])
-        run = paths.simulate(system, stepper, history, known[targets[part]], trial.draws, rng)
-        model[part], joint[part] = (
-            run.probabilities,
-            scores.joint_of_paths(run.codes, outcomes[part]),
-        )
-    if trial.method == "joint":  # The first step needs no paths, so it can be exactly predict's.
-        parameters = fit.result.draw(1000, np.random.default_rng(0))
-        exact = one_step(system, parameters, timeline, known, origins)
-        model[:, 0] = np.where(np.isnan(exact), model[:, 0], exact)
-    joints = np.stack([joint, *(scores.joint_of_independent(p, outcomes) for p in simple)])
-    return Window(
-        origins,
-        np.stack([model, *simple]),
-        joints,
-        outcomes,
-        fit.plan.search.reasons,
-        tuple(fit.findings.messages),
-    )
+    probabilities, joint = map(np.stack, zip(model, *simple, *rivals, strict=True))
+    reasons, warned = fits[0].plan.search.reasons, tuple(fits[0].findings.messages)
+    return Window(origins, probabilities, joint, outcomes, reasons, warned, _notes(trial, fits))
 
 
 def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scoreboard:
@@ -216,7 +214,7 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
         )
     whole_number("horizon", horizon, 1, len(panel) - first)
     cells = (len(panel) - first) * horizon * len(panel.names) * max(map(len, panel.states.values()))
-    if (size := 8 * len(FORECASTERS) * cells) > paths.MAX_BYTES:
+    if (size := 8 * (len(BASELINES) + len(trial.builders)) * cells) > paths.MAX_BYTES:
         raise ModelError(f"This backtest would hold {size / 2**30:,.1f} GB. Shorten the horizon.")
 
     edges = np.linspace(first, len(panel), refits + 1).astype(int).tolist()
@@ -241,4 +239,4 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
     )
     if warned := [part.warnings[0] for part in parts if part.warnings]:
         warn(f"{len(warned)} of {refits} refits warned (see .windows), such as: {warned[0]}")
-    return Scoreboard(panel, parts, windows)
+    return Scoreboard(panel, parts, windows, tuple(trial.builders)[1:])

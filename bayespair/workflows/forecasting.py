@@ -1,146 +1,169 @@
-"""From a fit and a user's request to the simulator, and back to labelled results."""
+"""From a fit and a user's request to the simulator, and back to simulated futures."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError, one_of, warn
+from bayespair.errors import ModelError, hint, one_of, some, warn
 from bayespair.inference.result import Result
-from bayespair.model.system import System
 from bayespair.panel import Panel
-from bayespair.panel.alignment import by_series, continued, future_codes, series_number, state_code
+from bayespair.panel.alignment import by_series, future_codes, series_number, state_code
 from bayespair.prediction import paths, steps
-from bayespair.prediction.conditional import widest
 from bayespair.prediction.dependence import joint_copula
 from bayespair.prediction.history import Timeline
-from bayespair.prediction.one_step import one_step
+from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.futures import Futures
-from bayespair.workflows.tables import state_coords
+from bayespair.workflows.newer import PARAMETERS, rows_for
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-_PARAMETERS = ("posterior", "point")
+_IMPOSSIBLE, _IMPROBABLE = np.log(1e-12), np.log(1e-4)
+_FEW_PATHS = 100
 
 
-def _continued(system: System, data: Any) -> tuple[Panel, slice]:
-    """The rows to work from, and those of them that the user gave."""
-    if data is None:
-        return system.panel, slice(0, len(system.panel))
-    own = system.regressors
-    depth = np.inf if own.recursions else max(own.lags)
-    return continued(system.panel, data, timed=bool(own.covariates.columns), depth=depth)
+@dataclass(frozen=True)
+class Request:
+    """The arguments of ``Fit.forecast``."""
+
+    horizon: int
+    method: str = "joint"
+    parameters: str = "posterior"
+    draws: int = 10_000
+    data: Any = None
+    covariates: Any = None
+    start: Any = None
+    hold: Any = None
+    given: Any = None
+    ballot: str = "draw"
+
+    def __post_init__(self) -> None:
+        one_of("forecast method", self.method, steps.METHODS)
+        one_of("parameters", self.parameters, PARAMETERS)
+        one_of("ballot", self.ballot, steps.BALLOTS)
+        if self.ballot != "draw" and self.method != "vote":
+            raise ModelError(hint("`ballot` only applies to `method='vote'`."))
+        whole_number("draws", self.draws)
+        whole_number("horizon", self.horizon)
 
 
-def _impose(probabilities: Array, fixed: Array) -> None:
+def from_row(
+    result: Result,
+    request: Request,
+    timeline: Timeline,
+    exogenous: Array,
+    stop: int,
+    draws: int,
+    rng: np.random.Generator,
+    held: Array,
+    given: Array,
+    longest: int = 200,
+) -> paths.Simulated:
+    """One member's paths after the rows before ``stop``, whose gaps they first cross."""
+    system, stepper = (
+        result.system,
+        steps.stepper(result, request.method, request.parameters, request.ballot),
+    )
+    # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
+    crossing = steps.stepper(result, "average", "point") if request.method == "vote" else stepper
+    history, worth = paths.bridge(system, crossing, timeline, exogenous, stop, draws, rng, longest)
+    ahead = exogenous[stop : stop + request.horizon]
+    run = paths.simulate_given(system, stepper, history, ahead, draws, rng, held, given)
+    return run._replace(effective_size=min(run.effective_size, worth))
+
+
+def _started(panel: Panel, start: Any) -> tuple[Array, list[str]]:
+    codes, notes = panel.codes.copy() if start is not None else panel.codes, []
+    for name, label in by_series("start", start).items():
+        series, code = series_number(panel.names, name), state_code(panel, name, label)
+        codes[-1, series], name = code, panel.names[series]
+        notes.append(f"{name} starts from state {panel.states[name][code]}, whatever was observed.")
+    return codes, notes
+
+
+def _notes(names: tuple[str, ...], last: Array, held: Array, given: Array) -> list[str]:
+    def listed(chosen: Array) -> str:
+        return some((names[k] for k in np.flatnonzero(chosen)), 12)
+
+    notes = []
+    if (held >= 0).any():
+        notes.append(
+            f"Held on a given path: {listed((held >= 0).any(axis=0))}. This sets the series and "
+            "does not condition on it: the others respond through their lags, and not in the same "
+            "period."
+        )
+    if (given >= 0).any():
+        notes.append(
+            f"Conditioned on given states of {listed((given >= 0).any(axis=0))}, which also tell "
+            "of the other series and of earlier steps."
+        )
+    if (last < 0).any():
+        notes.append(
+            f"The last value of {listed(last < 0)} is missing, so each path simulates it, given "
+            "what was observed beside it."
+        )
+    return notes
+
+
+def _judge(run: paths.Simulated, request: Request, conditional: bool) -> None:
+    """Refuse what is impossible under the model, and warn of what leaves few useful paths."""
+    instead = hint("To set a series whatever the model expects, use `hold=`.")
+    if run.surprise < _IMPOSSIBLE:
+        raise ModelError(
+            "What is given is impossible under this model, or so nearly that no path reaches it. "
+            + instead
+        )
+    few = run.effective_size < min(_FEW_PATHS, request.draws / 10)
+    worth = (
+        f"The {request.draws:,} paths are worth about {run.effective_size:,.0f} independent ones"
+    )
+    if conditional and (few or run.surprise < _IMPROBABLE):
+        warn(
+            f"What is given is nearly impossible under this model, with a probability of "
+            f"{np.exp(run.log_probability):.1g}. {worth}. " + instead
+        )
+    elif few:
+        warn(
+            f"The last rows are very unlikely under this model. {worth}. " + hint("Raise `draws`.")
+        )
+
+
+def forecast(fitted: Fitted, request: Request, rng: np.random.Generator) -> Futures:
+    leading, horizon = fitted.result, request.horizon
+    paths.check_size(leading.system, request.draws, horizon)
+    panel, _ = rows_for(fitted, request.data)
+    codes, notes = _started(panel, request.start)
+    held = future_codes(panel, "hold", request.hold, horizon)
+    given = future_codes(panel, "given", request.given, horizon)
+    if (both := np.argwhere((held >= 0) & (given >= 0))).size:
+        step, series = both[0]
+        raise ModelError(
+            f"{panel.names[series]!r} is both held and given at step {step + 1}. Choose one."
+        )
+
+    future, runs = panel.future(horizon), []
+    for result, _, draws in fitted.shares(request.draws):
+        known = result.system.regressors.covariates.given(request.covariates, future)
+        known.require(future)
+        exogenous = known.values(panel.index.append(future))
+        timeline = Timeline(result.system.regressors, codes)
+        runs.append(
+            from_row(result, request, timeline, exogenous, len(codes), draws, rng, held, given)
+        )
+    run = paths.mixture(runs, fitted.weights, rng)
+    _judge(run, request, bool((given >= 0).any()))
+
+    fixed, probabilities = np.maximum(held, given), run.probabilities
     probabilities[fixed >= 0] = np.eye(probabilities.shape[-1])[fixed[fixed >= 0]]
-
-
-def forecast(
-    result: Result,
-    horizon: int,
-    method: str,
-    parameters: str,
-    draws: int,
-    rng: np.random.Generator,
-    data: Any,
-    covariates: Any,
-    start: Any,
-    hold: Any,
-    ballot: str,
-) -> Futures:
-    system = result.system
-    one_of("forecast method", method, steps.METHODS)
-    one_of("parameters", parameters, _PARAMETERS)
-    one_of("ballot", ballot, steps.BALLOTS)
-    if ballot != "draw" and method != "vote":
-        raise ModelError("ballot only applies to method='vote'.")
-    start, hold = by_series("start", start), by_series("hold", hold)
-    paths.check_size(system, whole_number("draws", draws), whole_number("horizon", horizon))
-    panel, _ = _continued(system, data)
-
-    codes, notes = panel.codes.copy(), []
-    for name, label in start.items():
-        codes[-1, series_number(panel.names, name)] = state_code(panel, name, label)
-        notes.append(f"{name} starts from state {label}, whatever was observed.")
-    if hold:
-        notes.append(
-            f"Held on a given path: {', '.join(map(str, hold))}. This sets the series and does not "
-            "condition on it: the others respond through their lags, and not in the same period."
-        )
-    history, end = Timeline(system.regressors, codes).launch(len(codes))
-    if absent := [name for name, code in zip(panel.names, codes[-1], strict=True) if code < 0]:
-        notes.append(
-            f"The last value of {', '.join(absent)} is missing, so each path simulates it."
-        )
-
-    # Paths start at the last complete row, and pass through what was observed after it.
-    known = system.regressors.covariates.given(covariates, panel.future(horizon))
-    future = known.require(panel.future(horizon))
-    exogenous = np.vstack([known.values(panel.index)[end:], future])[None]
-    fixed, bridge = (
-        np.vstack([codes[end:], future_codes(panel, "hold", hold, horizon)]),
-        len(codes) - end,
-    )
-    stepper, skip = steps.stepper(result, method, parameters, ballot), max(bridge - 1, 0)
-    run = paths.simulate(system, stepper, history, exogenous, draws, rng, fixed, skip)
-    probabilities = run.probabilities[0, -horizon:]
-    _impose(probabilities, fixed[bridge:])
-    last = run.codes[0, :, 0] if bridge else history.rows[-1]
-    tie = partial(joint_copula, system, result.estimate) if method == "joint" else None
+    joint = request.method == "joint"
     return Futures(
-        panel, run.codes[0, :, -horizon:], probabilities, last, method, tuple(notes), tie
+        history=panel,
+        codes=run.codes[: request.draws, 1:],
+        probabilities=probabilities,
+        last=run.codes[: request.draws, 0],
+        method=request.method,
+        notes=(*notes, *_notes(panel.names, codes[-1], held, given)),
+        describe_copula=partial(joint_copula, leading.system, leading.estimate) if joint else None,
+        effective_size=min(run.effective_size, request.draws),
     )
-
-
-def predict(
-    result: Result,
-    data: Any,
-    parameters: str,
-    covariates: Any,
-    gaps: str,
-    draws: int,
-    rng: np.random.Generator,
-) -> "xr.DataArray":
-    import xarray as xr
-
-    one_of("parameters", parameters, _PARAMETERS)
-    one_of("gaps", gaps, ("skip", "simulate"))
-    system, draws = result.system, whole_number("draws", draws, 1, 100_000)
-    panel, own = _continued(system, data)
-    known = system.regressors.covariates.given(covariates, panel.index[own])
-    codes, exogenous = panel.codes, known.values(panel.index)
-    new = ~panel.index.isin(system.panel.index)
-    if absent := known.lacking(panel.index[new], exogenous[new]):
-        instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"
-        warn(f"The fit lacks {absent}. {instead}, unless you pass covariates=.")
-    values = result.estimate[None] if parameters == "point" else result.draw(draws, rng)
-    timeline, rows = Timeline(system.regressors, codes), np.arange(len(codes))
-    out = np.zeros((len(codes), len(panel.names), widest(system)))
-    out[own] = one_step(system, values, timeline, exogenous, rows[own])
-
-    if gaps == "simulate":
-        stepper = steps.stepper(result, "joint", parameters)
-        lacking = np.isnan(out[:, :, 0]).any(axis=1) & (np.arange(len(codes)) > 0)
-        for first, stop in np.flatnonzero(np.diff(lacking, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
-            history, end = timeline.launch(first)
-            run = paths.simulate(
-                system,
-                stepper,
-                history,
-                exogenous[None, end:stop],
-                draws,
-                rng,
-                codes[end:stop],
-                first - end,
-            )
-            out[first:stop] = np.where(
-                np.isnan(out[first:stop]), run.probabilities[0], out[first:stop]
-            )
-    coords = {"time": panel.index[own].rename("time")} | state_coords(panel)
-    return xr.DataArray(out[own], coords, ("time", "series", "state"), name="probability")

@@ -21,6 +21,20 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _by_draw_and_step(truth: Any, paths: "xr.DataArray") -> Array:
+    """An event's truth values, matched to the paths by their labels if they have any."""
+    dims = set(getattr(truth, "dims", ()))
+    if dims == {"draw", "step"} and "step" in truth.coords:
+        if sorted(truth["step"].values) != paths["step"].values.tolist():
+            raise ModelError(
+                "event must return truth values for every step of its paths, or by draw."
+            )
+        truth = truth.sortby("step")
+    if "draw" in dims:
+        truth = truth.transpose("draw", ...)
+    return np.asarray(truth)
+
+
 @dataclass(frozen=True, eq=False)
 class Futures:
     """Simulated paths as (draw, step, series), and probabilities as (step, series, state)."""
@@ -28,10 +42,11 @@ class Futures:
     history: Panel
     codes: Array
     probabilities: Array
-    last: Array  # The state before the first step, for each path or for all.
+    last: Array  # The state before the first step, on each path.
     method: str
     notes: tuple[str, ...]
     describe_copula: Callable[[], Coupling] | None
+    effective_size: float
 
     @cached_property
     def index(self) -> pd.Index:
@@ -88,6 +103,18 @@ class Futures:
         """One row for each step, series and state, with the user's labels."""
         return self._long(["state", "probability"], lambda labels, p: zip(labels, p, strict=True))
 
+    @property
+    def nowcast(self) -> pd.DataFrame:
+        panel = self.history
+        rows = [
+            (panel.index[-1], name, label, float((self.last[:, k] == code).mean()))
+            for k, (name, labels) in enumerate(panel.states.items())
+            for code, label in enumerate(labels)
+            if panel.codes[-1, k] < 0
+        ]
+        columns = ["time", "series", "state", "probability"]
+        return pd.DataFrame(rows, columns=columns, dtype=object).infer_objects()
+
     def credible_sets(self, prob: float = 0.9) -> pd.DataFrame:
         """The fewest adjacent states that hold ``prob``, from ``lowest`` to ``highest``."""
         probability_level(prob)
@@ -140,7 +167,8 @@ class Futures:
                     codes[..., series_number(panel.names, name)], state_code(panel, name, label)
                 )
         if event is not None:
-            truth = np.asarray(event(self.paths[:, steps]))
+            paths = self.paths[:, steps]
+            truth = _by_draw_and_step(event(paths), paths)
             if truth.dtype != bool or truth.shape not in (holds.shape, holds.shape[:1]):
                 raise ModelError(
                     "event must return truth values by draw, or by draw and step, not "

@@ -1,5 +1,6 @@
 """A specification on its data, with a record of what was chosen from that data."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -53,6 +54,8 @@ class Search:
     lead: float = 0.0  # The head start, in BIC, of each pair's first copula.
     reasons: tuple[str, ...] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)  # Of the members, by name.
+    others: tuple["Plan", ...] = ()  # The members after this, the leading one.
 
 
 class Plan:
@@ -108,6 +111,11 @@ class Plan:
         return self.draft
 
     @property
+    def members(self) -> list["Plan"]:
+        """The plans whose forecasts are averaged."""
+        return [self, *self.search.others]
+
+    @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables of the choices made so far."""
         return {**self.search.tables, **(self.choices.tables if self.choices else {})}
@@ -121,7 +129,9 @@ class Plan:
         return "sandwich" if flat and method != "full" else "small-sample"
 
     def found_by(self, search: Search) -> "Plan":
-        return Plan(self.panel, self.specification, search, self.choices)
+        found = copy.copy(self)
+        found.search = search
+        return found
 
     def as_chosen(self, panel: Panel, allowed: Array | None = None) -> "Plan":
         """This model for other data or fewer rows, with nothing left to choose."""

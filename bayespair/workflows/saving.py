@@ -101,12 +101,13 @@ def _plan_record(plan: Plan) -> dict[str, Any]:
         "settled": {key: settled_record[key] for key in ("priors", "copula")},
         "origin": {search.name: search.arguments, "lead": search.lead} if search.name else {},
         "hierarchy": choices.hierarchy and _hierarchy_record(choices.hierarchy),
+        "members": search.weights,
         "reasons": search.reasons,
         "choices": {name: table.to_dict("tight") for name, table in plan.tables.items()},
     }
 
 
-def _plan(panel: Panel, about: Mapping[str, Any]) -> Plan:
+def _plan(panel: Panel, about: Mapping[str, Any], others: tuple[Plan, ...]) -> Plan:
     settled = _specification(panel, about["model"] | about["settled"] | {"covariates": []})
     priors = settled.priors if isinstance(settled.priors, Priors) else None
     copulas = {pair: own[0] for pair, own in settled.candidates.items()}
@@ -115,7 +116,15 @@ def _plan(panel: Panel, about: Mapping[str, Any]) -> Plan:
     origin = dict(about["origin"])
     lead = origin.pop("lead", 0.0)
     name, arguments = next(iter(origin.items()), ("", ()))
-    search = Search(name, tuple(arguments), lead, tuple(about["reasons"]), tables)
+    search = Search(
+        name,
+        tuple(arguments),
+        lead,
+        tuple(about["reasons"]),
+        tables,
+        about.get("members", {}),
+        others,
+    )
     return Plan(
         panel, _specification(panel, about["model"]), search, Choices(priors, copulas, hierarchy)
     )
@@ -149,20 +158,29 @@ def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
     return arrays
 
 
-def _write(fitted: Fitted, stream: Any) -> None:
-    result = fitted.result
+def _variables(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """The leading member's, and then each other's under names with a prefix of its own."""
     description = {
         "panel": to_record(fitted.plan.panel),
         **_plan_record(fitted.plan),
-        **asdict(result.estimator),
-        "parameters": result.system.layout.names,
+        **asdict(fitted.result.estimator),
+        "parameters": fitted.result.system.layout.names,
     }
     text = np.frombuffer(json.dumps(description).encode(), np.uint8)
+    variables = _arrays(fitted) | {"description": (("byte",), text)}
+    for number, other in enumerate(map(Fitted, fitted.plan.search.others, fitted.others), 1):
+        prefix = f"member{number}_"
+        for name, (dims, values) in _variables(other).items():
+            variables[prefix + name] = tuple(prefix + dim for dim in dims), values
+    return variables
+
+
+def _write(fitted: Fitted, stream: Any) -> None:
     with h5netcdf.File(stream, "w") as file:
         file.attrs.update(
             format=FORMAT, format_version=VERSION, written_by=f"bayespair {__version__}"
         )
-        for name, (dims, values) in (_arrays(fitted) | {"description": (("byte",), text)}).items():
+        for name, (dims, values) in _variables(fitted).items():
             for dim, size in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = size
@@ -194,7 +212,13 @@ def _records(
 def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
     about = json.loads(arrays["description"].tobytes())
     panel = from_record(about["panel"], arrays["codes"])
-    plan = _plan(panel, about)
+    others = [
+        _rebuild(
+            {name.removeprefix(prefix): x for name, x in arrays.items() if name.startswith(prefix)}
+        )
+        for prefix in (f"member{number}_" for number in range(1, len(about.get("members", ()))))
+    ]
+    plan = _plan(panel, about, tuple(other.plan for other in others))
     system = plan.system
     if system.layout.names != about["parameters"]:
         raise ValueError("its parameters do not match its model")
@@ -220,7 +244,8 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
         covariance = synthesise(parts, system, estimator).covariance
     recombined = arrays["recombined"].astype(bool)
     combined = arrays["working"], covariance, recombined
-    return Fitted(plan, Result(system, estimator, *combined, modes, samples, draws))
+    result = Result(system, estimator, *combined, modes, samples, draws)
+    return Fitted(plan, result, tuple(other.result for other in others))
 
 
 def load(path: str | os.PathLike[str]) -> Fitted:

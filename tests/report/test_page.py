@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import bayespair as bp
 from bayespair.api import auto as _auto
 from bayespair.report import pictures, recipe, sentences
-from bayespair.workflows.backtest import Scoreboard, Window
+from bayespair.workflows.scoreboard import Scoreboard, Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
 

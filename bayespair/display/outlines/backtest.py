@@ -15,7 +15,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.errors import hint
 from bayespair.panel.labels import counted
-from bayespair.workflows.backtest import Scoreboard
+from bayespair.workflows.scoreboard import Scoreboard
 
 _SCORES = ["rps", "log_score", "accuracy", "joint", "calibration"]
 _MOST_HORIZONS = 4
@@ -70,6 +70,7 @@ def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
     blocks: list[Block] = [
         Heading(f"Backtest of {len(panel.names)} series, up to {counted(last, 'step')} ahead"),
         Facts(facts),
+        *map(Paragraph, backtest.notes),
         *_warnings(backtest),
         Heading("Scores"),
         Paragraph(

@@ -9,12 +9,13 @@ import pandas as pd
 from bayespair.display.blocks import Block, Heading, Paragraph, Table, chance, grouped, number
 from bayespair.display.outlines.model import MOST_ROWS, SIGN
 from bayespair.errors import hint
+from bayespair.model.hierarchy import HYPERPARAMETER_KINDS, MEAN_DEPENDENCE
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 
 MOST_TERMS = 160
 _STRONGEST = 20
-_DIRECTED = ("lag", "covariate", "trend")
+_DIRECTED = ("lag", "covariate", "trend", "common")
 
 
 def _figures(row: Any) -> list[str]:
@@ -43,7 +44,7 @@ def _strongest(terms: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_margins(summary: pd.DataFrame, prob: float, pointer: str) -> list[Block]:
-    every = summary[summary["kind"] != "copula"]
+    every = summary[~summary["kind"].isin(("copula", *HYPERPARAMETER_KINDS))]
     shown = every if len(every) <= MOST_TERMS else _strongest(every)
     rows = ((x.series, x.term, *_figures(x), _direction(x)) for x in shown.itertuples())
     blocks: list[Block] = [
@@ -58,6 +59,35 @@ def of_margins(summary: pd.DataFrame, prob: float, pointer: str) -> list[Block]:
         )
         blocks.append(Paragraph(note))
     return blocks
+
+
+def on_mean_dependence(summary: pd.DataFrame) -> tuple[str, str] | None:
+    """Whether the series move together at all, and the figures, if that was estimated."""
+    if MEAN_DEPENDENCE.name not in summary.index:
+        return None
+    mean = summary.loc[MEAN_DEPENDENCE.name]
+    verdict = "It is unclear whether the series, taken as a whole, move together"
+    if mean["lower"] > 0 or mean["upper"] < 0:
+        way = "together" if mean["lower"] > 0 else "in opposite directions"
+        verdict = f"Taken as a whole, the series move {way}"
+    return (
+        f"{verdict}, beyond what their past explains.",
+        f"On a scale from -1 to 1 (Kendall's tau), the typical pair's dependence is "
+        f"{mean['estimate']:z.2f}, and plausibly {mean['lower']:z.2f} to {mean['upper']:z.2f}.",
+    )
+
+
+def of_hyperparameters(summary: pd.DataFrame, prob: float) -> list[Block]:
+    shown = summary[summary["kind"].isin(HYPERPARAMETER_KINDS)]
+    if shown.empty:
+        return []
+    rows = [(x.term, x.kind.replace("_", " "), *_figures(x)) for x in shown.itertuples()]
+    words = on_mean_dependence(summary)
+    return [
+        Heading("What the series have in common"),
+        *([Paragraph(" ".join(words))] if words else []),
+        Table(["of", "hyperparameter", *_header(prob)], grouped(rows), "llrrrrr", 2),
+    ]
 
 
 def of_copulas(

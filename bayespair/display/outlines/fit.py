@@ -2,7 +2,7 @@
 
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
-from bayespair.display.outlines.estimates import of_copulas, of_margins
+from bayespair.display.outlines.estimates import of_copulas, of_hyperparameters, of_margins
 from bayespair.errors import hint, some
 from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
@@ -19,7 +19,7 @@ def _method(result: Result) -> str:
         return f"the {result.estimator.method} likelihood, maximised as a whole"
     combined = f"for each pair, combined by {_WEIGHTS[result.estimator.weights]}"
     if result.draws is None:
-        return f"MAP {combined}, with sandwich errors"
+        return f"MAP {combined}, with {result.estimator.errors} errors"
     chains, draws = result.draws.shape[:2]
     return (
         f"NUTS {combined}: {counted(chains, 'chain')} of {draws:,} draws. Estimates and errors "
@@ -47,7 +47,7 @@ def _health(result: Result) -> list[tuple[str, str]]:
 
 
 def _caution(result: Result) -> list[Block]:
-    if not (few := sluggish(result.system)):
+    if result.estimator.errors != "sandwich" or not (few := sluggish(result.system)):
         return []
     cause = f"there are few changes of state for each term in {some(few)}"
     return [Paragraph(f"Intervals may be too narrow: {cause}.")]
@@ -58,7 +58,9 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
     system, usual = result.system, model.priors_name(fit.plan) in ("weak", "flat")
     warnings: list[Block] = [Heading("Warnings"), Bullets(fit.findings.messages, alarming=True)]
     return [
-        Heading(f"Fit of {len(system.names)} series, with {counted(len(summary), 'parameter')}"),
+        Heading(
+            f"Fit of {len(system.names)} series, with {counted(system.layout.size, 'parameter')}"
+        ),
         Facts([("Method", _method(result)), *model.facts(fit.plan), *_health(result)]),
         *(warnings if fit.findings.messages else []),
         *_caution(result),
@@ -68,6 +70,7 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
         *model.of_choices(fit.plan),
         *of_margins(summary, prob, hint("`fit.summary()`")),
         *of_copulas(system, system.copulas, summary, prob),
+        *of_hyperparameters(summary, prob),
     ]
 
 

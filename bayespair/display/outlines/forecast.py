@@ -65,6 +65,8 @@ def of_forecast(forecast: Futures, whole: bool = False) -> list[Block]:
         ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
         ("Paths", f"{len(forecast.codes):,}"),
     ]
+    if forecast.effective_size < len(forecast.codes):
+        facts.append(("Effective sample size", f"{forecast.effective_size:,.0f}"))
     if joint := forecast.joint_copula:
         facts.append(("Joint copula", _joint_copula(joint)))
     steps, shown = list(range(len(times))), count if whole else min(count, _MOST_SERIES)

@@ -13,6 +13,14 @@ from bayespair.model.system import System
 _KINDS = {"season": "seasonal waves", "trend": "trend"}  # Listed apart from their group.
 
 
+_HIERARCHY = (
+    "Like terms of different series are normal about a common mean, and so are the pairs' copulas "
+    "on Fisher's z scale. Cross lags shrink toward zero, with heavy tails that spare large ones. "
+    "The means and spreads are estimated, and their uncertainty is in every interval."
+)
+_TIGHTER = " They pool more tightly than suits inference, which helps forecasts."
+
+
 def _density(density: Distribution) -> str:
     words = f"{density.form.title()}({density.location:.3g}, {density.scale:.3g})"
     if density.form == "normal" and math.isfinite(density.lower):
@@ -40,8 +48,10 @@ def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
     """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
     if system.priors is None:
         return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
+    if (name := system.regressors.specification.priors) in ("hierarchical", "pooled"):
+        return [Paragraph(_HIERARCHY + (_TIGHTER if name == "pooled" else ""))]
     groups: dict[str, dict[Distribution, None]] = defaultdict(dict)
-    overridden = defaultdict(list)
+    overridden: dict[Distribution, list[str]] = defaultdict(list)
     for name, group, density in _members(system):
         if name not in system.priors.terms:
             groups[group][density] = None

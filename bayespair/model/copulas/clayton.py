@@ -36,3 +36,7 @@ class Clayton(Archimedean):
 
     def inverse(self, log_t: Array, theta: Array) -> Array:
         return np.exp(-np.logaddexp(0, log_t) / theta[0])
+
+    def log_generator(self, u: Array, theta: Array) -> Array:
+        power = -theta[0] * np.log(u)
+        return power + np.log(-np.expm1(-power))

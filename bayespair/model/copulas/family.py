@@ -118,7 +118,18 @@ class Archimedean(Family):
         """The generator's inverse, from the log of its argument."""
         raise NotImplementedError
 
+    def log_generator(self, u: Array, theta: Array) -> Array:
+        """What ``inverse`` turns into ``u``."""
+        raise NotImplementedError
+
+    def by_frailty(self, theta: Array) -> tuple[Array, Array]:
+        """The parameters whose frailty gives this copula, and where to reflect variable one."""
+        return theta, np.zeros(theta.shape[1:], dtype=bool)
+
     def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
         # Marshall and Olkin's construction, in logs because frailties span hundreds of decades.
+        theta, negative = self.by_frailty(theta)
         shocks = np.log(rng.standard_exponential((dimension, theta.shape[1])))
-        return self.inverse(shocks - self.log_frailty(theta, rng), theta)
+        u = self.inverse(shocks - self.log_frailty(theta, rng), theta)
+        u[0] = np.where(negative, 1 - u[0], u[0])
+        return u

@@ -67,7 +67,10 @@ class Frank(Archimedean):
         t = np.exp(np.minimum(log_t, 6.5))
         return -np.logaddexp(log_one_minus_exp(log_t), -t - theta[0]) / theta[0]
 
-    def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
-        u = super().sample(np.maximum(abs(theta), 1e-6), dimension, rng)
-        u[0] = np.where(theta[0] < 0, 1 - u[0], u[0])
-        return u
+    def by_frailty(self, theta: Array) -> tuple[Array, Array]:
+        return np.maximum(abs(theta), 1e-6), theta[0] < 0
+
+    def log_generator(self, u: Array, theta: Array) -> Array:
+        lacking = np.exp(-theta[0] * u) * np.expm1(theta[0] * (u - 1)) / np.expm1(-theta[0])
+        share = np.expm1(-theta[0] * u) / np.expm1(-theta[0])
+        return np.log(-np.where(share < 0.5, np.log(share), np.log1p(-lacking)))

@@ -27,3 +27,6 @@ class Gumbel(Archimedean):
 
     def inverse(self, log_t: Array, theta: Array) -> Array:
         return np.exp(-np.exp(log_t / theta[0]))
+
+    def log_generator(self, u: Array, theta: Array) -> Array:
+        return theta[0] * np.log(-np.log(u))

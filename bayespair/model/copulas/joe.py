@@ -38,3 +38,7 @@ class Joe(Archimedean):
 
     def inverse(self, log_t: Array, theta: Array) -> Array:
         return -np.expm1(log_one_minus_exp(log_t) / theta[0])
+
+    def log_generator(self, u: Array, theta: Array) -> Array:
+        log_rest = theta[0] * np.log1p(-u)
+        return np.where(log_rest < -30, log_rest, np.log(-log_one_minus_exp(np.log(-log_rest))))

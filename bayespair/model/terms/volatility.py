@@ -1,7 +1,7 @@
 """A series is likelier to move when it, or the others, have lately moved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from bayespair.base.arrays import Array
 from bayespair.model.edge import MOBILITY, SCALE
 from bayespair.model.past import Past, Recursion, decays
 from bayespair.model.priors import Parameter
-from bayespair.model.terms.term import Setting, Term
+from bayespair.model.terms.term import Rows, Setting, Term
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class RecentChanges:
 class Volatility(Term):
     """The square roots of those shares, for the series itself and for the others' mean.
 
+    They are measured from their means, so that the other parameters describe a usual period.
     Under a DAR margin they lower the chance of repeating. Otherwise they divide the predictor,
     which widens the next state's distribution. Either way the thresholds stay in order.
     """
@@ -44,6 +45,7 @@ class Volatility(Term):
     series: int
     changes_seen: RecentChanges
     feeds: str
+    usual: tuple[float, ...] = (0.0,)
 
     @classmethod
     def of(cls, setting: Setting) -> Iterator[Term]:
@@ -67,7 +69,10 @@ class Volatility(Term):
         shares = past.running[self.changes_seen][1:]
         own = shares[:, self.series]
         others = (past.total(self.changes_seen)[1:] - own) / (shares.shape[1] - 1)
-        return np.sqrt(np.maximum(np.concatenate([own, others]), 0.0))
+        return np.sqrt(np.maximum(np.concatenate([own, others]), 0.0)) - np.c_[list(self.usual)]
+
+    def adapted(self, rows: Rows) -> Term:
+        return replace(self, usual=tuple(self.columns(rows.past)[:, rows.used].mean(axis=1)))
 
     @property
     def words(self) -> str:
