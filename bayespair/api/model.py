@@ -41,7 +41,8 @@ class Model(Shown[Plan]):
     negative coefficient raises the series, and a persistent series has a negative own lag.
 
     ``order``, ``coding``, ``link``, ``margin``, ``inertia``, ``predictors``, ``memory``,
-    ``volatility`` and ``common`` also take a dict by series; those left out keep the default.
+    ``volatility``, ``common`` and ``scale`` also take a dict by series; those left out keep the
+    default.
 
     Parameters
     ----------
@@ -96,6 +97,10 @@ class Model(Shown[Plan]):
     covariate_lags
         The lag at which covariates enter, a list of lags, or a dict of these by covariate. By
         default 0. Within the shortest lag, a forecast needs no future values.
+    scale
+        Names of covariates that also divide the predictor by ``exp(coefficient * x)``, as in
+        ``clm`` of R's ordinal, which relaxes proportional odds. The other parameters then
+        describe a row in which those covariates are zero, so centre any that is never near zero.
 
     Examples
     --------
@@ -129,6 +134,7 @@ class Model(Shown[Plan]):
         volatility: Any = False,
         common: Any = False,
         covariate_lags: Any = None,
+        scale: Any = None,
     ) -> None:
         arguments = {
             "order": order,
@@ -150,6 +156,7 @@ class Model(Shown[Plan]):
             "volatility": volatility,
             "common": common,
             "covariate_lags": covariate_lags,
+            "scale": scale,
         }
         super().__init__(plan_as_asked(as_panel(data), arguments))
 

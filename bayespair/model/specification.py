@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.base.validation import flag, whole_number
-from bayespair.errors import DataError, ModelError, one_of
+from bayespair.errors import DataError, ModelError, hint, one_of
 from bayespair.model.copulas import COPULAS, Copula
 from bayespair.model.covariates import Covariates, Frames
 from bayespair.model.links import LINKS
@@ -41,6 +41,7 @@ class MarginOptions:
     memory: tuple[float, ...]
     volatility: tuple[float, ...]
     common: bool
+    scale: tuple[str, ...] = ()  # The covariates that also divide the predictor.
 
     def has_dummies(self, own: bool) -> bool:
         """Whether its own lags, or those of another series, enter as a dummy for each state."""
@@ -100,6 +101,7 @@ class Specification:
             "volatility": by_series("volatility"),
             "common": by_series("common"),
             "covariate_lags": dict(self.covariate_lags),
+            "scale": {name: list(own) or None for name, own in by_series("scale").items()},
         }
 
 
@@ -124,6 +126,7 @@ DEFAULTS: dict[str, Any] = {
     "volatility": False,
     "common": False,
     "covariate_lags": None,
+    "scale": None,
 }
 
 
@@ -143,9 +146,10 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
     covariates = Covariates.build(
         panel, given["covariates"], seasons, trend, lags=lags, constant_ok=constant_ok
     )
+    scales = _scales(names, given["scale"], covariates.frames)
     return Specification(
         names=names,
-        margins=margins,
+        margins=tuple(replace(own, scale=x) for own, x in zip(margins, scales, strict=True)),
         candidates=candidates,
         shared_copula=shared,
         covariates=covariates.frames,
@@ -204,6 +208,22 @@ def _covariate_lags(panel: Panel, covariates: Any, given: Any) -> dict[str, tupl
         )
         for name, own in given.items()
     }
+
+
+def _scales(names: Sequence[str], given: Any, frames: Frames) -> Iterator[tuple[str, ...]]:
+    """The covariates in each series' scale. One list for all serves the series that have them."""
+    for series, chosen in zip(names, _by_series(names, "scale", given), strict=True):
+        wanted = [] if chosen is None or chosen is False else several(chosen)
+        own = [name for owner in (None, series) for name in frames.get(owner, ())]
+        known = own if isinstance(given, Mapping) else [x for f in frames.values() for x in f]
+        for name in wanted:
+            if not known:
+                raise ModelError(
+                    f"scale names covariates, and {series!r} has none. "
+                    + hint("Give them with `covariates=`.")
+                )
+            one_of(f"covariate in the scale of {series!r}", str(name), dict.fromkeys(known))
+        yield tuple(name for name in own if name in map(str, wanted))
 
 
 def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:

@@ -108,7 +108,8 @@ def _plan_record(plan: Plan) -> dict[str, Any]:
 
 
 def _plan(panel: Panel, about: Mapping[str, Any], others: tuple[Plan, ...]) -> Plan:
-    settled = _specification(panel, about["model"] | about["settled"] | {"covariates": []})
+    bare: dict[str, Any] = {"covariates": [], "covariate_lags": None, "scale": None}
+    settled = _specification(panel, about["model"] | about["settled"] | bare)
     priors = settled.priors if isinstance(settled.priors, Priors) else None
     copulas = {pair: own[0] for pair, own in settled.candidates.items()}
     tables = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}

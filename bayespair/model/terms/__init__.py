@@ -5,9 +5,20 @@ from bayespair.model.terms.exogenous import Exogenous
 from bayespair.model.terms.lags import Lags
 from bayespair.model.terms.memory import Memory
 from bayespair.model.terms.persistence import Inertia, Repeat
+from bayespair.model.terms.scale import Scale
 from bayespair.model.terms.term import Term
 from bayespair.model.terms.thresholds import Thresholds
 from bayespair.model.terms.volatility import Volatility
 
 #: In the order of their parameters, but that regressors are kept together after the thresholds.
-TERMS: list[type[Term]] = [Thresholds, Lags, Exogenous, Memory, Common, Inertia, Repeat, Volatility]
+TERMS: list[type[Term]] = [
+    Thresholds,
+    Lags,
+    Exogenous,
+    Memory,
+    Common,
+    Inertia,
+    Repeat,
+    Volatility,
+    Scale,
+]
