@@ -28,22 +28,24 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
         held = f"only {listed(found.values)}" if found.values else "none"
         raise DataError(
             f"A panel needs at least two series, but there is {held}. "
-            "If the table is long, name its columns with series= and value=."
+            + hint("If the table is long, name its columns with `series=` and `value=`.")
         )
     scales = declare(found.values, found.offered, scaling, spelling.na_values)
     placed = Placement(found, spelling, log)
     if spelling.overnight is not None and not placed.diary:
         raise DataError(
-            "overnight is given, but the time is not a day and a prompt number. Name their "
-            "columns with time=[...], or leave it out."
+            hint(
+                "`overnight` is given, but the time is not a day and a prompt number. Name their "
+                "columns with `time=[...]`, or leave it out."
+            )
         )
     optional = _not_named(found, scaling)
     if log.layout == "wide":
         remarks = [name for name in optional if _is_remarks(name, placed.cells[name], scales[name])]
         if remarks and len(scales) - len(remarks) >= 2:
             log.warning(
-                f"Left out {listed(remarks)}, with remarks or other text in place of states. To "
-                "keep a column, give its labels in states={column: [...]}."
+                f"Left out {listed(remarks)}, with remarks or other text in place of states. "
+                + hint("To keep a column, give its labels in `states={column: [...]}`.")
             )
             scales = {name: scale for name, scale in scales.items() if name not in remarks}
     values = _without_empty(place_values(placed, scales), optional, log)
@@ -109,7 +111,7 @@ def _without_empty(
     if refused:
         raise DataError(
             f"Series {listed(refused)} is empty: every value is missing. "
-            "Pick the other series with columns=[...]."
+            + hint("Pick the other series with `columns=[...]`.")
         )
     if empty:
         log.warning(f"Left out {listed(empty)}, in which every value is missing.")

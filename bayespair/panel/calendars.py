@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.cells import factorize
 from bayespair.panel.conversion import convert
@@ -57,7 +57,7 @@ def to_times(
 ) -> pd.Index:
     """Parse distinct values, and move each to its period of `freq`, or of the index `like`."""
     if dayfirst not in (None, True, False):
-        raise DataError(f"dayfirst must be True or False, not {dayfirst!r}.")
+        raise DataError(hint("`dayfirst`") + f" must be True or False, not {dayfirst!r}.")
     step = None if freq is None else parse_frequency(freq)
     by_day = step is not None and step[1] not in CLOCK_UNITS
     times = parse_times(distinct, log, _regularity, dayfirst, wall_clock=by_day)
@@ -104,7 +104,8 @@ def place(
     if (rows < 0).any():
         raise DataError(
             f"The time {time_label(times[np.argmax(rows < 0)])} is not on the calendar of the "
-            f"rest ({frequency_name(calendar)}). Correct it, or choose a calendar with freq=."
+            f"rest ({frequency_name(calendar)}). "
+            + hint("Correct it, or choose a calendar with `freq=`.")
         )
     return calendar, rows
 
@@ -164,9 +165,8 @@ def _check_size(times: pd.Index, periods: int, width: int, stated: bool) -> None
         row = int(np.argmax(np.diff(counts.astype(float))))
         raise DataError(
             f"{len(times):,} times would spread over {periods:,} periods, most of them empty. "
-            "The widest gap is from "
-            f"{time_label(times[row])} to {time_label(times[row + 1])}. Correct a mistyped time, "
-            "or state the calendar with freq=."
+            f"The widest gap is from {time_label(times[row])} to {time_label(times[row + 1])}. "
+            + hint("Correct a mistyped time, or state the calendar with `freq=`.")
         )
     limits.within(periods, limits.PERIODS, "periods", "Use a shorter span.")
     limits.within(periods * width, limits.PANEL_CELLS, "cells in the panel", "Use fewer series.")

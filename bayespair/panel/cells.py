@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayespair.errors import DataError, one_of
+from bayespair.errors import DataError, hint, one_of
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, fold, listed, quoted, several
 
@@ -203,8 +203,8 @@ def _spelled(texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log)
             )
         if either and not len(only_point) and not len(only_comma):
             raise DataError(
-                f"In {quoted(either[0])} the mark may set off decimals or thousands, and no other "
-                "value settles it. Pass decimal='.' or decimal=','."
+                f"In {quoted(either[0])} the mark may set off decimals or thousands, and no "
+                "other value settles it. " + hint("Pass `decimal='.'` or `decimal=','`.")
             )
         decimal = "," if len(only_comma) else "."
         if decimal == ",":

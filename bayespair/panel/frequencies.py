@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel.labels import quoted
 
 _WORDS = {
@@ -64,7 +64,8 @@ def floor(times: pd.Index, count: int, unit: str, like: pd.Index | None = None) 
         times = times.to_timestamp()
     if not isinstance(times, pd.DatetimeIndex):
         raise DataError(
-            f"freq needs dates, but the times are like {quoted(times[0])}. Leave it out."
+            hint("`freq`")
+            + f" needs dates, but the times are like {quoted(times[0])}. Leave it out."
         )
     if unit in CLOCK_UNITS:
         if times.tz is not None and (zone := getattr(like, "tz", None)) is not None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, one_of
+from bayespair.errors import DataError, hint, one_of, option
 from bayespair.panel import limits
 from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
 from bayespair.panel.description import Log
@@ -27,7 +27,9 @@ def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]
     if where is None:
         return frame, []
     if not isinstance(where, Mapping):
-        raise DataError(f"where must be a dict such as {{'age': 'TOTAL'}}, not {where!r}.")
+        raise DataError(
+            hint("`where`") + f" must be a dict such as {{'age': 'TOTAL'}}, not {where!r}."
+        )
     keep, used = np.ones(len(frame), bool), []
     for name, wanted in where.items():
         used.append(find("column", name, list(frame.columns)))
@@ -42,7 +44,7 @@ def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]
             picked[:-1] |= found
         keep &= picked[codes]
     if not keep.any():
-        raise DataError(f"No row meets all of where={dict(where)!r}. Loosen it.")
+        raise DataError("No row meets all of " + option("where", dict(where)) + ". Loosen it.")
     return frame[keep], used
 
 
@@ -85,8 +87,11 @@ def guess_series(
         f"{quoted(names[k])} ({listed(found, 4)})" for k, (_, found) in list(varying.items())[:8]
     )
     raise DataError(
-        "No one column names the series. Name it with series=, and pick one value of each other "
-        "key with where={column: value}." + (f" These columns vary: {seen}." if seen else "")
+        hint(
+            "No one column names the series. Name it with `series=`, and pick one value of each "
+            "other key with `where={column: value}`."
+        )
+        + (f" These columns vary: {seen}." if seen else "")
     )
 
 
@@ -109,10 +114,13 @@ def guess_value(frame: pd.DataFrame, free: Sequence[int], key: int) -> int:
     ]
     if len(varying) != 1:
         raise DataError(
-            "The table is long, with several rows for each time. Name its column of values with "
-            "value=. The other columns are: "
-            f"{listed((names[k] for k in varying or free), 20) or 'none'}. If they are the series, "
-            f"and {quoted(names[key])} tells persons or sites apart, {unit_hint(names[key])}."
+            "The table is long, with several rows for each time. "
+            + hint("Name its column of values with `value=`")
+            + ". The other columns are: "
+            f"{listed((names[k] for k in varying or free), 20) or 'none'}. If they are the "
+            f"series, and {quoted(names[key])} tells persons or sites apart, "
+            + unit_hint(names[key])
+            + "."
         )
     return varying[0]
 
@@ -132,7 +140,9 @@ def series_of(
                 f"Row {keys.index[np.argmax(held)]} names no series in {listed(keys.columns)}. "
                 "Name one, or remove the row."
             )
-    limits.within(len(names), 100 * limits.SERIES, "series", "Check series=, or use where=.")
+    limits.within(
+        len(names), 100 * limits.SERIES, "series", hint("Check `series=`, or use `where=`.")
+    )
     codes = _merge_spellings(codes, names, when, log)
     counts = np.bincount(codes, minlength=len(names))
     groups = np.split(

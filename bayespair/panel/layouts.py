@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
 from bayespair.panel.description import Log
@@ -72,7 +72,7 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
 def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
     """A wide or a long table, whose rows are times."""
     if choice.columns is None and choice.value is None and frame.shape[1] > 2 * limits.SERIES:
-        limits.within(frame.shape[1], limits.SERIES, "series", "Pick some with columns=.")
+        limits.within(frame.shape[1], limits.SERIES, "series", hint("Pick some with `columns=`."))
     frame, filters = keep_rows(frame, choice.where)
     names = list(frame.columns)
     series = [find("column", name, names) for name in several(choice.series)]
@@ -102,8 +102,8 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
         times = pd.RangeIndex(when.max() + 1)
         whose = "unit's" if unit else "series'"
         (log.note if choice.time is False or (unit and len(times) == 1) else log.warning)(
-            f"There is no time column (see time=): each {whose} rows are taken as consecutive "
-            "periods."
+            hint("There is no time column (see `time=`")
+            + f"): each {whose} rows are taken as consecutive periods."
         )
     elif not time and from_file:
         log.note("There is no time column: rows are taken as consecutive periods.")
@@ -129,8 +129,11 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
     calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
     if calendar and choice.columns is None:
         log.warning(
-            f"{listed(calendar)} is read as a series. If it is part of the time, add it to "
-            "time=[...] or leave it out with columns=[...]."
+            f"{listed(calendar)} is read as a series. "
+            + hint(
+                "If it is part of the time, add it to `time=[...]` or leave it out with "
+                "`columns=[...]`."
+            )
         )
     found = _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
     return replace(found, choice=_settled(choice, names, time, [], []), units=units, who=who)
@@ -300,7 +303,7 @@ def _named(frame: pd.DataFrame, free: list[int], choice: Choice, log: Log) -> li
         if choice.columns is None and not matches(cells, FLAGS).all():
             raise DataError(
                 f"A column with values such as {listed(cells[:3])} has no name. "
-                "Name it, or pick the series with columns=[...]."
+                + hint("Name it, or pick the series with `columns=[...]`.")
             )
     if unnamed:
         log.note(f"Columns with no name that were skipped: {len(unnamed)}.")
@@ -311,7 +314,9 @@ def _pick(offered: list[str], columns: Any, what: str) -> list[str]:
     chosen = offered
     if columns is not None:
         chosen = [offered[find(what, name, offered)] for name in several(columns)]
-    limits.within(len(chosen), limits.SERIES, "series", "Pick some with columns= or where=.")
+    limits.within(
+        len(chosen), limits.SERIES, "series", hint("Pick some with `columns=` or `where=`.")
+    )
     repeated = pd.Index(chosen)[pd.Index(chosen).duplicated()]
     if len(repeated):
         raise DataError(

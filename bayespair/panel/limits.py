@@ -14,4 +14,4 @@ PANEL_CELLS = 50_000_000
 def within(count: int, limit: int, what: str, way_out: str) -> None:
     """Refuse a count that is past its limit."""
     if count > limit:
-        raise DataError(f"Too many {what}: the limit is {limit:,}, found {count:,}. {way_out}")
+        raise DataError(f"Too many {what}: the limit is {limit:,}, found {count:,}. " + way_out)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayespair.errors import DataError, one_of
+from bayespair.errors import DataError, hint, one_of
 from bayespair.panel.labels import fold, plain, several
 
 
@@ -23,7 +23,9 @@ class Choice:
 
     def __post_init__(self) -> None:
         if isinstance(self.unit, bool) or pd.api.types.is_list_like(self.unit):
-            raise DataError(f"unit must name one column, such as 'id', not {self.unit!r}.")
+            raise DataError(
+                hint("`unit`") + f" must name one column, such as 'id', not {self.unit!r}."
+            )
 
     def among(self, headings: Collection[object]) -> "Choice":
         """Those of the options whose columns a table has. Newer data may have another layout."""
@@ -62,7 +64,9 @@ class Spelling:
         if self.fill is not None:
             one_of("fill", self.fill, ("hold",), DataError)
         if self.overnight not in (None, True, False):
-            raise DataError(f"overnight must be True or False, not {self.overnight!r}.")
+            raise DataError(
+                hint("`overnight`") + f" must be True or False, not {self.overnight!r}."
+            )
         # These are saved with a fit, so they take JSON's types.
         if self.overnight is not None:
             object.__setattr__(self, "overnight", bool(self.overnight))

@@ -15,11 +15,13 @@ from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.prompts import Diary, number_prompts
 from bayespair.panel.records import describe_step
-from bayespair.panel.restarts import restart_error, unit_column, unit_hint
+from bayespair.panel.restarts import as_unit, restart_error, unit_column, unit_hint
 from bayespair.panel.times import is_label
 from bayespair.panel.units import label_order
 
-_HOLD = "If the rows list only changes, pass fill='hold', and each value stands until the next."
+_HOLD = hint(
+    "If the rows list only changes, pass `fill='hold'`, and each value stands until the next."
+)
 
 
 class Placement:
@@ -83,7 +85,7 @@ class Placement:
                 calendar, rows = place(times, width, freq, step)
             except DataError as error:
                 uneven = like is None and freq is None and not is_label(times)
-                raise DataError(f"{error} {_HOLD}" if uneven else str(error)) from None
+                raise DataError((str(error) + " " + _HOLD) if uneven else str(error)) from None
         if is_label(times) and self.units:
             series = self._found.rows.values()
             order = label_order(times, ((self._who[own], self._time_of_row[own]) for own in series))
@@ -109,11 +111,11 @@ class Placement:
             self._log.warning(
                 f"The data skips {counted(skipped.sum(), 'period')}, kept as missing rows, in "
                 f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}"
-                + f" {_HOLD}"
+                + (" " + _HOLD)
                 * sparse
             )
         elif sparse:
-            self._log.warning(f"Most periods of each series have no row, and are missing. {_HOLD}")
+            self._log.warning("Most periods of each series have no row, and are missing. " + _HOLD)
         if self.units:
             self._report_unit_gaps()
         counts = {name: len(own) for name, own in self._found.rows.items()}
@@ -244,8 +246,11 @@ class Placement:
         if len(coded):
             self._log.warning(
                 f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "
-                "over which its last value is held. If the code ends that value, as a withdrawn "
-                "rating does, end the series there or list the code in states=[...]."
+                "over which its last value is held. "
+                + hint(
+                    "If the code ends that value, as a withdrawn rating does, end the series there "
+                    "or list the code in `states=[...]`."
+                )
             )
         return held
 
@@ -262,7 +267,7 @@ class Placement:
             if (unit := self._unit(next(iter(self._found.rows)))) is not None:
                 self._log.warning(
                     f"Rows that differ in {quoted(unit.name)} were merged. If that column tells "
-                    f"persons or sites apart, {unit_hint(unit.name)}."
+                    "persons or sites apart, " + unit_hint(unit.name) + "."
                 )
         if self._held:
             end = " None is held past its unit's last row." * bool(self.units)
@@ -292,27 +297,28 @@ class Placement:
             if pair.iloc[:, k].nunique() > 1
         ]
         if keys:
-            way_out = (
-                f"The rows differ in {', '.join(keys[:5])}: pick one with where={{column: value}}."
+            way_out = f"The rows differ in {', '.join(keys[:5])}" + hint(
+                ": pick one with `where={column: value}`."
             )
         elif self.units:
             way_out = "That unit and time is repeated: correct one of its rows."
         elif self._log.layout == "wide":
-            way_out = "If the table is long, name its columns with series= and value=."
+            way_out = hint("If the table is long, name its columns with `series=` and `value=`.")
         else:
             way_out = "Correct one of them."
         if unit is not None:
-            way_out += f" If it tells persons or sites apart, give unit={quoted(unit.name)}."
+            way_out += " If it tells persons or sites apart, give " + as_unit(unit.name) + "."
         if isinstance(self.index, pd.DatetimeIndex) and not self.index.is_normalized:
-            way_out += (
-                " If the clocks changed, add offsets from UTC, or pass freq= with duplicates=."
+            way_out += hint(
+                " If the clocks changed, add offsets from UTC, or pass `freq=` with `duplicates=`."
             )
         if self._spelling.freq is not None and not self._holds and self._is_sparse():
-            way_out += f" {_HOLD}"
+            way_out += " " + _HOLD
         return DataError(
             f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
-            f"{listed(values)}. {way_out} To keep one, pass duplicates='first' or "
-            "duplicates='last'."
+            f"{listed(values)}. "
+            + way_out
+            + hint(" To keep one, pass `duplicates='first'` or `duplicates='last'`.")
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel.calendars import to_times
 from bayespair.panel.description import Log
 from bayespair.panel.labels import quoted
@@ -30,7 +30,9 @@ class Diary:
 def number_prompts(times: pd.MultiIndex, spelling: Spelling, log: Log) -> Diary:
     """Number the periods of (day, prompt) pairs. Day 1 of a column of dates is 1 January 1970."""
     if spelling.freq is not None:
-        raise DataError("freq is given, but the time is a day and a prompt number. Leave it out.")
+        raise DataError(
+            hint("`freq` is given, but the time is a day and a prompt number. Leave it out.")
+        )
     prompts = times.get_level_values(1).to_numpy()
     first, last = spelling.prompts or _range(prompts, times.names[1])
     outside = (prompts < first) | (prompts > last)
@@ -45,7 +47,7 @@ def number_prompts(times: pd.MultiIndex, spelling: Spelling, log: Log) -> Diary:
     log.note(
         f"Each day has prompts {first} to {last}. "
         + (
-            "A lag crosses the night: to prevent that, pass overnight=False."
+            hint("A lag crosses the night: to prevent that, pass `overnight=False`.")
             if overnight
             else "An empty period parts the days, so that no lag crosses the night."
         )

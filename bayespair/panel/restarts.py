@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, Mention, Message, hint
 from bayespair.panel.cells import factorize
 from bayespair.panel.description import Log
 from bayespair.panel.labels import fold, listed, quoted
@@ -20,17 +20,25 @@ _OCCASION = re.compile(
 _FIRST = 8
 
 
+def as_unit(name: str) -> str:
+    return Message(Mention(f"unit={quoted(name)}", "unit", name))
+
+
 def unit_hint(name: str) -> str:
     """The ways out for a table whose column `name` tells units apart."""
-    return f"give it as unit={quoted(name)}, or pick one with where={{{quoted(name)}: value}}"
+    picked = Mention(f"where={{{quoted(name)}: value}}", "where", {name: "value"})
+    return Message("give it as ", as_unit(name), ", or pick one with ", picked)
 
 
 def restart_error(unit: pd.Series, time: str) -> DataError:
     """The refusal of a table in which the time starts again for each value of `unit`."""
     return DataError(
-        f"{time} starts again for each {quoted(unit.name)} ({listed(unit.dropna().unique(), 3)}), "
-        f"so the rows are not one series. If that column tells persons or sites apart, "
-        f"{unit_hint(str(unit.name))}. To read the rows as consecutive periods, pass time=False."
+        f"{time} starts again for each {quoted(unit.name)} "
+        f"({listed(unit.dropna().unique(), 3)}), so the rows are not one series. If that column "
+        "tells persons or sites apart, "
+        + unit_hint(str(unit.name))
+        + ". "
+        + hint("To read the rows as consecutive periods, pass `time=False`.")
     )
 
 
@@ -54,7 +62,7 @@ def refuse_stacked(frame: pd.DataFrame, free: Sequence[int], log: Log) -> None:
         if is_unit_name(unit.name) and _in_blocks(factorize(unit)[0]):
             log.warning(
                 f"The rows of each {quoted(unit.name)} are read as following those of the last. "
-                f"If that column tells persons or sites apart, {unit_hint(unit.name)}."
+                "If that column tells persons or sites apart, " + unit_hint(unit.name) + "."
             )
             return
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, Mention, Message, hint, option
 from bayespair.panel import limits
 from bayespair.panel.cells import Cells
 from bayespair.panel.description import Log
@@ -67,30 +67,37 @@ def is_ordered(column: pd.Series) -> bool:
 
 def _scale(given: dict[str, Any], whose: str) -> Scale:
     if len(given) > 1:
-        raise DataError(f"Both {' and '.join(given)} are given{whose}. Give only one.")
+        both = [part for name in given for part in (" and ", option(name))]
+        raise DataError(Message("Both ", *both[1:], f" are given{whose}. Give only one."))
     if "states" in given:
         return Scale(states=_states(given["states"], whose))
     if "cuts" in given:
         return Scale(cuts=_cuts(given["cuts"], whose))
     bins = given["quantiles"]
     if not isinstance(bins, Integral) or not 2 <= int(bins) <= limits.STATES:
-        raise DataError(f"quantiles is a number of bins from 2 to {limits.STATES}, not {bins!r}.")
+        raise DataError(
+            hint("`quantiles`") + f" is a number of bins from 2 to {limits.STATES}, not {bins!r}."
+        )
     return Scale(quantiles=int(bins))
 
 
 def _states(given: Any, whose: str, fewest: int = 2) -> tuple[Label, ...]:
     if not pd.api.types.is_list_like(given, allow_sets=False):
-        raise DataError(f"states{whose} must list the labels from low to high, not {given!r}.")
+        raise DataError(
+            option("states") + f"{whose} must list the labels from low to high, not {given!r}."
+        )
     given = given if hasattr(given, "__len__") else list(given)
     limits.within(len(given), limits.STATES, f"states{whose}", "Merge neighbouring states.")
     if any(pd.isna(label) is True for label in given):
         raise DataError(
-            f"states{whose} holds a missing value. For a state named None, write 'None'."
+            option("states")
+            + f"{whose} holds a missing value. For a state named None, write 'None'."
         )
     states = tuple(plain(label) for label in given)
     if len(states) < fewest or len(set(states)) < len(states):
         raise DataError(
-            f"states{whose} needs two or more different labels, each once: {listed(states)}."
+            option("states")
+            + f"{whose} needs two or more different labels, each once: {listed(states)}."
         )
     return states
 
@@ -102,11 +109,14 @@ def _cuts(given: Any, whose: str) -> tuple[float, ...]:
         cuts = np.empty(0)
     if cuts.ndim != 1 or not len(cuts) or not np.isfinite(cuts).all():
         raise DataError(
-            f"cuts{whose} must list finite numbers, not {given!r}. The outer bins are open already."
+            option("cuts")
+            + f"{whose} must list finite numbers, not {given!r}. The outer bins are open already."
         )
     limits.within(len(cuts) + 1, limits.STATES, f"states{whose}", "Use fewer cuts.")
     if (np.diff(cuts) <= 0).any():
-        raise DataError(f"cuts{whose} must increase strictly, but are {listed(cuts, 30)}.")
+        raise DataError(
+            option("cuts") + f"{whose} must increase strictly, but are {listed(cuts, 30)}."
+        )
     return tuple(cuts.tolist())
 
 
@@ -143,17 +153,21 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
     if len(words) and not scale.measured and np.isnan(cells.numbers).all():
         raise DataError(
             f"Series {quoted(name)} has text labels in no known order: "
-            f"{listed(cells.distinct[words], 20)}. Pass states=[...], from low to high. If it is "
-            "not "
-            "a series, pick the others with columns=[...], or name it in time= or series=."
+            f"{listed(cells.distinct[words], 20)}. "
+            + hint(
+                "Pass `states=[...]`, from low to high. If it is not a series, pick the others "
+                "with `columns=[...]`, or name it in `time=` or `series=`."
+            )
         )
     wrong = np.append(words, np.flatnonzero(np.isinf(cells.numbers)))
     if len(wrong):
         raise DataError(
             f"Series {quoted(name)} has {quoted(cells.distinct[wrong[0]])} at "
-            f"{when(cells.first(wrong[0]))}, which is not a finite number. Correct it, list it in "
-            "na_values=[...] if it means missing or in states=[...] if it is a label, or leave "
-            "the series out with columns=[...]."
+            f"{when(cells.first(wrong[0]))}, which is not a finite number. "
+            + hint(
+                "Correct it, list it in `na_values=[...]` if it means missing or in `states=[...]` "
+                "if it is a label, or leave the series out with `columns=[...]`."
+            )
         )
     return cells.spread(cells.numbers)
 
@@ -183,9 +197,11 @@ def _places(
         elif not cells.missing[position] and (fold(value) != "none" or position in cells.words):
             raise DataError(
                 f"Series {quoted(name)} has {quoted(value)} at {when(cells.first(position))}, "
-                "which "
-                f"is not among its states {listed(states, 20)}. Correct it, add it to states, or "
-                "list it in na_values=[...] if it means missing."
+                f"which is not among its states {listed(states, 20)}. "
+                + hint(
+                    "Correct it, add it to states, or list it in `na_values=[...]` if it means "
+                    "missing."
+                )
             )
     return places
 
@@ -199,14 +215,16 @@ def code_states(name: str, values: np.ndarray, cells: Cells) -> tuple[Label, ...
         examples = ", ".join(f"{x:.10g}" for x in (fractions if len(fractions) else codes)[:3])
         raise DataError(
             f"Series {quoted(name)} looks like measurements or an id, not states: it has "
-            f"{len(codes):,} different values, such as {examples}. Pass cuts=[...] or quantiles=4 "
-            "to bin it, states=[...] if these are its states, time= if it is the time, or "
-            "columns=[...] to leave it out."
+            f"{len(codes):,} different values, such as {examples}. "
+            + hint(
+                "Pass `cuts=[...]` or `quantiles=4` to bin it, `states=[...]` if these are its "
+                "states, `time=` if it is the time, or `columns=[...]` to leave it out."
+            )
         )
     if len(codes) == 1:
         raise DataError(
             f"Series {quoted(name)} is constant: it is always {codes[0]:g}. "
-            "Leave it out with columns=[...]."
+            + hint("Leave it out with `columns=[...]`.")
         )
     return (False, True) if is_boolean(cells) else tuple(int(code) for code in codes)
 
@@ -229,10 +247,11 @@ def warn_of_codes(scales: Mapping[str, tuple[Any, ...]], log: Log) -> None:
         fault = "are many for a scale" if len(codes) > _MANY_CODES else "skip some values"
         log.warning(
             f"The codes of {listed(names)} {fault}: {listed(codes, _MOST_CODES)}. They are taken "
-            "as "
-            "consecutive states. Pass states=[...] to declare the scale, na_values=[...] for a "
-            "code "
-            "that means missing, or cuts=[...] if they are measurements."
+            "as consecutive states. "
+            + hint(
+                "Pass `states=[...]` to declare the scale, `na_values=[...]` for a code that means "
+                "missing, or `cuts=[...]` if they are measurements."
+            )
         )
 
 
@@ -244,12 +263,13 @@ def warn_of_measurements(name: str, values: np.ndarray, log: Log) -> None:
         low, high = float(seen[~suspect].min()), float(seen[~suspect].max())
         for code in np.unique(seen[suspect]).tolist():
             if max(low - code, code - high) > high - low or code <= -99 < 0 <= low:
+                listing = Mention(f"na_values=[{code:g}]", "na_values", f"{code:g}")
                 log.warning(
                     f"Series {quoted(name)} has {code:g}, far from its other values ({low:g} to "
-                    f"{high:g}). If it means missing, pass na_values=[{code:g}]."
+                    f"{high:g}). If it means missing, pass " + Message(listing) + "."
                 )
     if len(seen) >= 10 and (seen == np.round(seen)).all() and (seen[1:] > seen[:-1]).all():
         log.warning(
-            f"Series {quoted(name)} counts upward like a time or an id. If it is one, name it in "
-            "time= or leave it out with columns=[...]."
+            f"Series {quoted(name)} counts upward like a time or an id. "
+            + hint("If it is one, name it in `time=` or leave it out with `columns=[...]`.")
         )

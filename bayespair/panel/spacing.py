@@ -8,7 +8,7 @@ from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
 from bayespair.base.arrays import Array
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.frequencies import WEEKDAYS
 from bayespair.panel.labels import printable
@@ -38,9 +38,10 @@ def date_step(times: pd.DatetimeIndex) -> Any:
             f"The times are not evenly spaced: {time_label(times[row])} is followed by "
             f"{time_label(times[row + 1])}, but the usual step is "
             f"{pd.Timedelta(usual, times.unit)}. "
-            "If the time of day varies or the clocks changed, pass freq='D' (or 'h', 'B', 'W', "
-            "'M', "
-            "'Q', 'Y') to put the times on a calendar."
+            + hint(
+                "If the time of day varies or the clocks changed, pass `freq='D'` (or 'h', 'B', "
+                "'W', 'M', 'Q', 'Y') to put the times on a calendar."
+            )
         )
     if not daily:
         return to_offset(pd.Timedelta(sizes[0], times.unit))
@@ -108,7 +109,7 @@ def date_range(start: pd.Timestamp | None, step: Any, **extent: Any) -> pd.Datet
         raise DataError(
             f"No calendar with the step {step.freqstr} runs through "
             f"{time_label(extent['end'] if start is None else start)}: {error}. "
-            "Pass freq='D', or another step, to put the times on a calendar."
+            + hint("Pass `freq='D'`, or another step, to put the times on a calendar.")
         ) from None
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel.cells import arrow, matches
 from bayespair.panel.description import Log
 from bayespair.panel.labels import quoted
@@ -283,10 +283,10 @@ def _settle(
         elif name != "day first" or (fields["mark"][numeric] != ord(".")).any():
             row = int(np.argmax(valid[best] != valid[second]))
             raise DataError(
-                f"The date {quoted(texts[row].as_py())} is ambiguous: it may be {valid[best][row]} "
-                "or "
-                f"{valid[second][row]}, and the other dates do not settle whether the day or the "
-                "month comes first. Pass dayfirst=True or dayfirst=False."
+                f"The date {quoted(texts[row].as_py())} is ambiguous: it may be "
+                f"{valid[best][row]} or {valid[second][row]}, and the other dates do not settle "
+                "whether the day or the month comes first. "
+                + hint("Pass `dayfirst=True` or `dayfirst=False`.")
             )
     if numeric.any():
         log.note(f"Dates are read {name}.")

@@ -12,7 +12,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.labels import printable, quoted
 
@@ -74,8 +74,8 @@ def load(source: Any) -> tuple[str, bytes | str]:
     except DataError:
         raise
     except FileNotFoundError:
-        hint = "Download it first." if "://" in name else "Check the path."
-        raise DataError(f"No such file: {name} was not found. {hint}") from None
+        way_out = "Download it first." if "://" in name else "Check the path."
+        raise DataError(f"No such file: {name} was not found. {way_out}") from None
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise DataError(
             f"Cannot read {name}: {getattr(error, 'strerror', None) or error}."
@@ -103,7 +103,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str, bool]:
         if encoding:
             raise DataError(
                 f"The file is not valid {encoding} ({getattr(error, 'reason', error)}). "
-                "It may be cut off; otherwise name its encoding with encoding=."
+                + hint("It may be cut off; otherwise name its encoding with `encoding=`.")
             ) from None
     words = re.findall(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\xff]{0,60}", _accented(data))[:2000]
     valid = [

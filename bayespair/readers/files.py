@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError, some
+from bayespair.errors import DataError, hint, some
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, fold, listed, quoted
 from bayespair.panel.layouts import Observations
@@ -55,9 +55,10 @@ class Table:
             yield
         except DataError as error:
             garbled = self.guessed_encoding and not str(error).isascii()
-            hint = f" If letters look wrong, pass encoding=: {self.log.encoding} is a guess."
+            guess = hint(" If letters look wrong, pass `encoding=`: ")
+            guess += f"{self.log.encoding} is a guess."
             sheet = "" if self.sheet is None else f"Sheet {quoted(self.sheet)}: "
-            error.args = (f"In {self.log.source}: {sheet}{error}{hint * garbled}",)
+            error.args = (f"In {self.log.source}: {sheet}" + str(error) + guess * garbled,)
             raise
 
     def issue_warnings(self, names: Sequence[str]) -> None:
@@ -65,7 +66,7 @@ class Table:
         if self.guessed_encoding and accented:
             self.log.warning(
                 f"The file is not UTF-8, and was read as {self.log.encoding}. If "
-                f"{listed(accented, 3)} looks wrong, pass encoding=."
+                f"{listed(accented, 3)}" + hint(" looks wrong, pass `encoding=`.")
             )
         self.log.issue_warnings()
 
@@ -105,7 +106,7 @@ def _open(source: Any, options: Format, arrange: Arranger, fewest: int) -> Table
 
 def _refuse_sheet(options: Format) -> None:
     if options.sheet is not None:
-        raise DataError("sheet is given, but the file is not a workbook. Leave it out.")
+        raise DataError(hint("`sheet` is given, but the file is not a workbook. Leave it out."))
 
 
 def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
@@ -153,7 +154,8 @@ def _read_workbook(
             large += [name] * int(sizes[name] > 0.5 * sizes[fullest])
     if len(timed or large) > 1:
         raise DataError(
-            f"Several sheets hold a table: {listed(timed or large)}. Pick one with sheet=."
+            f"Several sheets hold a table: {listed(timed or large)}. "
+            + hint("Pick one with `sheet=`.")
         )
     name, log = timed[0] if timed else fullest, table.log
     table.sheet, log.format = name, f"{kind}, sheet {quoted(name)}"
@@ -162,8 +164,8 @@ def _read_workbook(
         log.warning(f"Spreadsheet errors are read as empty cells: {some(failed)}.")
     if name != fullest:
         log.warning(
-            f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. To choose, "
-            "pass sheet=."
+            f"Read the sheet {quoted(name)}, though {quoted(fullest)} is larger. "
+            + hint("To choose, pass `sheet=`.")
         )
 
 
@@ -179,7 +181,7 @@ def _stack(tables: list[Table]) -> Table:
             frame = _with_headings(table, first)
         frames.append(frame.set_axis(frame.index.astype(str) + f" of {source}"))
         for note in table.log.notes:
-            (log.warning if note in table.log.warnings else log.note)(f"In {source}: {note}")
+            (log.warning if note in table.log.warnings else log.note)(f"In {source}: " + note)
     stacked = Table(log, pd.concat(frames), first.scales)
     stacked.semicolons = any(table.semicolons for table in tables)
     stacked.guessed_encoding = any(table.guessed_encoding for table in tables)

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.cells import arrow, matches
 
@@ -47,7 +47,7 @@ def prepare(text: str, sep: str | None) -> tuple[str, str]:
         sep, text = sep or declared[1], text[declared.end() :]
     sep = _sniff(text) if sep is None else "\t" if sep in ("\\t", "tab") else sep
     if not isinstance(sep, str) or len(sep) != 1 or sep in '"\n\r':
-        raise DataError(f"sep must be one character, such as ',' or ';', not {sep!r}.")
+        raise DataError(hint("`sep`") + f" must be one character, such as ',' or ';', not {sep!r}.")
     return text, sep
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayespair.errors import hint
 from bayespair.panel.description import Log
 from bayespair.panel.labels import by_series, fold, listed, quoted
 from bayespair.panel.layouts import Observations
@@ -67,8 +68,9 @@ def as_asked(
     for heading, kept in suspects.items():
         log.warning(
             f"The labelled codes of {quoted(heading)} skip some values: "
-            f"{listed((f'{code:g} {label}' for label, code in kept.items()), 20)}. They are taken "
-            "as consecutive states. List a code that means missing in na_values=[...]."
+            f"{listed((f'{code:g} {label}' for label, code in kept.items()), 20)}. They are "
+            "taken as consecutive states. "
+            + hint("List a code that means missing in `na_values=[...]`.")
         )
     return replace(found, values=values)
 

@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel.calendars import time_label
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, quoted
@@ -255,8 +255,8 @@ def _covariate(name: str, placed: Placement) -> np.ndarray:
     if np.isfinite(cells.numbers).sum() > len(words):
         raise DataError(
             f"Column {quoted(name)} has {quoted(cells.distinct[words[0]])} among its numbers, at "
-            f"{placed.when(name)(cells.first(words[0]))}. Correct it, or list it in "
-            "na_values=[...]."
+            f"{placed.when(name)(cells.first(words[0]))}. "
+            + hint("Correct it, or list it in `na_values=[...]`.")
         )
     places = placed.put(
         name, cells.spread(np.where(cells.missing, np.nan, np.arange(len(cells.distinct))))

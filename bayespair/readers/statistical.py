@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.labels import find, fold, listed, printable
 
@@ -113,7 +113,9 @@ def _r(data: bytes, name: Any) -> tuple[pd.DataFrame, ValueLabels]:
     if not tables:
         raise DataError("The R file holds no data frame, named matrix or multivariate time series.")
     if name is None and len(tables) > 1:
-        raise DataError(f"The R file holds several tables: {listed(tables)}. Pick one with sheet=.")
+        raise DataError(
+            f"The R file holds several tables: {listed(tables)}. " + hint("Pick one with `sheet=`.")
+        )
     return list(tables.values())[0 if name is None else find("table", name, list(tables))]
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint, option
 from bayespair.panel import limits
 from bayespair.panel.cells import MISSING, NUMBER, matches
 from bayespair.panel.description import Log
@@ -66,7 +66,8 @@ def find_table(grid: Grid, header: int | None, states: Any, log: Log) -> pd.Data
         start, time = top + 1, _time_column(_Rows(grid, used[top + 1 :][:REACH]))[0]
     else:
         raise DataError(
-            f"header must be the number of a filled row, from 1, or 0 for none, not {header!r}."
+            hint("`header`")
+            + f" must be the number of a filled row, from 1, or 0 for none, not {header!r}."
         )
     if start >= len(used):
         raise DataError("The table has a header but no rows of data.")
@@ -146,9 +147,10 @@ def _find_header(rows: _Rows) -> tuple[int, int, int | None]:
     if not candidates:
         number = rows.numbers[start] + 1
         raise DataError(
-            f"The table has no header: row {number} holds {listed(rows.texts(start), 5)}. Add a "
-            f"row of names, or pass header=0 to number the columns, or header={number} if these "
-            "are the names."
+            f"The table has no header: row {number} holds {listed(rows.texts(start), 5)}. "
+            + hint("Add a row of names, or pass `header=0` to number the columns, or ")
+            + option("header", number)
+            + " if these are the names."
         )
     return _best_header(rows, candidates, start, time)
 
@@ -327,8 +329,10 @@ def _headings(grid: Grid, top: int, body: np.ndarray, log: Log) -> np.ndarray:
         row = body[np.argmax(beyond)]
         raise DataError(
             f"Row {row + 1} has {grid.lengths[row]} fields, but the header in row {top + 1} has "
-            f"{written}. Put quotes around a value that holds the separator, or pass sep= or "
-            "header=."
+            f"{written}. "
+            + hint(
+                "Put quotes around a value that holds the separator, or pass `sep=` or `header=`."
+            )
         )
     short = body[lengths <= np.flatnonzero(names != "")[-1]]
     short = short[grid.cells[short].any(axis=1)]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
-from bayespair.errors import DataWarning, ModelError, warn
+from bayespair.errors import DataWarning, ModelError, option, warn
 from bayespair.panel.alignment.names import by_series, refuse_repeats, series_number, state_code
 from bayespair.panel.alignment.times import by_time, indexed, is_numbered, locate
 from bayespair.panel.alignment.units import cell_indexed, is_unit_index, unit_first, unit_numbers
@@ -86,7 +86,7 @@ def _by_step(panel: Panel, what: str, name: str, path: Any, horizon: int) -> lis
     else:
         labels = [path] * (1 if partial else horizon)
     if len(labels) > horizon or (len(labels) < horizon and not partial):
-        raise ModelError(f"{what} gives {len(labels)} states for {name!r}, not {horizon}.")
+        raise ModelError(option(what) + f" gives {len(labels)} states for {name!r}, not {horizon}.")
     return labels
 
 
