@@ -12,7 +12,7 @@ import numpy as np
 
 from bayespair.base.files import user_path, write_whole
 from bayespair.base.fingerprint import CODE
-from bayespair.errors import ModelError, warn
+from bayespair.errors import ModelError, hint, warn
 from bayespair.inference.pair import Mode
 from bayespair.inference.sample import Sample
 from bayespair.model.system import Component, System
@@ -57,7 +57,9 @@ class Checkpoint:
         self, folder: str | os.PathLike[str], system: System, settings: object, seed: int
     ) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
-            raise ModelError(f"checkpoint must be the path of a folder, not {folder!r}.")
+            raise ModelError(
+                hint("`checkpoint`") + f" must be the path of a folder, not {folder!r}."
+            )
         self.folder, identity = user_path(folder), _identity(system, settings)
         try:
             stored = self._manifest(identity | {"seed": seed})
@@ -77,7 +79,9 @@ class Checkpoint:
         self.folder.mkdir(parents=True, exist_ok=True)
         if not path.exists():
             if not all(map(_is_litter, self.folder.iterdir())):
-                raise ModelError(f"{self.folder} holds other files. Give checkpoint= a new folder.")
+                raise ModelError(
+                    f"{self.folder} holds other files. " + hint("Give `checkpoint=` a new folder.")
+                )
             write_whole(path, json.dumps(own).encode())
         try:
             stored = json.loads(path.read_bytes())

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayespair.backends.joint import Joint, Point
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, hint
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
 from bayespair.inference.newton import RIDGE, Optimum, maximise
 from bayespair.inference.pair import Contribution, Mode, fit_alone, flat_directions
@@ -46,8 +46,9 @@ def fit_pairwise(system: System, estimator: Estimator) -> Result:
     layout = system.layout
     if layout.size > DENSE:
         raise ModelError(
-            f"method='pairwise' would maximise over {layout.size:,} parameters at once, above its "
-            f"limit of {DENSE:,}. The default, method='map', approximates it closely."
+            hint("`method='pairwise'`")
+            + f" would maximise over {layout.size:,} parameters at once, above its limit of "
+            f"{DENSE:,}. " + hint("The default, `method='map'`, approximates it closely.")
         )
     joints = [
         (system.positions(component), Joint.of(system, component))
@@ -72,7 +73,7 @@ def full_joint(system: System) -> Joint:
     if len(copulas) > 1:
         reason = "these pairs have different families, which define no joint distribution"
     elif copula.parameters and len(system.copulas) < size * (size - 1) // 2:
-        reason = "pairs= leaves some pairs out"
+        reason = hint("`pairs=` leaves some pairs out")
     elif size > MAX_FULL:
         reason = f"each row's probability has {2**size:,} corners at {size} series"
     elif not copula.has_full_likelihood(size, system.shared):
@@ -82,9 +83,14 @@ def full_joint(system: System) -> Joint:
     else:
         return Joint(system.margins, copula, list(system.dependence.values()))
     raise ModelError(
-        f"method='full' needs the exact likelihood, but {reason}. It works for two series, for "
-        f"three with Gaussian copulas, and for up to {MAX_FULL} with shared_copula=True and an "
-        "Archimedean family with positive dependence. Otherwise use method='pairwise'."
+        hint("`method='full'`")
+        + " needs the exact likelihood, but "
+        + reason
+        + f". It works for two series, for three with Gaussian copulas, and for up to {MAX_FULL}"
+        + hint(
+            " with `shared_copula=True` and an Archimedean family with positive dependence. "
+            "Otherwise use `method='pairwise'`."
+        )
     )
 
 
@@ -96,8 +102,9 @@ def fit_full(system: System, estimator: Estimator) -> Result:
         start = fit_pairwise(system, estimator).estimate
         if not joint.copula.extends(start[joint.theta, None]).all():
             raise ModelError(
-                f"The pairs put the shared {joint.copula.name} copula at {start[-1]:.2f}. It has a "
-                "joint distribution only with positive dependence. Use method='pairwise'."
+                f"The pairs put the shared {joint.copula.name} copula at {start[-1]:.2f}. It has "
+                "a joint distribution only with positive dependence. "
+                + hint("Use `method='pairwise'`.")
             )
     optimum = maximise(joint.evaluate, start, system.layout.prior)
     meat, once = None, np.ones(system.layout.size)

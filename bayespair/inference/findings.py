@@ -21,8 +21,7 @@ _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says 
 
 _ADVICE = {
     "not converged": "The fit of {} did not converge to a positive definite Hessian. Its margins "
-    "enter as single-series fits, and its copula has no valid error. Try priors='weak' or a "
-    "simpler model.",
+    "enter as single-series fits, and its copula has no valid error.",
     "identical series": "The series in {} are identical or mirror images, so their copula is at "
     "its bound, their lags cannot be told apart, and neither has a valid test. Remove one.",
     "copula at its bound": "The copula of {} is at its bound: the dependence is as strong as the "
@@ -32,7 +31,11 @@ _ADVICE = {
     "copula reduces": "The copula of {} has a parameter at its bound, with no valid Wald test. "
     "A one-parameter family fits as well.",
     "copula barely identified": "The copula of {} is barely identified: the likelihood is almost "
-    "flat in it, so its estimate says little. Priors or shared_copula=True steady it.",
+    "flat in it, so its estimate says little.",
+}
+_WAYS_OUT = {
+    "not converged": hint(" Try `priors='weak'` or a simpler model."),
+    "copula barely identified": hint(" Priors or `shared_copula=True` steady it."),
 }
 _UNTESTABLE = set(_ADVICE) - {"copula barely identified"}
 
@@ -69,8 +72,8 @@ def _about_data(system: System) -> list[str]:
     ]
     if absent:
         messages.append(
-            f"Flat priors drop the states that never occur: {listed(absent)}. They get "
-            "probability zero; priors='weak' gives them a small one."
+            f"Flat priors drop the states that never occur: {listed(absent)}. "
+            + hint("They get probability zero; `priors='weak'` gives them a small one.")
         )
     if constant := dict.fromkeys(repr(name) for _, name in system.constant_covariates):
         messages.append(
@@ -85,7 +88,8 @@ def _about_data(system: System) -> list[str]:
     ]:
         messages.append(
             f"Many observed rows are dropped for lack of a lag or covariate: {listed(lost)}. "
-            f"{_blame(system)}missing='carry' keeps more, as do fewer lags or predictors."
+            f"{_blame(system)}"
+            + hint("`missing='carry'` keeps more, as do fewer lags or predictors.")
         )
     if carried := [
         f"{name} ({c.carried} of {c.used})"
@@ -93,14 +97,14 @@ def _about_data(system: System) -> list[str]:
         if c.carried > _MANY_CARRIED * c.used and system.regressors.specification.missing == "carry"
     ]:
         messages.append(
-            f"Many rows use a lag carried over a gap: {listed(carried)}. That biases lag terms "
-            "toward zero; compare with missing='drop'."
+            f"Many rows use a lag carried over a gap: {listed(carried)}. "
+            + hint("That biases lag terms toward zero; compare with `missing='drop'`.")
         )
     component, rows, size = system.tightest
     if rows < size and not system.hierarchy:
         messages.append(
             f"{system.title(component)} has {rows} rows for {size} parameters, so the priors "
-            "decide much of the result. Try priors='shrink', or fewer lags."
+            "decide much of the result. " + hint("Try `priors='shrink'`, or fewer lags.")
         )
     if few := sluggish(system, _TOO_FEW_CHANGES):
         messages.append(
@@ -154,7 +158,7 @@ def _about_sampling(result: Result, notes: dict[Component, str]) -> list[str]:
     )
     advice = (
         f"NUTS falls short of r_hat below {R_HAT}, ESS above {ESS} and no divergences for "
-        f"{details}. Raise draws or target_accept, or tighten the priors."
+        f"{details}. " + hint("`Raise draws or` `target_accept`, or tighten the priors.")
     )
     return [advice] * bool(poor)
 
@@ -196,19 +200,26 @@ def examine(result: Result) -> Findings:
     if unbounded.any():
         slopes = unbounded & np.array([label.kind != "threshold" for label in layout.labels])
         messages.append(
-            f"Separation: the data gives no finite estimate of {names(slopes) or names(unbounded)}"
-            ", because a term predicts a state perfectly or repeats another. Use priors='weak'."
+            "Separation: the data gives no finite estimate of "
+            f"{names(slopes) or names(unbounded)}, because a term predicts a state perfectly or "
+            "repeats another. " + hint("Use `priors='weak'`.")
         )
     if (held := pinned & judged & in_margins).any():
-        messages.append(f"At a bound, with no valid Wald test: {names(held)}. Use priors='weak'.")
+        messages.append(
+            f"At a bound, with no valid Wald test: {names(held)}. " + hint("Use `priors='weak'`.")
+        )
     grouped = defaultdict(list)
     for component, note in (dict.fromkeys(twins, "identical series") | notes).items():
         grouped[note].append(system.title(component))
-    messages += [_ADVICE[note].format(listed(titles)) for note, titles in grouped.items()]
+    messages += [
+        _ADVICE[note].format(listed(titles)) + _WAYS_OUT.get(note, "")
+        for note, titles in grouped.items()
+    ]
     if (moved := result.recombined & ~untestable).any():
         messages.append(
             f"The weighted mean was out of range, so the pairs' estimates of {names(moved)} were "
-            "averaged on an unconstrained scale instead. The pairs disagree: see fit.pairs."
+            "averaged on an unconstrained scale instead. "
+            + hint("The pairs disagree: see `fit.pairs`.")
         )
     messages += _about_sampling(result, notes)
     return Findings(messages, notes, untestable, unbounded)

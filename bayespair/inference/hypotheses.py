@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError, one_of, some
+from bayespair.errors import ModelError, hint, one_of, some
 from bayespair.inference.result import Result
 from bayespair.model.system import System
 from bayespair.model.terms.lags import Lags
@@ -45,7 +45,9 @@ def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.S
     if value.dtype.kind not in "iuf" or value.shape not in ((), (len(matrix),)):
         raise ModelError(f"value needs one number for each of the {len(matrix)} restrictions.")
     if (bad := untestable & matrix[:, :size].any(axis=0)).any():
-        raise ModelError(f"{names[bad.argmax()]} has no valid Wald test: see fit.warnings.")
+        raise ModelError(
+            f"{names[bad.argmax()]} has no valid Wald test: " + hint("see `fit.warnings`.")
+        )
     estimate, covariance = result.combinations(matrix)
     difference = estimate - value
     if (np.count_nonzero(matrix, axis=1) == 1).all() and not matrix[:, size:].any():

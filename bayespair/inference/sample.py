@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, hint
 from bayespair.model.system import System
 
 R_HAT, ESS = 1.01, 400
@@ -23,14 +23,19 @@ class Sampling:
         for name, least in (("draws", 10), ("tune", 10), ("chains", 1)):
             object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
         if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
-            raise ModelError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+            raise ModelError(
+                hint("`target_accept`") + f" must lie between 0 and 1, not {self.target_accept!r}."
+            )
 
     def checked(self, system: System) -> "Sampling":
         """Refuse a model that these settings cannot sample."""
         if system.priors is None:
             raise ModelError(
-                "NUTS needs proper priors. With flat ones, a separated term or a rare state leaves "
-                "the posterior improper, and the chains drift for ever. Use priors='weak'."
+                hint(
+                    "NUTS needs proper priors. With flat ones, a separated term or a rare state "
+                    "leaves the posterior improper, and the chains drift for ever. Use "
+                    "`priors='weak'`."
+                )
             )
         sizes = [len(system.positions(component)) for component in system.components]
         total = self.draws * self.chains
@@ -43,7 +48,8 @@ class Sampling:
             raise ModelError(
                 f"NUTS would combine {system.layout.size:,} parameters from "
                 f"{total * sum(sizes) / 2**27:,.1f} GB of draws, over the limits of "
-                f"{MAX_PARAMETERS:,} and 8 GB. Use fewer draws, pairs=, or method='map'."
+                f"{MAX_PARAMETERS:,} and 8 GB. "
+                + hint("Use fewer draws, `pairs=`, or `method='map'`.")
             )
         return self
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, hint
 from bayespair.model.layout import block_diagonal
 
 
@@ -52,8 +52,10 @@ class WeightSum:
         _, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
         if failed:
             raise ModelError(
-                "The pairs' Hessians are too near singular to combine. Use priors='weak', or "
-                "weights='mean'."
+                hint(
+                    "The pairs' Hessians are too near singular to combine. Use `priors='weak'`, or "
+                    "`weights='mean'`."
+                )
             )
         lapack.dpotri(matrix.T, lower=True, overwrite_c=True)
         for start in range(0, self.common, 512):

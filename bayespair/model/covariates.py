@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.covariate_columns import Column, as_levels, columns_for, encode, is_numeric
 from bayespair.model.seasons import Cycle, positions
 from bayespair.panel import Panel, limits, time_index
@@ -59,8 +59,9 @@ def _frame(
         data = data.to_frame("x" if data.name is None else data.name)
     if not is_table(data):
         raise ModelError(
-            "covariates must be a DataFrame indexed by time, or a dict of them by series, "
-            f"not {type(data).__name__}."
+            hint("`covariates`")
+            + " must be a DataFrame indexed by time, or a dict of them by series, not "
+            f"{type(data).__name__}."
         )
     if _is_aligned(panel, data):
         return data.copy()
@@ -87,7 +88,9 @@ def _frames(
     for name, frame in data.items() if isinstance(data, Mapping) else [(None, data)]:
         owner = None if name is None else panel.names[series_number(panel.names, name)]
         if owner in frames:
-            raise ModelError(f"covariates names the series {owner!r} twice. Join its frames.")
+            raise ModelError(
+                hint("`covariates`") + f" names the series {owner!r} twice. Join its frames."
+            )
         frames[owner] = _frame(panel, frame, wanted, known)
     return frames
 
@@ -237,8 +240,8 @@ class Covariates:
         values = self.values(index, units)
         if lacking := self.lacking(index, values, units):
             raise ModelError(
-                f"This needs {lacking}. Pass them as covariates=, in a DataFrame indexed by those "
-                "times."
+                f"This needs {lacking}. "
+                + hint("Pass them as `covariates=`, in a `DataFrame` indexed by those times.")
             )
         return values
 

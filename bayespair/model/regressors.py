@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.errors import DataError, ModelError
+from bayespair.errors import DataError, ModelError, hint
 from bayespair.model.covariates import Covariates
 from bayespair.model.past import Past, Recursion, carry, run_through, shifted
 from bayespair.model.specification import Specification
@@ -152,9 +152,10 @@ class Regressors:
         gigabytes = 16 * sum(sizes) * len(self.panel) / 2**30
         if max(sizes) > MAX_EACH or sum(sizes) > MAX_TOTAL or gigabytes > MAX_GIGABYTES:
             raise ModelError(
-                f"The margins would have {sum(sizes):,} parameters, up to {max(sizes):,} each, and "
-                f"designs of {gigabytes:,.1f} GB. The limits are {MAX_TOTAL:,}, {MAX_EACH:,} and "
-                f"{MAX_GIGABYTES} GB. Use a lower order, linear coding, or fewer predictors=."
+                f"The margins would have {sum(sizes):,} parameters, up to {max(sizes):,} each, "
+                f"and designs of {gigabytes:,.1f} GB. The limits are {MAX_TOTAL:,}, {MAX_EACH:,} "
+                f"and {MAX_GIGABYTES} GB. "
+                + hint("Use a lower order, linear coding, or fewer `predictors=`.")
             )
 
     def check(self) -> None:
@@ -177,13 +178,16 @@ class Regressors:
             if overlap.min() <= MIN_ROWS:
                 a, b = (names[entering[i]] for i in divmod(overlap.argmin(), len(entering)))
                 raise DataError(
-                    f"{a!r} and {b!r} are observed together in {overlap.min():.0f} rows, so "
-                    "too few rows have all their lags. Choose which series enter each margin with "
-                    "predictors=, such as predictors='own'."
+                    f"{a!r} and {b!r} are observed together in {overlap.min():.0f} rows, so too "
+                    "few rows have all their lags. "
+                    + hint(
+                        "Choose which series enter each margin with `predictors=`, such as "
+                        "`predictors='own'`."
+                    )
                 )
             if np.isfinite(self.exogenous[:, self._own_columns(k)]).all(axis=1).sum() <= MIN_ROWS:
                 raise ModelError(f"Too few rows have all the covariates of {names[k]!r}.")
             raise DataError(
                 f"Too few rows: only {used} of {len(seen)} have {names[k]!r} and all its lags. "
-                "Try a lower order, missing='carry', or fewer series in predictors=."
+                + hint("Try a lower order, `missing='carry'`, or fewer series in `predictors=`.")
             )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, hint, one_of
 from bayespair.panel import Panel
 from bayespair.panel.frequencies import working_days
 from bayespair.panel.spacing import has_step, rows_on, step_of
@@ -124,8 +124,10 @@ def cycles(panel: Panel, seasonal: Any) -> tuple[Cycle, ...]:
         seasonal = [c for i, (c, n) in enumerate(calendar.items()) if not i or len(panel) >= 2 * n]
         if not seasonal:
             raise ModelError(
-                "seasonal=True needs dates or periods shorter than a year. Give the cycle's "
-                "length in rows instead, such as seasonal=12."
+                hint(
+                    "`seasonal=True` needs dates or periods shorter than a year. Give the cycle's "
+                    "length in rows instead, such as `seasonal=12`."
+                )
             )
     if not isinstance(seasonal, Mapping):
         seasonal = dict.fromkeys(

@@ -275,23 +275,31 @@ def _copula_candidates(
     """The pairs to fit, in column order, each with the copulas that it may take."""
     if pairs is None:
         if (count := len(names) * (len(names) - 1) // 2) > MAX_PAIRS:
-            raise ModelError(f"{count:,} pairs are over the limit of {MAX_PAIRS:,}. Set pairs=.")
+            raise ModelError(
+                f"{count:,} pairs are over the limit of {MAX_PAIRS:,}. " + hint("Set `pairs=`.")
+            )
         chosen = list(combinations(range(len(names)), 2))
     elif isinstance(pairs, Iterable) and not isinstance(pairs, str):
         chosen = sorted({ordered(pair_numbers(names, pair)) for pair in marked("pairs", pairs)})
     else:
-        raise ModelError(f"pairs must be a list such as [{tuple(names[:2])}], not {pairs!r}.")
+        raise ModelError(
+            hint("`pairs`") + f" must be a list such as [{tuple(names[:2])}], not {pairs!r}."
+        )
     copula = keyed("copula", copula)
     if not isinstance(copula, Mapping):
         return dict.fromkeys(chosen, _candidates(copula))
     if shared:
-        raise ModelError("shared_copula=True needs one family for all pairs, not a dict by pair.")
+        raise ModelError(
+            hint("`shared_copula=True` needs one family for all pairs, not `a dict by pair`.")
+        )
 
     table = dict.fromkeys(chosen, _candidates(copula.get("default", "frank")))
     named = {key: value for key, value in copula.items() if key != "default"}
     for key, (given, value) in zip(named, by_pair("copula", names, named).items(), strict=True):
         pair = ordered(given)
         if pair not in table:
-            raise ModelError(f"copula names the pair {key!r}, which pairs= leaves out.")
+            raise ModelError(
+                hint("`copula`") + f" names the pair {key!r}" + hint(", which `pairs=` leaves out.")
+            )
         table[pair] = tuple(c if given == pair else c.swapped() for c in _candidates(value))
     return table

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.copulas import Copula
 from bayespair.model.hierarchy import Hierarchy, Hyperparameter
 from bayespair.model.layout import Block, Label, Layout
@@ -133,8 +133,8 @@ class System:
         component, rows, size = self.tightest
         if self.priors is None and rows < size:
             raise ModelError(
-                f"Too few rows for flat priors: {self.title(component)} has {rows} rows for {size} "
-                "parameters. Use priors='weak' or 'shrink', or fewer lags."
+                f"Too few rows for flat priors: {self.title(component)} has {rows} rows for "
+                f"{size} parameters. " + hint("Use `priors='weak'` or 'shrink', or fewer lags.")
             )
         name, count = Counter(self.layout.names).most_common(1)[0]
         if count > 1:
