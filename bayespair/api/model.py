@@ -13,7 +13,7 @@ from bayespair.base.seeds import Seed, entropy
 from bayespair.base.validation import whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.model import of_model
-from bayespair.errors import ModelError, one_of, warn
+from bayespair.errors import ModelError, hint, one_of, option, warn
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.result import METHODS, Estimator
 from bayespair.inference.sample import Sampling
@@ -197,7 +197,7 @@ class Model(Shown[Plan]):
 
         pair = ordered(pair_numbers(self.panel.names, (first, second)))
         if pair not in self._plain.specification.candidates:
-            raise ModelError(f"pairs= leaves out {first!r} and {second!r}.")
+            raise ModelError(hint("`pairs=`") + f" leaves out {first!r} and {second!r}.")
         return pair_model(Joint.of(self._plain.system, pair))
 
     def fit(
@@ -253,12 +253,14 @@ class Model(Shown[Plan]):
         }
         given = {name: value for name, value in given.items() if value is not None}
         if given and method != "nuts":
-            raise ModelError(f"{', '.join(given)} only applies to method='nuts'.")
+            raise ModelError(", ".join(given) + hint(" only applies to `method='nuts'`."))
         sampling = Sampling(**given) if method == "nuts" else None
         for member in plan.members:
             sampling = sampling and sampling.checked(member.draft)
         if method in ("pairwise", "full") and (weights != "hessian" or checkpoint is not None):
-            raise ModelError(f"method={method!r} has one stage, so no weights or checkpoint.")
+            raise ModelError(
+                option("method", method) + " has one stage, so no weights or checkpoint."
+            )
         runner, number = Runner(executor, progress), entropy(seed)
         results = []
         for place, member in enumerate(plan.members):
@@ -283,7 +285,9 @@ class Model(Shown[Plan]):
         """
         one_of("criterion", criterion, ("aic", "bic"))
         if self._plain.search.name == "auto":
-            raise ModelError("auto has chosen this model's lags. To fix them, give it order=.")
+            raise ModelError(
+                hint("auto has chosen this model's lags. To fix them, give it `order=`.")
+            )
         most = whole_number("max_order", max_order, 1, 100)
         return model_of(select_order(self._plain, most, criterion))
 

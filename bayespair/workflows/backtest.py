@@ -10,7 +10,7 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import whole_number
-from bayespair.errors import DataError, FitWarning, ModelError, hint, one_of, warn
+from bayespair.errors import DataError, FitWarning, ModelError, hint, one_of, option, warn
 from bayespair.inference.result import Estimator, Result
 from bayespair.model.covariates import Covariates
 from bayespair.panel import Panel
@@ -206,11 +206,13 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
     panel, horizon = trial.panel, trial.horizon
     one_of("forecast method", trial.method, steps.METHODS)
     share = isinstance(start, float) and 0 < start < 1
-    first = int(start * len(panel)) if share else whole_number("start, if not a share,", start)
+    first = (
+        int(start * len(panel)) if share else whole_number(hint("`start`, if not a share,"), start)
+    )
     if not 0 < first <= len(panel) - whole_number("refits", refits):
         raise ModelError(
-            f"start={start} trains on {first} of {len(panel)} rows, which leaves no room for "
-            f"{refits} windows."
+            option("start", start)
+            + f" trains on {first} of {len(panel)} rows, which leaves no room for {refits} windows."
         )
     whole_number("horizon", horizon, 1, len(panel) - first)
     cells = (len(panel) - first) * horizon * len(panel.names) * max(map(len, panel.states.values()))
@@ -238,5 +240,10 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
         for (begin, end), part in zip(spans, parts, strict=True)
     )
     if warned := [part.warnings[0] for part in parts if part.warnings]:
-        warn(f"{len(warned)} of {refits} refits warned (see .windows), such as: {warned[0]}")
+        warn(
+            f"{len(warned)} of {refits}"
+            + hint(" refits warned (see `.windows`")
+            + "), such as: "
+            + warned[0]
+        )
     return Scoreboard(panel, parts, windows, tuple(trial.builders)[1:])

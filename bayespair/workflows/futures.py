@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import probability_level, whole_number
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, hint, one_of
 from bayespair.panel import Panel
 from bayespair.panel.alignment import by_series, series_number, state_code
 from bayespair.panel.panel import from_codes
@@ -152,9 +152,11 @@ class Futures:
         given = {"at_least": at_least, "at_most": at_most, "equal": equal}
         conditions = [by_series(name, states) for name, states in given.items()]
         if not (any(conditions) if event is None else callable(event)):
-            raise ModelError("Name an event, such as at_least={'Spain': 3}, or give a function.")
+            raise ModelError(
+                hint("Name an event, such as `at_least={'Spain': 3}`, or give a function.")
+            )
         if within is not None and at is not None:
-            raise ModelError("Give within= or at=, not both.")
+            raise ModelError(hint("Give `within=` or `at=`, not both."))
         last = horizon if within is None else whole_number("within", within, 1, horizon)
         steps = slice(last) if at is None else slice(whole_number("at", at, 1, horizon) - 1, at)
         codes = self.codes[:, steps]

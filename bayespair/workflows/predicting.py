@@ -74,7 +74,7 @@ def predict(
             hint(
                 "`given='others'` needs each row's lags, so it does not go with `gaps='simulate'`. "
             )
-            + "To cross gaps, use impute, or a model with missing='fill'."
+            + hint("To cross gaps, use impute, or a model with `missing='fill'`.")
         )
     draws, (panel, own) = whole_number("draws", draws, 1, 100_000), rows_for(fitted, data)
     instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import flag, whole_number
-from bayespair.errors import ModelError, one_of
+from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.covariates import Column
 from bayespair.model.regressors import Regressors
 from bayespair.prediction import steps
@@ -51,7 +51,9 @@ def _series_shock(
 ) -> tuple[Scenario, Scenario, str]:
     panel, size = regressors.panel, 1 if shock.size is None else shock.size
     if shock.lasting or size != int(size):
-        raise ModelError("A series moves once, by a whole number of states. To keep it, use hold=.")
+        raise ModelError(
+            hint("A series moves once, by a whole number of states. To keep it, use `hold=`.")
+        )
     series = panel.names.index(shock.of)
     moved = panel.codes[:, series] + int(size)
     origins = _origins(

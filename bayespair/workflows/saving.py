@@ -14,7 +14,7 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.files import write_whole
 from bayespair.base.version import __version__
-from bayespair.errors import DataError
+from bayespair.errors import DataError, hint
 from bayespair.inference.covariance import DenseCovariance
 from bayespair.inference.pair import Mode, contribution
 from bayespair.inference.result import Estimator, Result
@@ -256,7 +256,9 @@ def load(path: str | os.PathLike[str]) -> Fitted:
     except OSError as error:
         raise DataError(f"Cannot open {path}: {error.strerror}.") from None
     if not _HDF5.startswith(head):
-        raise DataError(f"{path} is not a saved bayespair fit. To open data, use bp.read.")
+        raise DataError(
+            f"{path} is not a saved bayespair fit. " + hint("To open data, use `bp.read`.")
+        )
     try:
         with h5netcdf.File(path, "r") as file:
             kind, version = file.attrs.get("format"), file.attrs.get("format_version")
