@@ -36,7 +36,7 @@ class Fit(Shown[Fitted]):
     ----------
     model
         What was fitted, with its data in ``model.panel``.
-    method, weights
+    method, weights, errors
         How it was fitted.
 
     Examples
@@ -84,8 +84,9 @@ class Fit(Shown[Fitted]):
         """One row for each parameter. A negative lag or covariate term raises the series.
 
         After NUTS, ``estimate`` and ``se`` are the posterior mean and standard deviation, and
-        intervals are equal-tailed. Otherwise errors are the sandwich's, and intervals are Wald's,
-        cut to the parameter's range. ``z`` and ``p`` test zero or, for a copula, independence:
+        intervals are equal-tailed. Otherwise intervals are Wald's, on a scale that keeps them in
+        the parameter's range; under sandwich errors they are cut to it. Hyperparameters come last.
+        ``z`` and ``p`` test zero or, for a copula, independence:
         on one side where that is a bound. They are NaN where no Wald test is valid.
         """
         return tables.summary(self._result, self._findings, prob)
@@ -137,7 +138,7 @@ class Fit(Shown[Fitted]):
         the whole table, by ``"holm"`` or, for the false discovery rate, ``"fdr"``.
         """
         table = hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
-        if caution := hypotheses.caution(self._result.system):
+        if caution := hypotheses.caution(self._result):
             warn(caution)
         return table
 

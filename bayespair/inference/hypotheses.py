@@ -9,11 +9,13 @@ from scipy import special
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint, one_of, some
 from bayespair.inference.result import Result
+from bayespair.model.margin import Margin
 from bayespair.model.system import System
 from bayespair.model.terms.lags import Lags
 from bayespair.panel.alignment import contrast_values, contrasts
 
 _CHANGES = 10  # Changes of state for each slope, below which Wald tests reject too often.
+_LEAST_SPARE = 3
 
 
 def null_values(system: System) -> tuple[Array, Array]:
@@ -25,14 +27,22 @@ def null_values(system: System) -> tuple[Array, Array]:
     return null, bounded & (null <= system.layout.prior.lower)
 
 
-def _chi_square(difference: Array, covariance: Array) -> tuple[float, int, float]:
-    """NaN where the covariance is singular, as it is with more restrictions than rows."""
+def _chi_square(
+    difference: Array, covariance: Array, spare: float = np.inf
+) -> tuple[float, int, float]:
+    """NaN where the covariance is singular, as it is with more restrictions than rows.
+
+    Where the covariance rests on few ``spare`` degrees of freedom, the reference is Fisher's F.
+    """
     scale = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
     values, vectors = np.linalg.eigh(covariance / scale / scale[:, None])
     if values[0] < 1e-12:
         return np.nan, len(values), np.nan
     statistic = float(((vectors.T @ (difference / scale)) ** 2 / values).sum())
-    return statistic, len(values), float(special.chdtrc(len(values), statistic))
+    count = len(values)
+    if np.isinf(spare):
+        return statistic, count, float(special.chdtrc(count, statistic))
+    return statistic, count, float(special.fdtrc(count, spare, statistic / count))
 
 
 def wald(result: Result, untestable: Array, hypothesis: Any, value: Any) -> pd.Series:
@@ -82,9 +92,16 @@ def sluggish(system: System, changes: int = _CHANGES) -> list[str]:
     return few
 
 
-def caution(system: System) -> str | None:
+def _spare(result: Result, margin: Margin) -> float:
+    """Nearly all that is known of a sticky series' slopes comes from its changes of state."""
+    if result.estimator.errors == "sandwich" or result.system.hierarchy:
+        return np.inf
+    return max(margin.changes - (margin.slopes.stop - margin.slopes.start), _LEAST_SPARE)
+
+
+def caution(result: Result) -> str | None:
     """Why the tests of cross lags cannot be taken at their word, if they cannot."""
-    if not (few := sluggish(system)):
+    if result.estimator.errors != "sandwich" or not (few := sluggish(result.system)):
         return None
     return (
         f"Too few changes of state for these tests to hold their level, in {some(few, 8)}: under "
@@ -103,13 +120,13 @@ def helps_predict(result: Result, untestable: Array, adjust: str) -> pd.DataFram
             keys.append((margin.name, system.names[source]))
             groups.append(where[sources == source])
             spans.append([x.states[0] if x.states else 1 for x in entries if x.series == source])
-    rows = []
+    rows, spares = [], {margin.name: _spare(result, margin) for margin in system.margins}
     # Lag terms are reported as they are fitted, so the working covariance serves.
     for key, where, span, cov in zip(
         keys, groups, spans, result.covariance.blocks(groups), strict=True
     ):
-        x = result.estimate[where]
-        test = (np.nan, len(x), np.nan) if untestable[where].any() else _chi_square(x, cov)
+        x, spare = result.estimate[where], spares[key[0]]
+        test = (np.nan, len(x), np.nan) if untestable[where].any() else _chi_square(x, cov, spare)
         rows.append((*key, "raises" if x @ span < 0 else "lowers", *test))
     table = pd.DataFrame(rows, columns=["series", "predictor", "direction", "statistic", "df", "p"])
     return table.assign(p_adjusted=adjusted(table["p"].to_numpy(float), adjust))

@@ -16,7 +16,7 @@ RIDGE = 1e-9
 _MAX_STEPS = 150
 _LONGEST = 8.0
 # The Newton decrement is the squared distance to the optimum, in standard errors.
-_EXACT, _CONVERGED = 1e-12, 1e-7
+EXACT, _CONVERGED = 1e-12, 1e-7
 
 
 class Optimum(NamedTuple):
@@ -51,7 +51,9 @@ def _direction(point: Point, free: Array) -> tuple[Array, bool]:
     return step, factor is not None
 
 
-def maximise(evaluate: Callable[[Array], Point], start: Array, prior: Prior) -> Optimum:
+def maximise(
+    evaluate: Callable[[Array], Point], start: Array, prior: Prior, tolerance: float = EXACT
+) -> Optimum:
     x, point = start, evaluate(start)
     low, high = prior.lower, prior.upper
     if not np.isfinite(point.value):
@@ -62,7 +64,7 @@ def maximise(evaluate: Callable[[Array], Point], start: Array, prior: Prior) -> 
         decrement = step @ point.gradient
         if (blocked := ((x <= low) & (step < 0)) | ((x >= high) & (step > 0))).any():
             step, _ = _direction(point, ~(pinned | blocked))
-        if decrement < _EXACT or steps == _MAX_STEPS:
+        if decrement < tolerance or steps == _MAX_STEPS:
             break
         if (better := _search(evaluate, x, point, step, prior)) is None:
             break

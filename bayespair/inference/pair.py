@@ -8,7 +8,7 @@ from scipy import linalg
 
 from bayespair.backends.joint import Joint, Point
 from bayespair.base.arrays import Array
-from bayespair.inference.newton import RIDGE, Optimum, cholesky, maximise, solve
+from bayespair.inference.newton import EXACT, RIDGE, Optimum, cholesky, maximise, solve
 from bayespair.model.margin import Margin
 from bayespair.model.system import Component, System
 
@@ -37,9 +37,9 @@ class Contribution(NamedTuple):
     precision: Array  # The prior's share of the curvature, which is diagonal.
 
 
-def fit_alone(margin: Margin, start: Array | None = None) -> Optimum:
+def fit_alone(margin: Margin, start: Array | None = None, tolerance: float = EXACT) -> Optimum:
     start = margin.block.start if start is None else start
-    return maximise(Joint([margin]).evaluate, start, margin.block.prior)
+    return maximise(Joint([margin]).evaluate, start, margin.block.prior, tolerance)
 
 
 def fit_joint(joint: Joint, alone: Sequence[Array]) -> Optimum:

@@ -20,7 +20,7 @@ from bayespair.model.layout import Label
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 
-_TURNS = 4
+_TURNS, _SETTLED = 5, 1.0  # Stop once no pair's posterior moves or narrows by more than its error.
 _TYPICAL_SPREAD, _MEAN_PRIOR = 0.2, (0.0, 1.0)
 _STRONGEST = 2.5
 _NODES = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])  # Gauss and Hermite's, in standard deviations.
@@ -70,7 +70,7 @@ def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hier
     if not (pairs := _pooled_pairs(system)):
         return Hierarchy()
     odds = np.stack([edges(m, x, 0).odds for m, x in zip(system.margins, modes, strict=True)])
-    centres, errors = np.zeros(len(pairs)), np.full(len(pairs), 0.4)
+    centres, errors = np.zeros(len(pairs)), np.full(len(pairs), 0.25)
     for _ in range(_TURNS):
         jobs = list(zip(pairs, pairs.values(), centres, errors, strict=True))
         found, by_row, squares = [], 0.0, 1e-300
@@ -85,9 +85,11 @@ def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hier
         excess = max(float(np.square(by_row).sum()) / squares - 1, 0.0)
         variance += excess / (precision.sum() + _MEAN_PRIOR[1] ** -2)
         within = spread.root_mean_square
-        total = precision + within**-2
+        total, before = precision + within**-2, (centres, errors)
         centres = np.clip((pull + mean / within**2) / total, -_STRONGEST, _STRONGEST)
         errors = np.minimum(np.sqrt(1 / total + variance / (total * within**2) ** 2), 0.5)
+        if (np.hypot(centres - before[0], errors - before[1]) < _SETTLED * errors).all():
+            break
 
     error, priors, loadings = float(np.sqrt(variance)), {}, {}
     for pair, copula in pairs.items():

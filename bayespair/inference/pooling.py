@@ -24,7 +24,8 @@ from bayespair.model.margin import Margin
 from bayespair.model.priors import GROUPS
 
 _FITS, _SWEEPS = 8, 3
-_SETTLED = 0.1  # Stop when a turn moves no estimate by more than this many errors.
+_SETTLED = 0.2  # Stop when a turn moves no estimate by more than this many errors.
+_NEAR = 0.01  # A squared distance from the mode, in errors, at which the quadratic is as good.
 _DAMPING = 0.7
 _REACH = 2.0  # How many typical spreads a mean may move from its members, on one set of quadratics.
 
@@ -202,7 +203,9 @@ def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
     modes = [margin.block.start for margin in margins]
     for turn in range(_FITS):
         current = pool.under_priors()
-        optima = list(map(fit_alone, current, modes))
+        optima = [
+            fit_alone(margin, mode, _NEAR) for margin, mode in zip(current, modes, strict=True)
+        ]
         moved = max(
             (abs(new.x - old) * np.sqrt(abs(np.diag(new.point.curvature)))).max()
             for new, old in zip(optima, modes, strict=True)

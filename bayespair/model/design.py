@@ -54,18 +54,20 @@ class Design(NamedTuple):
 
     def scores(self, by_input: Array, out: Array) -> None:
         """Each row's part of ``gradient``, as (parameter, row)."""
-        out[self.others] = (self.local * by_input).sum(axis=1)
+        out[self.others] = np.einsum("par,ar->pr", self.local, by_input)
         np.multiply(self.values, by_input[:2].sum(axis=0), out=out[self.slopes])
 
     def hessian(self, bend: Array, right: "Design") -> Array:
         """The sum over rows of second derivatives, given as (own input, right's input, row)."""
         block = np.empty((self.size, right.size))
-        moved = (bend * right.local[:, None]).sum(axis=2)
+        moved = np.einsum("abr,pbr->par", bend, right.local)
         flat = self.local.reshape(len(self.local), -1)
         block[self.others[:, None], right.others] = flat @ moved.reshape(len(moved), -1).T
         block[self.slopes, right.others] = self.values @ moved[:, :2].sum(axis=1).T
         if len(right.values):
             both = bend[:, 0] + bend[:, 1]
-            block[self.others, right.slopes] = (self.local * both).sum(axis=1) @ right.values.T
+            block[self.others, right.slopes] = (
+                np.einsum("par,ar->pr", self.local, both) @ right.values.T
+            )
             block[self.slopes, right.slopes] = (self.values * both[:2].sum(axis=0)) @ right.values.T
         return block

@@ -34,6 +34,16 @@ def copula_block(copula: Copula, first: str, second: str, priors: Priors | None)
     )
 
 
+def _near_its_prior(block: Block, hierarchy: Hierarchy) -> Block:
+    """A copula's block under a hierarchy, whose centre is a good place to climb from."""
+    priors = hierarchy.distributions(block)
+    start = [
+        own.location if own != default and own.lower < own.location < own.upper else usual
+        for own, default, usual in zip(priors, block.distributions, block.start, strict=True)
+    ]
+    return replace(block, distributions=priors, start=np.array(start))
+
+
 class System:
     """``priors`` is None where they are flat."""
 
@@ -64,8 +74,7 @@ class System:
             )
         if hierarchy is not None and not self.shared:
             self.dependence = {
-                pair: replace(block, distributions=hierarchy.distributions(block))
-                for pair, block in self.dependence.items()
+                pair: _near_its_prior(block, hierarchy) for pair, block in self.dependence.items()
             }
         self.layout = Layout([*(m.block for m in self.margins), *self.dependence.values()])
 

@@ -106,7 +106,7 @@ def influence(
     """
     expect("influence", fit, Fit, "a Fit")
     table, names = verdicts(fit, prob, adjust), fit.model.panel.names
-    if doubt := caution(inside(fit).result.system):
+    if doubt := caution(inside(fit).result):
         warn(doubt)
     canvas = Canvas(ax=ax, width=2.4 + 1.1 * len(names))
     ax, cell = _matrix(canvas, names, spare=0.25)

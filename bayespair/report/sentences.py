@@ -170,7 +170,7 @@ def on_influence(fit: Fit) -> Finding:
             f"None of the {counted(len(table), 'possible link')} stands out from chance.{caveat} "
             "That does not show that there are none.",
         )
-    if caution(inside(fit).result.system):
+    if caution(inside(fit).result):
         caveat += " These series change state so seldom that the tests also find false links."
     links = [
         f"a higher {x.predictor} tends to be followed by a "

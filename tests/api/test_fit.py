@@ -112,9 +112,11 @@ def test_bic_does_not_reward_near_separation():
         assert table["bic"].idxmin() == 1
 
 
-def test_helps_predict_warns_where_series_seldom_move():
+def test_helps_predict_warns_of_the_sandwich_where_series_seldom_move():
+    model = bp.Model(persistent("abc", 80, own=-5.0), copula="independence")
+    fit = quietly(model.fit, errors="sandwich")
     with pytest.warns(bp.FitWarning, match="Too few changes of state.*in a, b, c"):
-        bp.Model(persistent("abc", 80, own=-5.0), copula="independence").fit().helps_predict()
+        fit.helps_predict()
 
 
 def test_the_test_of_repeating_allows_for_a_prior_that_excludes_zero():

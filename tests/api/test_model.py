@@ -24,7 +24,7 @@ PANEL = persistent("abc", 150, states=3)
         ({"coding": {"z": "dummy"}}, "Unknown series 'z'"),
         ({"margin": None}, "Unknown margin"),
         ({"priors": "strong"}, "Unknown priors"),
-        ({"missing": "fill"}, "Unknown missing"),
+        ({"missing": "guess"}, "Unknown missing"),
         ({"order": -1}, "order must be a whole number"),
         ({"order": 1.5}, "order must be a whole number"),
         ({"order": [0, 1]}, "Each lag in order"),

@@ -131,7 +131,7 @@ def test_any_netcdf_reader_sees_the_estimates(tmp_path):
     fit = bp.Model(PANEL).fit()
     fit.save(tmp_path / "fit.nc")
     with xr.open_dataset(tmp_path / "fit.nc") as data:
-        assert data.attrs["format_version"] == 1
+        assert data.attrs["format_version"] == 2
         np.testing.assert_array_equal(data["estimate"], fit.summary()["estimate"])
 
 

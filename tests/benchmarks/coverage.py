@@ -1,77 +1,110 @@
-"""How often 95% intervals hold the truth, beside the naive product of the pairs' posteriors."""
+"""How often 95% intervals hold the truth, how wide they are, and how helps_predict errs."""
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 import bayespair as bp
 from bayespair.base.jobs import Runner
+from tests.benchmarks.designs import design
 from tests.benchmarks.tables import write_table
 from tests.panels import quietly
 
-SEED = 20260221
-# K, T, own lag, and the panels for NUTS: it is dear, so they go where the verdict is closest.
-DESIGNS = [(3, 100, -0.9, 120), (6, 104, -0.9, 120), (6, 500, -0.9, 40), (6, 104, -4.5, 40)]
+SEED = 20261221
 NUTS = {"draws": 300, "tune": 100, "chains": 1}
-
-
-def design(series, own):
-    """Four states, cross lags of 0.1 with alternating signs, and a Gaussian copula of 0.4."""
-    names = [f"s{k}" for k in range(series)]
-    signs = (-1.0) ** np.add.outer(range(series), range(series))
-    lags = np.where(np.eye(series, dtype=bool), own, 0.1 * signs)
-    cuts = -2.5 * lags.sum(axis=1)[:, None] + max(1.2, -own) * np.array([-1, 0, 1])
-    terms = {
-        n: {f"{m}.L1": x for m, x in zip(names, row, strict=True)}
-        for n, row in zip(names, lags, strict=True)
-    }
-    truth = np.append(np.hstack([cuts, lags]), np.full(series * (series - 1) // 2, 0.4))
-    return dict(zip(names, cuts, strict=True)), terms, truth
+DESIGNS = ["mild", "sticky", "twin", "sparse"]
+# Each fit's priors, method, panels and designs.
+FITS = {
+    "Weak, MAP": ("weak", "map", 300, DESIGNS),
+    "Hierarchical, MAP": ("hierarchical", "map", 300, [*DESIGNS, "unlike"]),
+    "Hierarchical, NUTS": ("hierarchical", "nuts", 100, ["mild", "twin"]),
+    "Weak, NUTS": ("weak", "nuts", 100, ["mild", "twin"]),
+}
+PARTS = ["thresholds", "own lags", "cross lags"]
 
 
 def replication(shared, job):
-    (truth, method, options), (number, panel) = shared, job
-    fit = quietly(bp.Model(panel, copula="gaussian").fit, method, seed=number, **options)
-    table, result = fit.summary(), fit._result
-    layout, precision = result.system.layout, np.zeros((len(truth), len(truth)))
-    for part, unit in zip(result.contributions(), result.modes, strict=True):
-        sample = result.samples.get(unit)
-        own = np.linalg.inv(np.cov(np.concatenate(sample.draws).T)) if sample else part.curvature
-        precision[np.ix_(part.positions, part.positions)] += own
-    naive = np.sqrt(np.diag(layout.report @ np.linalg.inv(precision) @ layout.report.T))
-    held = (table["lower"] <= truth) & (truth <= table["upper"])
-    held_naively = abs(table["estimate"] - truth) <= special.ndtri(0.975) * naive
-    copula = table["kind"] == "copula"
-    return held[~copula].mean(), held[copula].mean(), held_naively[~copula].mean()
+    (priors, method), (number, panel) = shared, job
+    model = bp.Model(panel, copula="gaussian", priors=priors)
+    fit = quietly(model.fit, method, seed=number, **(NUTS if method == "nuts" else {}))
+    return fit.summary()[["estimate", "lower", "upper"]].to_numpy()[:69].T
+
+
+def measure(priors, method, count, name):
+    """Coverage, mean width and root mean squared error, each by group of parameters."""
+    panels, truth, groups = design(name, count, SEED)
+    found = Runner().map(replication, (priors, method), list(enumerate(panels)), name)
+    estimate, lower, upper = np.array(list(found)).swapaxes(0, 1)
+    by_group = {group: mask for group, mask in groups.items() if mask.any()}
+    held, squares = (lower <= truth) & (truth <= upper), (estimate - truth) ** 2
+    return (
+        {group: held[:, mask].mean() for group, mask in by_group.items()},
+        {group: (upper - lower)[:, mask].mean() for group, mask in by_group.items()},
+        {group: np.sqrt(squares[:, mask].mean()) for group, mask in by_group.items()},
+    )
+
+
+def holds(priors, method, name, held):
+    """Whether coverage is what the manual asks of this fit, with no allowance for noise."""
+    if method == "nuts":
+        return min(held["margins"], held["copulas"]) >= 0.92
+    if priors == "weak":
+        least = 0.90 if name == "sticky" else 0.93
+        return least <= held["margins"] <= 0.98 and 0.93 <= held["copulas"] <= 0.98
+    if name == "unlike":
+        return held["copulas"] >= 0.90
+    parts = min(held[part] for part in PARTS) >= 0.90 and held.get("large", 1) >= 0.85
+    return parts and held["margins"] >= 0.93 and held["copulas"] >= 0.92
+
+
+def coverage():
+    rows = []
+    for title, (priors, method, count, names) in FITS.items():
+        for name in names:
+            held, width, error = measure(priors, method, count, name)
+            large = f" ({held['large']:.3f})" if "large" in held else ""
+            rows.append(
+                {
+                    "Fit": title,
+                    "Design": name,
+                    "Margins": f"{held['margins']:.3f}",
+                    "Thresholds, own, cross": ", ".join(f"{held[x]:.3f}" for x in PARTS) + large,
+                    "Copulas": f"{held['copulas']:.3f}",
+                    "Widths": ", ".join(f"{width[x]:.2f}" for x in [*PARTS, "copulas"]),
+                    "Errors": f"{error['cross lags']:.3f}, {error['copulas']:.3f}",
+                    "Holds": "yes" if holds(priors, method, name, held) else "**no**",
+                }
+            )
+            print(rows[-1], flush=True)
+    write_table("intervals.md", "coverage", pd.DataFrame(rows))
+
+
+def links(_, panel):
+    """The share of tests that reject, for b's lag in a's margin and for all the others."""
+    shares = []
+    for errors in ("small-sample", "sandwich"):
+        table = quietly(quietly(bp.Model(panel).fit, errors=errors).helps_predict)
+        planted = (table["series"] == "a") & (table["predictor"] == "b")
+        shares += [(table["p"][chosen] < 0.05).mean() for chosen in (~planted, planted)]
+    return shares
+
+
+def level_and_power():
+    rows = []
+    for periods, cross, count in ((104, 0.0, 300), (500, -0.5, 100)):
+        terms = {name: {f"{name}.L1": -4.0} for name in "abcdef"}
+        cuts = {name: np.array([6.0, 10.0, 14.0]) for name in terms}
+        terms["a"]["b.L1"], cuts["a"] = cross, cuts["a"] - 2.5 * cross
+        panels = bp.simulate(
+            cuts, periods, terms=terms, dependence=0.4, replications=count, seed=SEED
+        )
+        panels = [panel for panel in panels if (panel.ranks.nunique() > 1).all()]
+        shares = np.mean(list(Runner().map(links, None, panels, "Testing links")), axis=0)
+        cells = [f"{x:.3f}" if cross or i % 2 == 0 else "" for i, x in enumerate(shares)]
+        rows.append((periods, len(panels), *cells))
+    columns = ["T", "Panels", "False links", "Power", "False links, sandwich", "Power, sandwich"]
+    write_table("intervals.md", "links", pd.DataFrame(rows, columns=columns))
 
 
 def main():
-    rows = []
-    for series, periods, own, sampled in DESIGNS:
-        cuts, terms, truth = design(series, own)
-        panels = bp.simulate(
-            cuts, periods, terms=terms, dependence=0.4, replications=300, seed=SEED
-        )
-        for method, count, options in (("map", len(panels), {}), ("nuts", sampled, NUTS)):
-            jobs = [(i, p) for i, p in enumerate(panels[:count]) if (p.ranks.nunique() > 1).all()]
-            found = np.array(
-                list(Runner().map(replication, (truth, method, options), jobs, method))
-            )
-            mean, error = found.mean(axis=0), found.std(axis=0, ddof=1) / np.sqrt(len(found))
-            met = ((mean + 2 * error >= 0.92) & (mean - 2 * error <= 0.975))[:2].all()
-            cells = [f"{m:.3f} ± {e:.3f}" for m, e in zip(mean, error, strict=True)]
-            fitted = f"{len(jobs)} of {count}"
-            rows.append((series, periods, own, method, fitted, *cells, "yes" if met else "**no**"))
-            print(rows[-1], flush=True)
-    columns = [
-        "K",
-        "T",
-        "Own lag",
-        "Method",
-        "Panels fitted",
-        "Margins",
-        "Copulas",
-        "Naive product",
-        "Within 92-97.5%",
-    ]
-    write_table("combining.md", "coverage", pd.DataFrame(rows, columns=columns))
+    coverage()
+    level_and_power()

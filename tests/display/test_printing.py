@@ -16,6 +16,7 @@ from bayespair.display import terminal
 from bayespair.display.blocks import Table, chance, number
 from bayespair.inference.result import Estimator
 from bayespair.inference.sample import Sample
+from tests.panels import quietly
 
 NAMES = ["<script>x</script>", "[red]$é$:smile:", "\x1b[2J日本"]
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
@@ -206,5 +207,7 @@ def test_printing_imports_nothing_heavy():
 def test_a_fit_of_series_that_seldom_move_doubts_its_intervals(fit):
     ranks = fit.model.panel.ranks
     sluggish = ranks.assign(b=np.repeat([1, 2, 3, 2, 1, 3, 1, 2], 25))
-    assert re.search(r"may be too narrow: .* each term in b\.", words(bp.Model(sluggish).fit()))
+    paper = quietly(bp.Model(sluggish).fit, errors="sandwich")
+    assert re.search(r"may be too narrow: .* each term in b\.", words(paper))
+    assert "Intervals cannot be trusted for b," in words(quietly(bp.Model(sluggish).fit))
     assert "too narrow" not in words(fit)

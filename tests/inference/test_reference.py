@@ -81,8 +81,9 @@ def test_shared_gumbel(weights):
 def test_unemployment(shared, weights):
     with pytest.warns(bp.FitWarning) as caught:
         fit = bp.Model(unemployment(shared), priors="flat").fit(weights=weights)
-    dropped, weak = (str(warning.message) for warning in caught)
+    dropped, few, weak = (str(warning.message) for warning in caught)
     assert "4 of Finland, 1 of Spain, 4 of Italy" in dropped
+    assert "cannot be trusted for Portugal, Slovakia, Greece, Spain" in few
     assert "of Slovakia-Spain is barely identified" in weak
     assert caught[0].filename == __file__
     assert (fit.diagnostics()["rows"] == 102).all()
@@ -107,7 +108,7 @@ def test_unemployment_pairs(shared):
 def test_default_priors_give_usable_results_and_leave_own_lags_alone(shared):
     panel = unemployment(shared)
     weak, flat = (
-        bp.Model(panel).fit().summary(),
+        quietly(bp.Model(panel).fit).summary(),
         quietly(bp.Model(panel, priors="flat").fit).summary(),
     )
     assert np.isfinite(weak.select_dtypes("number")).all().all()

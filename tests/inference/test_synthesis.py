@@ -44,7 +44,7 @@ def stacked(fit, weights):
     ids=["default", "shared", "some pairs", "mixed"],
 )
 def test_matches_the_stacked_sandwich(weights, options, monkeypatch):
-    fit = quietly(bp.Model(PANEL, **options).fit, weights=weights)
+    fit = quietly(bp.Model(PANEL, **options).fit, weights=weights, errors="sandwich")
     estimate, covariance = stacked(fit, weights)
     np.testing.assert_allclose(fit.summary()["estimate"], estimate, atol=1e-9)
     np.testing.assert_allclose(fit.cov, covariance, atol=1e-9)
@@ -52,7 +52,7 @@ def test_matches_the_stacked_sandwich(weights, options, monkeypatch):
     # A large system never forms the matrix, and must give the same.
     monkeypatch.setattr(synthesis, "DENSE", 0)
     monkeypatch.setattr(synthesis, "_COLUMNS", 37)
-    large = quietly(bp.Model(PANEL, **options).fit, weights=weights)
+    large = quietly(bp.Model(PANEL, **options).fit, weights=weights, errors="sandwich")
     assert not hasattr(large._result.covariance, "matrix")
     np.testing.assert_allclose(large.cov, covariance, atol=1e-9)
     np.testing.assert_allclose(large.summary()["se"] ** 2, np.diag(covariance), rtol=1e-7)
@@ -90,7 +90,7 @@ def test_an_invalid_weighted_mean_is_recombined(fitted):
     tie[0, [0, 1]], tie[1, [0, -1]] = (0.05, -1), (0.05, -1)
     shifted = first.estimate + 100 * np.eye(len(first.estimate))[0]
     parts[0] = first._replace(estimate=shifted, curvature=first.curvature + 1e4 * tie.T @ tie)
-    combined = synthesise(parts, system.layout, system.common, "hessian")
+    combined = synthesise(parts, system, fitted.estimator)
     prior = system.layout.prior
     assert combined.recombined[first.positions[-1]]
     assert ((combined.estimate > prior.lower) & (combined.estimate < prior.upper)).all()
@@ -119,5 +119,5 @@ def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted, monkeypatch):
 def test_recomputed_derivatives_are_those_of_the_fit(fitted):
     system = fitted.system
     parts = [contribution(system, component, mode) for component, mode in fitted.modes.items()]
-    again = synthesise(parts, system.layout, system.common, "hessian")
+    again = synthesise(parts, system, fitted.estimator)
     np.testing.assert_allclose(again.estimate, fitted.estimate, atol=1e-12)
