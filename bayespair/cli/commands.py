@@ -253,6 +253,7 @@ def backtest(
     horizon: Count = 1,
     method: AnyMethod | None = None,
     draws: Whole = None,
+    no_future_covariates: bool | None = None,
     show: BacktestTable | None = None,
     format: Format = "table",
     prob: Probability = None,
@@ -278,6 +279,8 @@ def backtest(
         How to forecast (joint by default), or how to fit. To set both, add --fit-method.
     draws
         Simulated paths from each origin.
+    no_future_covariates
+        Keep covariates at their last values before each origin, in place of their true ones.
     show
         Print one table in full. CSV and JSON have the scores by default.
     format
@@ -294,6 +297,7 @@ def backtest(
     first = backtesting.first_window(start)
     typed = {"draws": draws, "seed": running.seed, "progress": running.progress}
     options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
+    options["future_covariates"] = not no_future_covariates
     with workers.executor(running) as executor:
         panel, build = backtesting.plan(request)
         scored = bp.backtest(

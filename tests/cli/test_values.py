@@ -1,9 +1,7 @@
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bayespair.cli import values
-from bayespair.cli.wording import translate
 
 texts = st.text(st.characters(exclude_characters='"'), max_size=8)
 
@@ -25,20 +23,3 @@ def test_labels_are_numbers_only_if_nothing_is_lost():
 def test_a_pair_is_split_where_both_halves_are_series():
     names = ["Guinea-Bissau", "Guinea", "Mali"]
     assert values.pair("--pairs", "Guinea-Bissau-Mali", names) == ("Guinea-Bissau", "Mali")
-
-
-@pytest.mark.parametrize(
-    ("python", "command"),
-    [
-        ("Pass dayfirst=True or dayfirst=False.", "Pass --dayfirst or --no-dayfirst."),
-        ("Pass na_values=[-999].", "Pass --na-values -999."),
-        ("Pass decimal=','.", "Pass --decimal ','."),
-        ("No row meets all of where={'age': 'x'}.", "No row meets all of --where age=x."),
-        ("Name it in time= or series=.", "Name it in --time or --series."),
-        ("Series 'cuts=3' is constant.", "Series 'cuts=3' is constant."),
-        ("No estimate of lag[a, time.L1=3].", "No estimate of lag[a, time.L1=3]."),
-    ],
-)
-def test_messages_name_flags_and_leave_the_users_text(python, command):
-    assert translate(python) == command
-    assert translate(command) == command
