@@ -70,8 +70,10 @@ def given_gaussian(correlations: Array, boxes: Boxes, rng: np.random.Generator) 
     ``correlations`` is (series, series, path), with one matrix if all paths share it.
     """
     count, shape = len(boxes.series), boxes.lower.shape[1:]
-    # The least likely intervals go first, which keeps the weights even.
-    rank = np.argsort((boxes.upper - boxes.lower).reshape(count, -1).mean(axis=1))
+    # The least likely intervals go first, which keeps the weights even. Many rows at once keep
+    # the series' order, so that not even the noise in one row depends on the later ones.
+    widths = boxes.upper - boxes.lower
+    rank = np.argsort(widths.mean(axis=1)) if len(shape) == 1 else np.arange(count)
     order = np.append(boxes.series[rank], boxes.others)
     factor = cholesky(correlations[np.ix_(order, order)], 1e-12)[0]
     means, weight = np.zeros((boxes.size, *shape)), np.zeros(shape)

@@ -11,42 +11,10 @@ from scipy import special, stats
 import bayespair as bp
 from bayespair.prediction.dependence import nearest_correlation
 from bayespair.prediction.scores import reliability
+from tests.enumeration import boxes, cumulative, transitions
 from tests.panels import persistent, quietly, unemployment, weather, with_gaps
 
 DRAWS = 60_000
-LINKS = {
-    "logit": special.expit,
-    "probit": special.ndtr,
-    "cloglog": lambda x: 1 - np.exp(-np.exp(x)),
-}
-
-
-def cumulative(table, name, state, link="logit"):
-    """0, P(<= 1), ..., 1 for one series, given the last state of each series as a dict."""
-    own = table[(table["series"] == name) & (table["kind"] != "copula")]
-    values = dict(zip(own["term"], own["estimate"], strict=True))
-    cuts = own.loc[own["kind"] == "threshold", "estimate"].to_numpy()
-    shift = sum(
-        values.get(f"{m}.L1", 0) * x + values.get(f"{m}.L1={x}", 0) for m, x in state.items()
-    )
-    reached = np.arange(1, len(cuts) + 1) >= state[name]
-    chance = LINKS[link](cuts + shift + values.get("inertia", 0) * (2 * reached - 1))
-    repeat = values.get("repeat", 0)
-    return np.array([0, *(repeat * reached + (1 - repeat) * chance), 1])
-
-
-def transitions(panel, row):
-    """The exact transition matrix, from each state's table of next-state probabilities."""
-    states = list(product(*(range(1, len(s) + 1) for s in panel.states.values())))
-    return states, np.array([row(dict(zip(panel.names, s, strict=True))).ravel() for s in states])
-
-
-def boxes(cdf, margins):
-    grid = np.stack(np.meshgrid(*margins, indexing="ij"), axis=-1)
-    cells = cdf(np.clip(grid.reshape(-1, len(margins)), 1e-10, 1 - 1e-10)).reshape(grid.shape[:-1])
-    for axis in range(len(margins)):
-        cells = np.diff(cells, axis=axis)
-    return cells
 
 
 def assert_follows(forecast, states, matrix):
