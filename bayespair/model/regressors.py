@@ -91,7 +91,8 @@ class Regressors:
     @cached_property
     def typical(self) -> Array:
         """Each series' median state, which stands in where nothing better is known."""
-        return np.array([np.median(x[x >= 0]) for x in self.panel.codes.T]).astype(np.int16)
+        seen = (x[x >= 0] for x in self.panel.codes.T)
+        return np.array([np.median(x) if len(x) else 0 for x in seen]).astype(np.int16)
 
     def running(self, codes: Array) -> dict[Recursion, Array]:
         """Each running summary before every row of some codes, and after the last."""
