@@ -10,6 +10,7 @@ from bayespair.plots.forecasts import forecast
 from bayespair.plots.intervals import estimates, pairs
 from bayespair.plots.links import dependence, influence
 from bayespair.plots.predictive import checks
+from bayespair.plots.responses import response
 from bayespair.plots.studies import study
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "influence",
     "pairs",
     "panel",
+    "response",
     "skill",
     "study",
 ]

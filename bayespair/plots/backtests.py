@@ -14,7 +14,8 @@ from bayespair.api.shown import inside
 from bayespair.base.validation import whole_number
 from bayespair.errors import one_of
 from bayespair.plots import palette
-from bayespair.plots.canvas import FONT, Canvas, expect, name_rows, tidy
+from bayespair.plots.canvas import FONT, Canvas, expect, literal, name_rows, tidy
+from bayespair.workflows.scoreboard import FORECASTERS
 
 _SCORES = {
     "rps": "Ranked probability score",
@@ -22,6 +23,7 @@ _SCORES = {
     "accuracy": "Share of states called right",
     "joint": "Brier score of pairs",
 }
+_NAME = 24  # The most letters of a rival's name.
 
 
 def _styles(forecasters: Any) -> dict[str, Any]:
@@ -35,14 +37,14 @@ def _one_step(scores: Axes, gaps: Axes, table: pd.Series, differences: pd.DataFr
     words = [f"{x:#.3g}" if np.isfinite(x) else "infinite" for x in table]
     scores.bar_label(bars, words, padding=3, fontsize=FONT)
     scores.margins(x=0.25)
-    name_rows(scores, list(table.index))
+    name_rows(scores, [literal(name, _NAME) for name in table.index])
     for y, row in enumerate(differences.itertuples()):
         style = styles[row.baseline]
         if np.isfinite(row.difference):
             gaps.hlines(y, row.lower, row.upper, color=style["color"], linewidth=1.6)
             gaps.plot(row.difference, y, **style)
     gaps.axvline(0, color=palette.INK, linewidth=0.8)
-    name_rows(gaps, differences["baseline"].tolist())
+    name_rows(gaps, [literal(name, _NAME) for name in differences["baseline"]])
     for ax in (scores, gaps):
         ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
@@ -69,7 +71,7 @@ def _by_step(scores: Axes, gaps: Axes, table: pd.DataFrame, differences: pd.Data
 def skill(
     backtest: Backtest, *, score: str = "rps", prob: float = 0.95, figure: FigureBase | None = None
 ) -> Any:
-    """The model's score beside the baselines', and its difference from each with an interval.
+    """The model's score beside the baselines' and rivals', and its difference from each.
 
     ``score`` is ``"rps"``, ``"log_score"``, ``"accuracy"`` or ``"joint"``.
 
@@ -86,7 +88,8 @@ def skill(
     table, differences = table[list(inside(backtest).forecasters)], backtest.differences(prob)
     differences = differences[differences["score"] == score]
     canvas, several, rising = Canvas(figure), len(table) > 1, score == "accuracy"
-    scores, gaps = canvas.facets(2, canvas.columns(2, 3.2), 2.8 if several else 1.9)
+    height = 2.8 if several else 0.9 + 0.25 * table.shape[1]
+    scores, gaps = canvas.facets(2, canvas.columns(2, 3.2), height)
     for ax in (scores, gaps):
         tidy(ax, "y" if several else "x")
     if several:
@@ -100,10 +103,11 @@ def skill(
     for ax, title in zip((scores, gaps), titles, strict=True):
         ax.set_title(title, loc="left", fontsize=FONT, fontweight="bold")
     note = f"Where a {100 * prob:g}% interval crosses zero, the test cannot tell the two apart."
-    if infinite := [name for name in table if np.isinf(table[name]).any()]:
+    if infinite := [literal(name, _NAME) for name in table if np.isinf(table[name]).any()]:
         note += f" Not drawn where infinite: {', '.join(infinite)}."
     entries = [
-        (Line2D([], [], ms=4.5, **style), name) for name, style in _styles(table.columns).items()
+        (Line2D([], [], ms=4.5, **style), literal(name, _NAME))
+        for name, style in _styles(table.columns).items()
     ]
     canvas.legend(entries if several else [], note)
     return canvas.figure
@@ -112,7 +116,7 @@ def skill(
 def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None) -> Axes:
     """How often a state came, against the probability that it was given ``horizon`` steps before.
 
-    The Markov chain is drawn beside the model. Larger marks rest on more cases.
+    The Markov chain and any rivals are drawn beside the model. Larger marks rest on more cases.
 
     Examples
     --------
@@ -128,17 +132,15 @@ def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None)
     ax = canvas.single(min(canvas.width, 4.6) - 0.3)
     tidy(ax, "both")
     ax.plot([0, 1], [0, 1], color=palette.INK, linewidth=0.8)
-    entries = []
-    for name, alpha in (("markov chain", 0.55), ("model", 1.0)):
-        rows, style = (
-            table[table["forecaster"] == name],
-            _styles(inside(backtest).forecasters)[name],
-        )
+    entries, styles = [], _styles(inside(backtest).forecasters)
+    for name in (*inside(backtest).forecasters[len(FORECASTERS) :][::-1], "markov chain", "model"):
+        rows, style = table[table["forecaster"] == name], styles[name]
+        alpha = 1.0 if name == "model" else 0.55
         sizes = 10 + 130 * np.sqrt(rows["n"] / table["n"].max())
         ax.plot(rows["stated"], rows["observed"], color=style["color"], lw=1.2, alpha=alpha)
         points = rows["stated"], rows["observed"], sizes
         ax.scatter(*points, edgecolors="white", alpha=alpha, zorder=3, **style)
-        entries.append((Line2D([], [], alpha=alpha, **style), name))
+        entries.append((Line2D([], [], alpha=alpha, **style), literal(name, _NAME)))
     ax.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
     for axis, label in ((ax.xaxis, "chance given to a state"), (ax.yaxis, "how often it came")):
         axis.set_major_formatter(PercentFormatter(1.0))

@@ -30,7 +30,7 @@ def ordered(count: int) -> list[str]:
 
 def distinct(count: int) -> list[dict[str, Any]]:
     """Styles for things that have no order. Shape tells them apart where colour cannot."""
-    colours = [BLUE, ORANGE, to_hex(_SCALE(0.5)), GREY, to_hex(_SCALE(1.0)), "#e9a23b"]
+    colours = [BLUE, ORANGE, to_hex(_SCALE(0.5)), GREY, "#8e4585", "#e9a23b", INK]
     return [
         {"color": colours[i % len(colours)], "marker": _MARKERS[i % len(_MARKERS)]}
         for i in range(count)

@@ -9,7 +9,7 @@ from bayespair.errors import ModelError, one_of
 from bayespair.panel.alignment import series_number
 from bayespair.panel.labels import several
 
-SIGNED_KINDS = ("lag", "covariate", "trend", "season")
+SIGNED_KINDS = ("lag", "covariate", "trend", "season", "memory", "common")
 
 
 def chosen_series(names: Sequence[str], series: Any) -> list[str]:

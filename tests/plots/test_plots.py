@@ -49,7 +49,7 @@ def fit(panel):
 
 @pytest.fixture(scope="module")
 def backtest(panel):
-    return bp.backtest(panel, bp.Model, refits=1, horizon=2, draws=20)
+    return bp.backtest(panel, bp.Model, refits=1, horizon=2, draws=20, rivals={UP: bp.Model})
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +63,7 @@ def plots(panel, fit, backtest):
         "estimates": lambda **where: bp.plot.estimates({"_one": fit, "$2$": fit}, **where),
         "pairs": lambda **where: bp.plot.pairs(fit, **where),
         "checks": lambda **where: bp.plot.checks(table, **where),
+        "response": lambda **where: bp.plot.response(fit.response(LEAD, 3, draws=9), **where),
         "skill": lambda **where: bp.plot.skill(backtest, **where),
         "calibration": lambda **where: bp.plot.calibration(backtest, **where),
     }
@@ -100,6 +101,9 @@ def collide(labels):
         ("dependence", [f"{UP} & {DOWN}"]),
         ("estimates", [*NAMES, f"{UP}.L1", "_one", "$2$"]),
         ("pairs", [*NAMES, f"with {UP}"]),
+        ("response", NAMES),
+        ("skill", [UP]),
+        ("calibration", [UP]),
     ],
 )
 def test_names_stay_text_and_no_style_changes(plots, name, expected):
@@ -187,6 +191,20 @@ def test_a_forecast_shows_its_probabilities_its_past_and_what_happened(panel, fi
     assert actual.get_xdata().tolist() == [5, 6, 7, 8, 9, 10]
     with pytest.raises(bp.DataError, match="none of the forecast's periods"):
         bp.plot.forecast(ahead, panel[:100])
+
+
+def test_a_response_shows_its_means_and_intervals_on_one_scale(fit):
+    result = fit.response(LEAD, 4, draws=20)
+    figure = bp.plot.response(result, series=[DOWN, UP])
+    for ax, name in zip(figure.axes, [DOWN, UP], strict=True):
+        own, band = result.sel(series=name), ax.collections[0].get_paths()[0].vertices[:, 1]
+        np.testing.assert_array_equal(ax.lines[0].get_ydata(), own["expected_rank"])
+        assert set(band) == {*own["expected_rank_lower"].values, *own["expected_rank_upper"].values}
+        low, high = ax.get_ylim()
+        assert low < band.min() < band.max() < high and (low, high) == figure.axes[0].get_ylim()
+    assert f"{LEAD} moves 1 state up" in " ".join(words(figure))
+    with pytest.raises(bp.ModelError, match="takes the result of fit.response"):
+        bp.plot.response(fit)
 
 
 def test_influence_says_the_direction_in_which_the_data_was_made(fit):
