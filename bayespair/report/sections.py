@@ -81,6 +81,37 @@ def _likeliest(forecast: Forecast) -> Table:
     return Table(["series", "last seen", *(times[step] for step in steps)], rows, "llll")
 
 
+def _nowcast(forecast: Forecast) -> list[Block]:
+    if not (missing := sentences.likeliest_now(forecast)):
+        return []
+    (time,) = periods(forecast.history.index[-1:])
+    words = (
+        "Each simulated future starts by filling in these values. Series that move together tell "
+        "of one another, so any values that are known for that period count too."
+    )
+    rows = [(name, state, percent(p)) for name, state, p in missing]
+    return [
+        Heading(f"Nowcast: what is still missing for {time}"),
+        Paragraph(words),
+        Table(["series", "likeliest state", "chance"], rows, "llr"),
+    ]
+
+
+def _members(fit: Fit) -> list[Block]:
+    if len(weights := fit.members["weight"]) == 1:
+        return []
+    words = (
+        f"The forecasts average {len(weights)} models, which differ in what they take to move a "
+        "series. An average seldom does much worse than its best member, and which one that will "
+        "be is not known beforehand. The estimates and checks on this page are those of the first."
+    )
+    members = [
+        f"“{name}” ({weight:.0%} of the weight) {sentences.MEMBERS.get(name, 'is one of them')}."
+        for name, weight in weights.items()
+    ]
+    return [Heading("An average of several models"), Paragraph(words), Bullets(members)]
+
+
 def forecasts(forecast: Forecast | str) -> Section:
     """``forecast`` is the reason if there is none."""
     if isinstance(forecast, str):
@@ -98,9 +129,11 @@ def forecasts(forecast: Forecast | str) -> Section:
         picture(plot.forecast, forecast, "Recent states, then the chance of each future state."),
         Heading("The likeliest state, and its chance"),
         _likeliest(forecast),
+        *_nowcast(forecast),
         Details("The chances as numbers", of_forecast(inside(forecast))[1:]),
     ]
-    return Section("forecasts", "Forecasts", blocks, [sentences.on_forecast(forecast)])
+    findings = [sentences.on_nowcast(forecast)] if len(forecast.nowcast) else []
+    return Section("forecasts", "Forecasts", blocks, [*findings, sentences.on_forecast(forecast)])
 
 
 def skill(backtest: Backtest | str, procedure: str = "") -> Section:
@@ -110,6 +143,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
         words = f"The forecasts were not tested, so their quality is unknown. {backtest}"
         return Section("skill", title, [Paragraph(words)], warnings=[words])
     finding, windows = sentences.on_skill(backtest), backtest.windows
+    rivals = [f"“{name}”" for name in inside(backtest).forecasters if name not in ("model", *RULES)]
     blocks: list[Any] = [
         Paragraph(f"{finding.headline} {finding.detail}"),
         Paragraph(
@@ -122,6 +156,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
             "from the state that came. The same cases were forecast by three simple rules:"
         ),
         Bullets([f"“{name}” {rule}." for name, rule in RULES.items()]),
+        *([Paragraph(f"These rivals forecast them too: {some(rivals, 12)}.")] if rivals else []),
         picture(plot.skill, backtest, "The error of the model and of the simple rules."),
         Heading("Can the chances be taken at face value?"),
         Paragraph(
@@ -143,6 +178,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
 def estimates(fit: Fit) -> Section:
     influence, dependence = sentences.on_influence(fit), sentences.on_dependence(fit)
     blocks: list[Any] = [
+        *_members(fit),
         Heading("Who predicts whom"),
         Paragraph(f"{influence.headline} {influence.detail}"),
     ]
@@ -164,6 +200,16 @@ def estimates(fit: Fit) -> Section:
             "series one period earlier. A mark left of zero means that more of it raises the "
             "series, and a mark right of zero that it lowers it. Where a line crosses zero, the "
             "direction is uncertain."
+        )
+    if any(own.coding == "relative" for own in inside(fit).plan.specification.margins):
+        reading += (
+            " Here a series starts from its last state, so its own “.L1” shows only how firmly a "
+            "high or low state is pulled back."
+        )
+    if fit.summary()["kind"].isin(["memory", "common"]).any():
+        reading += (
+            " A “memory” row is how far the series' past average lies above its last state, and a "
+            "“common” row is what the other series do on average."
         )
     most = max(3, _MOST_ESTIMATES // len(fit.model.panel.names))
     blocks += [

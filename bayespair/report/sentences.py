@@ -24,6 +24,12 @@ RULES = {
     "climatology": "goes by how often each state has occurred",
     "markov chain": "goes by each series' own past moves",
 }
+MEMBERS = {
+    "long memory": "moves from the last state, and is drawn to where the series has long been",
+    "last change": "moves from the last state, and minds which way the series last went",
+    "levels": "learns how common each state is, and how the series lead one another",
+    "short memory": "moves from the last state, and looks only a few periods back, with no seasons",
+}
 _FEATURES = {
     "frequency": "how often each state occurs",
     "run length": "how long the series stay in one state",
@@ -81,11 +87,13 @@ class _Match(NamedTuple):
         return f"{words}, a gap that {'is unlikely to be' if clear else 'could be'} chance"
 
 
-def _matches(backtest: Backtest) -> dict[int, list[_Match]]:
-    """By horizon, with the best baseline first."""
+def _matches(backtest: Backtest, rivals: bool = False) -> dict[int, list[_Match]]:
+    """By horizon, with the best simple rule first, or else the best rival."""
     rps = backtest.scores.set_index(["horizon", "forecaster"])["rps"]
     found: dict[int, list[_Match]] = {}
     for x in backtest.differences().query("score == 'rps'").itertuples():
+        if (x.baseline in RULES) == rivals:
+            continue
         scores = rps[x.horizon, "model"], rps[x.horizon, x.baseline]
         if not np.isnan(scores).any():
             rule = RULES.get(x.baseline, x.baseline)
@@ -114,6 +122,12 @@ def on_skill(backtest: Backtest) -> Finding:
         later = matches[last][0]
         rule = "the same rule" if later.rule == best.rule else f"the rule that {later.rule}"
         detail += f" At {last} periods ahead, against {rule}, it was {later.words()}."
+    if rivals := _matches(backtest, rivals=True).get(first):
+        which = "the best rival" if len(rivals) > 1 else "the rival"
+        detail += (
+            f" At {counted(first, 'period')} ahead, against {which}, “{rivals[0].rule}”, it was "
+            f"{rivals[0].words()}."
+        )
     lost = [step for step, own in matches.items() if own[0].ours > own[0].theirs]
     warning = ""
     if lost:
@@ -157,8 +171,33 @@ def on_forecast(forecast: Forecast) -> Finding:
     return Finding(headline, detail + ".")
 
 
+def likeliest_now(forecast: Forecast) -> list[tuple[str, str, float]]:
+    """Each series whose last value is missing, with its likeliest state then, and that chance."""
+    table = forecast.nowcast.groupby("series", sort=False)["probability"]
+    states = forecast.history.states
+    return [(name, str(states[name][p.argmax()]), float(p.max())) for name, p in table]
+
+
+def on_nowcast(forecast: Forecast) -> Finding:
+    missing, (time,) = likeliest_now(forecast), periods(forecast.history.index[-1:])
+    beside = len(missing) < len(forecast.history.names)
+    states = [f"{state} for {name} ({percent(p)})" for name, state, p in missing[:_NAMED]]
+    return Finding(
+        f"For {time}, {len(missing)} of the {len(forecast.history.names)} series "
+        f"{'has' if len(missing) == 1 else 'have'} no value yet.",
+        f"Given the past{' and the values that have come in' * beside}, the likeliest state is "
+        f"{_series(states)}.",
+    )
+
+
 def on_influence(fit: Fit) -> Finding:
     table = verdicts(fit).sort_values("p")
+    if table.empty and fit.summary()["kind"].isin(["common", "volatility"]).any():
+        return Finding(
+            "Which series predicts which was not tested.",
+            "In this model each series responds to what the others do on average, and not to any "
+            "one of them.",
+        )
     if table.empty:
         return Finding("No series is used to predict another.", "This model has no such terms.")
     clear = table[table["verdict"].isin(["raises", "lowers"])]

@@ -10,8 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayespair as bp
-from bayespair.api import auto as _auto
+from bayespair.api.shown import inside
+from bayespair.inference.result import Estimator
 from bayespair.report import pictures, recipe, sentences
+from bayespair.workflows import refitting
 from bayespair.workflows.scoreboard import Scoreboard, Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
@@ -138,24 +140,47 @@ def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_pa
     bp.auto(panel[["a", "b"]], link="probit").fit().save(tmp_path / "fit.nc")
     seen = []
 
-    def watched(data, real=bp.auto, **options):
+    def watched(data, options, real=refitting.auto):
         seen.append((len(data), options["link"]["a"]))
-        return real(data, **options)
+        return real(data, options)
 
-    monkeypatch.setattr(_auto, "auto", watched)
+    monkeypatch.setattr(refitting, "auto", watched)
     page = read(bp.load(tmp_path / "fit.nc"))
     assert seen == [(rows, "probit") for rows in (112, 121, 131, 140, 150)]
     assert "made anew" in page["skill"] and "flatter" not in page["warnings"] + page["skill"]
 
 
+def test_a_ragged_last_row_gets_a_nowcast(panel, read):
+    ranks = panel.ranks
+    ranks.iloc[-1] = 3, 2, np.nan
+    fit = bp.Model(ranks).fit()
+    page, chance = read(fit, backtest=False), fit.forecast(2, seed=0).nowcast["probability"][0]
+    assert "For 2023Q4, 1 of the 3 series has no value yet" in page["findings"]
+    assert f"the likeliest state is 1 for c ({chance:.0%})" in page["findings"] and chance > 0.6
+    assert "Nowcast of the values missing at 2023Q4" in page["forecasts"]
+
+
+def test_members_and_rivals_are_named(panel, read):
+    fit = bp.auto(panel[["a", "b"]]).fit()
+    tested = bp.backtest(fit.model.panel, bp.Model, refits=1, rivals={"<twin>": bp.Model})
+    page = read(fit, backtest=tested)
+    for name, weight in fit.members["weight"].items():
+        assert (
+            f"“{name}” ({weight:.0%} of the weight) {sentences.MEMBERS[name]}" in page["estimates"]
+        )
+    assert "No series is used to predict" not in page["findings"]
+    assert "against the rival, “<twin>”, it was the same" in page["findings"]
+    assert "beat every simple rule" in page["findings"] and "Nowcast" not in page["forecasts"]
+
+
 def test_the_order_is_selected_anew(panel):
-    again = recipe.refit(bp.Model(panel).select_order(2), "hessian", panel[:100])
+    again = recipe.refit(inside(bp.Model(panel).select_order(2)), Estimator(), panel[:100])
     assert again.model.choices["order"]["rows"].tolist() == [98] * 3
 
 
 def test_a_loaded_fit_chooses_its_copulas_anew(panel, tmp_path):
     bp.Model(panel, copula=["frank", "gaussian"]).fit().save(tmp_path / "fit.nc")
-    refit = recipe.refit(bp.load(tmp_path / "fit.nc").model, "hessian", panel[:100])
+    refit = recipe.refit(inside(bp.load(tmp_path / "fit.nc").model), Estimator(), panel[:100])
     assert set(refit.model.choices["copula"]["family"]) == {"frank", "gaussian"}
 
 

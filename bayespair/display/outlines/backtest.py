@@ -15,7 +15,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.errors import hint
 from bayespair.panel.labels import counted
-from bayespair.workflows.scoreboard import Scoreboard
+from bayespair.workflows.scoreboard import FORECASTERS, Scoreboard
 
 _SCORES = ["rps", "log_score", "accuracy", "joint", "calibration"]
 _MOST_HORIZONS = 4
@@ -25,7 +25,8 @@ _MOST_WARNINGS = 5
 def _verdict(row: Any) -> str:
     if not (row.upper < 0 or row.lower > 0):
         return "unclear" if row.lower <= row.upper else ""
-    return "model" if (row.upper < 0) != (row.score == "accuracy") else "baseline"
+    other = "baseline" if row.baseline in FORECASTERS else "rival"
+    return "model" if (row.upper < 0) != (row.score == "accuracy") else other
 
 
 def _warnings(backtest: Scoreboard) -> list[Block]:
@@ -45,7 +46,8 @@ def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
     start, end = time_labels(panel.index[[windows["rows"].iloc[0], -1]])
     origins = f"{windows['origins'].sum():,}"
     if skipped := windows["skipped"].sum():
-        origins += f", and {skipped:,} skipped for a missing value in the last row"
+        origins += f", and {skipped:,} skipped for a missing value in the last row. "
+        origins += hint("To score those too, pass `incomplete=True`.")
     facts = [
         ("Tested on", f"{start} to {end}"),
         ("Refits", f"{len(windows)}, on the first {windows['rows'].iloc[0]:,} rows and growing"),
@@ -78,7 +80,9 @@ def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
             "scores the outcomes of pairs. A log score is inf if an outcome had probability zero."
         ),
         Table(["horizon", "forecaster", *_SCORES, "n"], grouped(score_rows), "llrrrrrr", 2),
-        Heading("The model minus each baseline"),
+        Heading(
+            "The model minus each baseline" + " and rival" * (backtest.forecasters != FORECASTERS)
+        ),
         Paragraph(
             "Below zero the model is better, except for accuracy. The "
             f"{100 * prob:.4g}% intervals allow for serial dependence."

@@ -58,6 +58,17 @@ def _tables(forecast: Futures, count: int, steps: list[int]) -> list[Block]:
     ]
 
 
+def _nowcast(forecast: Futures, count: int) -> list[Block]:
+    """The first few series whose last value is missing, in one table for each scale."""
+    by_scale = defaultdict(list)
+    for name, own in list(forecast.nowcast.groupby("series", sort=False))[:count]:
+        labels = tuple(map(str, forecast.history.states[name]))
+        by_scale[labels].append((name, *map(chance, own["probability"])))
+    tables = [Table(["series", *x], rows, f"l{'r' * len(x)}") for x, rows in by_scale.items()]
+    (time,) = time_labels(forecast.history.index[-1:])
+    return [Heading(f"Nowcast of the values missing at {time}"), *tables] if tables else []
+
+
 def of_forecast(forecast: Futures, whole: bool = False) -> list[Block]:
     times, count = time_labels(forecast.index), len(forecast.history.names)
     span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
@@ -77,6 +88,7 @@ def of_forecast(forecast: Futures, whole: bool = False) -> list[Block]:
         Heading(f"Forecast of {count} series for {counted(len(times), 'period')}, {span}"),
         Facts(facts),
         *notes,
+        *_nowcast(forecast, shown),
         Heading("Probability of each state, from low to high"),
         *_tables(forecast, shown, steps),
     ]

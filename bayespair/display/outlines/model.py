@@ -28,6 +28,10 @@ SIGN = (
     "Terms are added to the thresholds, so a negative coefficient raises the series and a "
     "positive one lowers it. A persistent series has a negative own lag."
 )
+_RELATIVE = (
+    "Thresholds that are measured from the last state carry the persistence themselves. There an "
+    "own lag shows only how firmly a high or low state is pulled back."
+)
 MOST_ROWS = 30
 
 
@@ -91,6 +95,8 @@ def of_equations(system: System) -> list[Block]:
     blocks: list[Block] = [Heading("Equations"), Facts(forms[:MOST_ROWS])]
     if len(forms) > MOST_ROWS:
         blocks.append(Paragraph(f"There are {len(forms) - MOST_ROWS:,} more forms."))
+    if any(margin.options.coding == "relative" for margin in system.margins):
+        blocks.append(Paragraph(_RELATIVE))
     return blocks
 
 
@@ -140,6 +146,12 @@ def of_choices(plan: Plan) -> list[Block]:
             Heading(f"Choice of {name}"),
             *abridged(table, MOST_ROWS, hint("`model.choices`")),
         ]
+        if "first_step" in frame.columns:
+            note = (
+                "first_step and last_step are each member's ranked probability score in the test, "
+                "over that of the members' plain mean."
+            )
+            blocks.append(Paragraph(note))
         if by_pair:
             blocks.append(Paragraph("A BIC gap below 2 is weak evidence for the chosen family."))
     return blocks
