@@ -28,7 +28,9 @@ def test_every_result_is_written_with_its_times_and_labels(index, tmp_path):
         bp.to_netcdf(result, path)
         assert result.identical(before)
         found = xr.load_dataset(path)
-        for name, values in (result if isinstance(result, xr.Dataset) else {result.name: result}).items():
+        for name, values in (
+            result if isinstance(result, xr.Dataset) else {result.name: result}
+        ).items():
             np.testing.assert_array_equal(found[name], values)
     assert found["label"].values.tolist() == [["low", "mid", "high"], ["2", "3", ""]]
     if isinstance(index, pd.PeriodIndex):

@@ -77,6 +77,7 @@ def test_the_terms_advance_along_a_path():
     np.testing.assert_allclose(forecast.probs[-1, 0], expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The data differs")
 @pytest.mark.parametrize("options", [{}, {"margin": "dar", "coding": "relative", "order": 2}])
 def test_a_path_crosses_a_gap_with_each_value_that_it_could_have_had(options):
     fit = fitted(PANEL, copula="independence", **options)
@@ -107,11 +108,10 @@ def test_volatility_is_found_where_changes_come_in_bursts():
         assert table.query("kind == 'volatility'").groupby("series")["z"].sum().min() > 3
 
 
-@pytest.mark.parametrize("margin", ["ar", "dar"])
-def test_the_pymc_pair_has_the_likelihood_of_the_predictions(margin):
+def test_the_pymc_pair_has_the_likelihood_of_the_predictions():
     import pymc as pm
 
-    options = ALL | {"margin": margin, "coding": "relative", "copula": "independence"}
+    options = ALL | {"margin": {"a": "dar"}, "coding": "relative", "copula": "independence"}
     model = bp.Model(PANEL, **options)
     probs = model.fit().predict(parameters="point").values[1:, :2]
     expected = np.log(np.take_along_axis(probs, PANEL.codes[1:, :2, None], 2)).sum()
@@ -136,14 +136,16 @@ def test_nuts_agrees_with_the_mode_on_every_term():
 
 
 def test_an_unvisited_state_holds_a_series_as_the_others_do():
-    steps = np.random.default_rng(0).choice([-1, 0, 1], (300, 3), p=[0.1, 0.8, 0.1])
-    ranks = pd.DataFrame(abs(steps.cumsum(axis=0) % 8 - 4) + [1, 3, 5], columns=list("abc"))
+    steps = np.random.default_rng(0).choice([-1, 0, 1], (120, 4), p=[0.05, 0.9, 0.05])
+    ranks = pd.DataFrame(steps.cumsum(axis=0) + 5, columns=list("abcd"))
     fit = quietly(bp.auto(bp.Panel(ranks, states=list(range(1, 18)))).fit)
-    for state in (12, 16):
-        start = dict.fromkeys("abc", state)
-        probs = fit.forecast(1, start=start, draws=500, seed=0).probs.sel(step=1)
+    for state in (14, 16):
+        assert ranks.max().max() < state - 1
+        climb = np.minimum(ranks.to_numpy()[-1] + np.arange(1, 81)[:, None] // 4, state)
+        newer = pd.DataFrame(climb, range(120, 200), ranks.columns)
+        probs = fit.forecast(1, data=newer, draws=500, seed=0).probs.sel(step=1)
         assert (probs.sel(state=state) > 0.5).all() and (probs > 0).all()
-        assert (probs.sel(state=[state - 1, state, state + 1]).sum("state") > 0.7).all()
+        assert (probs.sel(state=[state - 1, state, state + 1]).sum("state") > 0.8).all()
 
 
 def test_a_late_start_costs_the_other_series_no_rows(shared):

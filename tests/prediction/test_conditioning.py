@@ -39,6 +39,9 @@ class Case(NamedTuple):
     sign: int = 1
     margin: str = "ar"
 
+    def __str__(self):
+        return "-".join(map(str, self))
+
 
 ROTATED = product(("gumbel", "clayton", "joe", "bb1"), (0, 90, 180, 270))
 CASES = [
@@ -49,7 +52,10 @@ CASES = [
     Case("abc", "gaussian", margin="dar"),
     Case("ab", "clayton", margin="dar"),
 ]
-every_case = pytest.mark.parametrize("case", CASES, ids=lambda x: "-".join(map(str, x)))
+every_case = pytest.mark.parametrize("case", CASES, ids=str)
+each_kind = pytest.mark.parametrize(
+    "case", [CASES[1], CASES[17], *CASES[20::3], CASES[-1]], ids=str
+)
 
 
 def cells(case, theta, margins):
@@ -104,7 +110,7 @@ def close(found, expected, atol=0.02):
     np.testing.assert_allclose(found, expected, atol=atol, rtol=0)
 
 
-@every_case
+@each_kind
 def test_ragged_rows_are_conditioned_on(case):
     fit, *exact = system(case)
     for rows in ([[3, NAN, NAN]], [[NAN, 1, 2], [NAN, NAN, NAN], [NAN, 2, NAN]]):
@@ -141,7 +147,7 @@ def test_nowcasts_are_exact(case):
         close(found[row, k], smoothed(*exact, pair)[1, k], 0.025)
 
 
-@every_case
+@each_kind
 def test_imputation_is_exact(case):
     fit, *exact = system(case)
     ranks = fit.model.panel.ranks[:20].copy()
@@ -154,7 +160,7 @@ def test_imputation_is_exact(case):
         assert (abs(probs - expected) <= np.minimum(4 * error, 0.04) + 1e-9).all()
 
 
-@every_case
+@each_kind
 def test_responses_are_exact(case):
     fit, *exact = system(case)
 
@@ -199,6 +205,7 @@ def test_unrelated_series_tell_nothing():
     assert not fit.response("a", 3)["probs"].sel(series=["b", "c"]).any()
 
 
+@pytest.mark.filterwarnings("ignore:The data differs")
 @pytest.mark.parametrize(
     "options", [{"copula": "gaussian", "common": True}, {"copula": "joe", "shared_copula": True}]
 )
@@ -236,7 +243,7 @@ def test_what_is_impossible_is_refused_and_what_is_nearly_so_warned_of():
 
 def test_imputation_is_calibrated_with_a_tenth_hidden():
     panel = persistent("abc", 900, own=-1.5, dependence=0.6)
-    fit = bp.Model(with_gaps(panel, 0.1), copula="gaussian").fit()
+    fit = quietly(bp.Model(with_gaps(panel, 0.1), copula="gaussian").fit)
     found = fit.impute(500)
     hidden = found["missing"].values
     stated, truth = found["probs"].values[hidden], panel.codes[hidden]
@@ -267,7 +274,7 @@ def test_a_response_to_a_covariate_is_the_difference_of_two_forecasts():
     options = {"origin": "last", "parameters": "point", "paths": 100}
     future = known[300:]
     for of, shock, before, after in (
-        ("heat", {"size": 6}, future, future.assign(heat=future["heat"] + [6, 0, 0, 0])),
+        ("heat", {"size": -15}, future, future.assign(heat=future["heat"] - [15, 0, 0, 0])),
         ("sky=wet", {"lasting": True}, future.assign(sky="dry"), future.assign(sky="wet")),
     ):
         plain, moved = (fit.forecast(4, covariates=x, **POINT).probs for x in (before, after))

@@ -264,14 +264,18 @@ def test_a_missing_deeper_lag_takes_the_nearest_later_value(small):
 
 
 def test_missing_values_are_simulated_through(small):
-    fit = bp.Model(small).fit()
+    fit = bp.Model(small, copula="gaussian").fit()
     table, gappy = fit.summary(), small.ranks
     gappy.loc[118, "b"] = np.nan
     before, last = (small.ranks.iloc[t].astype(int).to_dict() for t in (117, 118))
-    weights = np.diff(cumulative(table, "b", before))
-    expected = sum(
-        w * np.diff(cumulative(table, "c", last | {"b": b})) for b, w in enumerate(weights, 1)
-    )
+    ab, ac, bc = table.query("kind == 'copula'")["estimate"]
+    normal = stats.multivariate_normal(cov=[[1, ab, ac], [ab, 1, bc], [ac, bc, 1]], seed=0)
+    margins = [cumulative(table, name, before) for name in before]
+    weights = boxes(lambda u: normal.cdf(special.ndtri(u)), margins)[
+        last["a"] - 1, :, last["c"] - 1
+    ]
+    ahead = [np.diff(cumulative(table, "c", last | {"b": b})) for b in (1, 2)]
+    expected = np.average(ahead, 0, weights)
     forecast = fit.forecast(1, parameters="point", data=gappy[:119], seed=0)
     np.testing.assert_allclose(forecast.probs[0, 2], expected, atol=0.005)
     assert "last value of b is missing" in forecast.notes[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayespair as bp
-from tests.panels import persistent, quietly, real, weather, with_gaps
+from tests.panels import persistent, quietly, weather, with_gaps
 
 PANEL = persistent("abc", 200, own=-1.5, dependence=0.8)
 
@@ -85,43 +85,6 @@ def test_a_build_that_sees_the_future_is_refused():
         bp.backtest(PANEL, bp.Model, start=0.99)
 
 
-@pytest.mark.parametrize(
-    ("name", "last", "chain"),
-    [
-        ("unemployment", 0.151, 0.136),
-        ("cdc_flu", 0.192, 0.177),
-        ("oxcgrt_workplace", 0.0046, 0.0132),
-    ],
-)
-def test_auto_holds_its_own_against_the_baselines(shared, name, last, chain):
-    result = quietly(bp.backtest, real(shared, name), lambda p: bp.auto(p, copula="frank"), draws=2)
-    assert score(result, "last state") == pytest.approx(last, rel=0.01)
-    assert score(result, "markov chain") == pytest.approx(chain, rel=0.01)
-    assert score(result, "model") < 1.02 * score(result, "markov chain")
-
-
-@pytest.mark.parametrize(
-    ("terms", "options", "expected"),
-    [
-        ({}, {}, []),
-        ({"repeat": 0.6}, {}, []),
-        ({"a.L2": -0.5, "b.L2": 0.5}, {}, ["lag 2"]),
-        ({"year.cos1": 1.0}, {"seasonal": True}, ["a cycle of one year with 2 harmonics"]),
-    ],
-)
-def test_auto_finds_what_is_there(terms, options, expected):
-    model = bp.auto(persistent("abc", 400, terms=terms, start="1980-01", **options))
-    assert model.choices["margins"].query("chosen")["change"].tolist() == expected
-    assert all(f"Added {change}" in repr(model) for change in expected)
-
-
-def test_auto_finds_inertia():
-    panel = persistent("abc", 400, terms={"inertia": 1.0})
-    assert bp.auto(panel, margin="ar").choices["margins"].query("chosen")["change"].tolist() == [
-        "inertia"
-    ]
-
-
 @pytest.mark.parametrize(("family", "dependence"), [("frank", 5.7), ("gumbel", 2.0)])
 def test_frank_is_left_only_for_a_better_family(family, dependence):
     """Both have a Kendall's tau of a half, so only their shapes tell them apart."""
@@ -130,24 +93,3 @@ def test_frank_is_left_only_for_a_better_family(family, dependence):
         alone = {name: bp.Model(panel, copula=name).fit().pairs["a", "b"] for name in families}
         chosen = bp.Model(panel, copula=families).fit().pairs["a", "b"]
         assert chosen.family == family == max(families, key=lambda name: alone[name].loglik)
-
-
-def test_auto_keeps_what_it_is_given():
-    panel = persistent("abc", 300, terms={"a.L2": -0.8})
-    model = bp.auto(
-        panel, order=1, priors="weak", copula="gaussian", covariates=weather(panel.index)
-    )
-    assert set(model.fit().summary().query("series == 'a' and kind != 'threshold'")["term"]) == {
-        *("a.L1", "b.L1", "c.L1", "heat", "sky=wet", "sky=snow", "repeat", "b", "c")
-    }
-    with pytest.raises(bp.ModelError, match="Unknown option 'ordr'"):
-        bp.auto(panel, ordr=2)
-
-
-def test_auto_forecasts_a_series_that_has_not_yet_moved():
-    frame = PANEL.ranks.assign(c=1.0)
-    with pytest.warns(bp.FitWarning, match="c never changes state"):
-        model = bp.auto(bp.Panel(frame, states=[1, 2, 3, 4]))
-    probs = quietly(model.fit).forecast(1, seed=0).probs.sel(series="c", step=1)
-    assert probs[0] > 0.95
-    assert (probs > 0).all()

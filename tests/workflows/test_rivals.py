@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from tests.panels import persistent, weather, with_gaps
+from tests.panels import persistent, quietly, weather, with_gaps
 
 PANEL = persistent("abc", 200, own=-1.5, dependence=0.8)
 run = partial(bp.backtest, start=180, refits=2, horizon=2, executor=1)
 
 
 def stay(history, horizon):
-    return np.tile(np.eye(4)[history.ranks.ffill().to_numpy(int)[-1] - 1], (horizon, 1, 1))
+    return np.tile(np.eye(4)[history.ranks.ffill().iloc[-1].to_numpy(int) - 1], (horizon, 1, 1))
 
 
 def test_every_form_of_rival_is_scored_on_the_same_cases():
@@ -60,12 +60,12 @@ def test_a_bad_rival_is_refused(rivals, message):
 def test_incomplete_origins_are_the_fits_own_forecasts():
     panel = with_gaps(PANEL, 0.15)
     options = {"refits": 1, "draws": 3000, "rivals": {"stay": stay}}
-    plain, every = (run(panel, bp.Model, incomplete=x, **options) for x in (False, True))
+    plain, every = (quietly(run, panel, bp.Model, incomplete=x, **options) for x in (False, True))
     assert plain.windows["skipped"].sum() > 0 == every.windows["skipped"].sum()
     scores = every.scores.query("horizon == 1").set_index("forecaster")
     assert (scores["n"] == (panel.codes[180:] >= 0).sum()).all()
     assert scores.loc["stay", "rps"] == pytest.approx(scores.loc["last state", "rps"])
-    fit = bp.Model(panel[:180]).fit()
+    fit = quietly(bp.Model(panel[:180]).fit)
     for origin in np.setdiff1d(every.probs["origin"], plain.probs["origin"])[:3]:
         expected = fit.forecast(2, data=panel[: origin + 1], seed=0).probs
         np.testing.assert_allclose(every.probs.sel(origin=origin), expected, atol=0.03)
