@@ -63,8 +63,8 @@ class Backtest(Shown[Scoreboard]):
         return self._plain.calibration
 
     def differences(self, prob: float = 0.95) -> pd.DataFrame:
-        """The model's score minus each baseline's, with an interval that allows for serial
-        dependence. Below zero the model is better, except for accuracy."""
+        """The model's score minus each baseline's and rival's, with an interval that allows for
+        serial dependence. Below zero the model is better, except for accuracy."""
         return self._plain.differences(prob)
 
     @property

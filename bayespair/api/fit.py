@@ -220,6 +220,10 @@ class Fit(Shown[Fitted]):
         There is no refit, and ``panel`` is by default the fitted one. A missing deeper lag takes
         the nearest later observation. Where the previous row lacks a needed value the result is
         NaN, unless ``gaps="simulate"``, which simulates the missing values.
+
+        ``given="others"`` makes nowcasts: each series is also conditioned on the other series'
+        states in the same period, and never on its own. The result then has the coordinate
+        ``effective_size``, out of ``draws``.
         """
         rng = generator(seed)
         return predicting.predict(

@@ -9,6 +9,7 @@ NAMES = [
     "sampling",
     "reading",
     "skill",
+    "conditioning",
     "selection",
     "exact",
     "coverage",

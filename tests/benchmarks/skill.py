@@ -1,65 +1,87 @@
-"""One-step forecasts of the real panels, beside the baselines and the paper's specification."""
+"""bp.auto on the ten shared panels, beside a Markov chain and boosted trees.
 
-from functools import partial
+The rivals' scores are stored with the panels, for the same cases. With BAYESPAIR_RELEASE set to a
+checkout of the first release, its log score, joint score and fitting time are compared too.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-import bayespair as bp
-from tests.benchmarks.tables import DATA, write_table
-from tests.panels import quietly, real
+from tests.benchmarks import skill_cases
+from tests.benchmarks.tables import DATA, machine, write_table, write_text
+from tests.benchmarks.timing import verdict
 
-PANELS = ["unemployment", "cdc_flu", "india_aqi", "oxcgrt_workplace", "cdmx_ozone"]
-
-
-def further_panels():
-    """Other series and other cuts, from the raw files."""
-    bulk = DATA / "eurostat_downloads" / "bulk.tsv"
-    for age, sex, bins in (("Y15-24", "F", 5), ("Y15-24", "M", 4), ("Y25-54", "T", 3)):
-        where = {"s_adj": "NSA", "age": age, "unit": "PC_ACT", "sex": sex}
-        yield f"unemployment, {age}, {sex}", bp.read(bulk, where=where, quantiles=bins)[-50:]
-    air = pd.read_csv(DATA / "india_aqi" / "raw.csv", parse_dates=["Date"])
-    dust = air.pivot(index="Date", columns="City", values="PM2.5")
-    yield "India PM2.5, weekly", bp.Panel(dust.resample("W").mean(), quantiles=5)
-    yield "India PM2.5, monthly", bp.Panel(dust.resample("MS").mean(), quantiles=3)
-    yield "oxcgrt_workplace, weekly", bp.Panel(real(DATA.parent, "oxcgrt_workplace").ranks[::7])
+OVER_BEST, WORST_OVER_CHAIN = {1: 1.0, 6: 1.04}, {1: 1.02, 6: 1.06}
 
 
-def line(name, panel):
-    auto = quietly(bp.backtest, panel, draws=2)
-    scores = auto.scores.set_index("forecaster")["rps"]
-    try:
-        paper = quietly(
-            bp.backtest, panel, partial(bp.Model, priors="flat"), method="average", draws=2
-        )
-        own = paper.scores["rps"].iloc[0]
-    except (bp.DataError, bp.ModelError):
-        own = "cannot fit"
-    gap = auto.differences().query("baseline == 'markov chain' and score == 'rps'").iloc[0]
-    chain = scores["markov chain"]
-    beaten = [other for other in ("last state", "markov chain") if scores[other] < scores["model"]]
-    return {
-        "Panel": name,
-        "Last state": scores["last state"],
-        "Markov chain": chain,
-        "The paper's model": own,
-        "`bp.auto`": scores["model"],
-        "Over the chain": scores["model"] / chain,
-        "95% interval": f"{1 + gap['lower'] / chain:.2f} to {1 + gap['upper'] / chain:.2f}",
-        "Loses to": ", ".join(beaten),
-    }
+def geometric_mean(values):
+    return float(np.exp(np.log(values).mean()))
 
 
-def main():
-    main_panels = ((name, real(DATA.parent, name)) for name in PANELS)
-    for marker, panels in (("skill", main_panels), ("further", further_panels())):
-        table = pd.DataFrame([line(*entry) for entry in panels])
-        mean = {
-            "Panel": "Geometric mean",
-            "Over the chain": np.exp(np.log(table["Over the chain"]).mean()),
+def against_rivals(ours, rivals, step):
+    """Both tables are indexed by panel and step."""
+    own, others = ours["rps"].xs(step, level="step"), rivals.xs(step, level="step")
+    others = others.loc[own.index].rename(columns={"markov": "chain", "boosted": "trees"})
+    over_chain, over_best = own / others["chain"], own / others.min(axis=1)
+    rows = [
+        {
+            "Panel": name,
+            "`bp.auto`": own[name],
+            "Markov chain": others.loc[name, "chain"],
+            "Boosted trees": others.loc[name, "trees"],
+            "Over the chain": f"{over_chain[name]:.3f}",
+            "Over the better rival": f"{over_best[name]:.3f}",
+            "Loses to": ", ".join(others.columns[others.loc[name] < own[name]]),
         }
-        write_table(
-            "forecasting.md",
-            marker,
-            pd.concat([table, pd.DataFrame([mean])]).astype(object).fillna(""),
-        )
+        for name in own.index
+    ]
+    for title, summarise in (("Geometric mean", geometric_mean), ("Worst panel", max)):
+        ratios = {"Over the chain": over_chain, "Over the better rival": over_best}
+        rows.append({"Panel": title} | {key: f"{summarise(x):.3f}" for key, x in ratios.items()})
+    print(f"Step {step}, mean:", verdict(geometric_mean(over_best), OVER_BEST[step], False))
+    print(f"Step {step}, worst:", verdict(over_chain.max(), WORST_OVER_CHAIN[step], False))
+    return pd.DataFrame(rows, dtype=object).fillna("")
+
+
+def against_release(ours, theirs):
+    ratios = pd.DataFrame(
+        {
+            f"{title}, step {step}": (ours[score] / theirs[score]).xs(step, level="step")
+            for score, title in (("log_score", "Log score"), ("joint", "Joint score"))
+            for step in skill_cases.STEPS
+        }
+        | {"Time to fit": (ours["seconds"] / theirs["seconds"]).xs(1, level="step")}
+    )
+    print("The longest time:", verdict(ratios["Time to fit"].max(), 3, False))
+    ends = {"Geometric mean": ratios.apply(geometric_mean), "Worst panel": ratios.max()}
+    ratios = pd.concat([ratios, pd.DataFrame(ends).T]).map("{:.3f}".format)
+    return ratios.rename_axis("Panel").reset_index()
+
+
+def measured(checkout, names, timed):
+    """The scores of the package in a checkout, from a process of its own."""
+    command = [sys.executable, skill_cases.__file__, str(DATA), str(int(timed)), *names]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
+    found = json.loads(run.stdout.splitlines()[-1])
+    if not Path(found["package"]).is_relative_to(Path(checkout).resolve()):
+        raise FileNotFoundError(f"{checkout} is not a checkout of bayespair.")
+    return pd.DataFrame(found["rows"]).set_index(["panel", "step"])
+
+
+def main(names=None):
+    rivals = pd.read_csv(DATA.parent / "reference" / "rivals.csv", index_col=["panel", "step"])
+    names, release = names or list(rivals.index.unique("panel")), os.getenv("BAYESPAIR_RELEASE")
+    ours = measured(Path(__file__).parents[2], names, bool(release))
+    for step in skill_cases.STEPS:
+        write_table("forecasting.md", f"skill-{step}", against_rivals(ours, rivals, step))
+    if release:
+        table = against_release(ours, measured(release, names, True))
+        write_table("forecasting.md", "release", table)
+        write_text("forecasting.md", "release-machine", f"Timed on {machine()}.")
