@@ -50,3 +50,11 @@ def real(shared, name):
     if name == "unemployment":
         return unemployment(shared)
     return bp.read(shared / "data" / name / "clean.csv")
+
+
+def diaries(units, periods, names="abc", **options):
+    """Five states, an own lag of -0.6, and intercepts with a standard deviation of 1."""
+    options = {"dependence": 0.4, "unit_sd": 1.0, "unit_correlation": 0.3, "seed": 0} | options
+    terms = {name: {f"{name}.L1": -0.6} for name in names}
+    thresholds = dict.fromkeys(names, (-0.3, 1.1, 2.5, 3.9))
+    return bp.simulate(thresholds, periods, terms=terms, units=units, **options)

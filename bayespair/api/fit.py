@@ -21,7 +21,7 @@ from bayespair.inference.criteria import criteria
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
 from bayespair.prediction.steps import stepper
-from bayespair.workflows import forecasting, predicting, predictive, responding, tables
+from bayespair.workflows import forecasting, newer, predicting, predictive, responding, tables
 from bayespair.workflows.bootstrap import bootstrap
 from bayespair.workflows.fitted import Fitted
 
@@ -117,6 +117,28 @@ class Fit(Shown[Fitted]):
         from bayespair.workflows.idata import combined
 
         return combined(self._result)
+
+    def unit_intercepts(
+        self, prob: float = 0.95, *, data: Panel | pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Each unit's own intercept in each series. A negative one raises the series.
+
+        These are posterior means given the unit's rows, at the estimate of the parameters, so a
+        unit with few rows is drawn toward zero.
+
+        Parameters
+        ----------
+        prob
+            The probability of the intervals.
+        data
+            Newer rows or new units, without a refit. By default, the fitted panel.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``se``, ``lower`` and ``upper``, by unit and series.
+        """
+        return newer.unit_intercepts(self._plain, data, prob)
 
     def criteria(self) -> pd.Series:
         """The composite log-likelihood, the sandwich's count of parameters, AIC and BIC."""

@@ -8,15 +8,20 @@ import pandas as pd
 from bayespair.api.shown import Shown
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.forecast import of_forecast
+from bayespair.errors import ModelError
 from bayespair.prediction.dependence import Coupling
 from bayespair.workflows.futures import Futures
+from bayespair.workflows.unit_futures import UnitFutures
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Forecast(Shown[Futures]):
+class Forecast(Shown[Futures | UnitFutures]):
     """Simulated futures of all series. Made by ``Fit.forecast``.
+
+    With units, arrays have a first dimension ``unit``, tables a first level or column, and
+    ``probability`` is a Series by unit.
 
     Attributes
     ----------
@@ -42,7 +47,7 @@ class Forecast(Shown[Futures]):
     True
     """
 
-    def __init__(self, plain: Futures) -> None:
+    def __init__(self, plain: Futures | UnitFutures) -> None:
         super().__init__(plain)
         self.history = plain.history
         self.index = plain.index
@@ -72,6 +77,23 @@ class Forecast(Shown[Futures]):
     def nowcast(self) -> pd.DataFrame:
         """Each state's probability for the series whose last value is missing, given the rest."""
         return self._plain.nowcast
+
+    def select(self, unit: Any) -> "Forecast":
+        """One unit's forecast, in the form of a panel without units.
+
+        Parameters
+        ----------
+        unit
+            Its label.
+
+        Returns
+        -------
+        Forecast
+            With no dimension or column for units.
+        """
+        if not isinstance(self._plain, UnitFutures):
+            raise ModelError("This forecast is of a panel without units.")
+        return Forecast(self._plain.select(unit))
 
     def mode(self) -> pd.DataFrame:
         """The most probable state of each series in each period."""
@@ -106,7 +128,7 @@ class Forecast(Shown[Futures]):
         within: int | None = None,
         at: int | None = None,
         when: str = "any",
-    ) -> float:
+    ) -> Any:
         """The share of paths on which an event happens.
 
         Parameters

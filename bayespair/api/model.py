@@ -97,6 +97,9 @@ class Model(Shown[Plan]):
     covariate_lags
         The lag at which covariates enter, a list of lags, or a dict of these by covariate. By
         default 0. Within the shortest lag, a forecast needs no future values.
+    unit_effects
+        For a panel with units: ``"random"`` gives each unit a normal intercept in each series,
+        which is integrated out, and ``"none"`` pools them. Errors are clustered by unit.
     scale
         Names of covariates that also divide the predictor by ``exp(coefficient * x)``, as in
         ``clm`` of R's ordinal, which relaxes proportional odds. The other parameters then
@@ -134,6 +137,7 @@ class Model(Shown[Plan]):
         volatility: Any = False,
         common: Any = False,
         covariate_lags: Any = None,
+        unit_effects: str = "random",
         scale: Any = None,
     ) -> None:
         arguments = {
@@ -156,6 +160,7 @@ class Model(Shown[Plan]):
             "volatility": volatility,
             "common": common,
             "covariate_lags": covariate_lags,
+            "unit_effects": unit_effects,
             "scale": scale,
         }
         super().__init__(plan_as_asked(as_panel(data), arguments))

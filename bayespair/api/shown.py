@@ -36,8 +36,8 @@ def inside(shown: Shown[Plain]) -> Plain:
     return shown._plain
 
 
-def any_panel(data: Any) -> Panel:
-    """A panel, with or without units, from itself or from a table."""
+def as_panel(data: Any) -> Panel:
+    """A panel, from itself or from a table."""
     if isinstance(data, Panel):
         return data
     if is_table(data):
@@ -45,14 +45,3 @@ def any_panel(data: Any) -> Panel:
     raise DataError(
         f"data must be a Panel or a DataFrame, not {type(data).__name__}. Open a file with bp.read."
     )
-
-
-def as_panel(data: Any) -> Panel:
-    """A panel that can be modelled."""
-    panel = any_panel(data)
-    if panel.units:
-        raise DataError(
-            "The panel has units, and a model takes a panel without them. "
-            f"panel.select(label) gives one unit, as in panel.select({panel.units[0]!r})."
-        )
-    return panel

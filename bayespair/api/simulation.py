@@ -9,7 +9,7 @@ from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError
 from bayespair.prediction.steps import stepper
-from bayespair.workflows.simulation import simulate_panels, stated_system
+from bayespair.workflows.simulation import Units, simulate_panels, stated_system
 
 
 def simulate(
@@ -26,6 +26,9 @@ def simulate(
     burn_in: int = 100,
     replications: int | None = None,
     seed: Seed = None,
+    units: int | None = None,
+    unit_sd: Any = None,
+    unit_correlation: float | None = None,
 ) -> Any:
     """Simulate a panel from a fit's point estimate, or from stated parameters.
 
@@ -50,6 +53,10 @@ def simulate(
         How many steps to run, with covariates at their means, before the first row.
     replications
         If given, return a list of this many independent panels.
+    units, unit_sd, unit_correlation
+        The number of units, labelled from 1; the standard deviation of their intercepts, for all
+        series or as a dict; and the correlation of a unit's intercepts. A fit brings its own, and
+        its units get new intercepts.
 
     Examples
     --------
@@ -67,8 +74,23 @@ def simulate(
     burn_in = whole_number("burn_in", burn_in, 0)
     count = 1 if replications is None else whole_number("replications", replications)
     if isinstance(source, Fit):
-        if any(x is not None for x in (terms, copula, dependence, link, seasonal, start)):
-            raise ModelError("A fit brings its own terms, copula, link, seasons and first time.")
+        if any(
+            x is not None
+            for x in (
+                terms,
+                copula,
+                dependence,
+                link,
+                seasonal,
+                start,
+                units,
+                unit_sd,
+                unit_correlation,
+            )
+        ):
+            raise ModelError(
+                "A fit brings its own terms, copula, link, seasons, units and first time."
+            )
         result = inside(source).result
         system, step = result.system, stepper(result, "joint", "point")
         periods = whole_number("periods", len(system.panel) if periods is None else periods)
@@ -80,7 +102,15 @@ def simulate(
             "covariates": covariates,
             "seasonal": seasonal,
         }
-        system, step = stated_system(source, periods, terms, dependence, start, options)
+        system, step = stated_system(
+            source,
+            periods,
+            terms,
+            dependence,
+            start,
+            options,
+            Units.of(units, unit_sd, unit_correlation),
+        )
         covariates = None
     else:
         raise ModelError("source must be a Fit, or a dict of thresholds by series.")

@@ -13,8 +13,9 @@ import numpy as np
 
 from bayespair.backends.codegen.native import address, call, can_cache
 from bayespair.backends.edges import edge_kernel
-from bayespair.backends.joint import Joint
+from bayespair.backends.joint import Joint, MixedJoint
 from bayespair.backends.rectangle import CANCELLED, corner_kernel
+from bayespair.backends.units import density_kernel
 from bayespair.base.arrays import Array
 from bayespair.model.graph import LIMIT
 from bayespair.model.margin import Margin
@@ -67,16 +68,20 @@ def _rectangle(kernels: Array, edges: Array, x: Array, out: Array, slope: Array)
 def _likelihood(
     parameters: Array, design: Array, rows: Array, shape: Array, kernels: Array, gradient: Array
 ) -> float:
-    """``rows`` holds each edge's side, or 0 at an open end, and then how often the row occurs."""
-    count = shape[4]
-    inputs = (design @ parameters).reshape(len(rows), -1)
+    """``rows`` holds each edge's side (0 at an open end), the row's count, and its unit."""
+    count, size = shape[4], design.shape[1]
+    inputs = (design @ parameters[:size]).reshape(len(rows), -1)
+    for n in range(len(rows)):
+        for k in range(shape[5]):
+            intercept = parameters[size + int(rows[n, 5]) * shape[5] + k]
+            inputs[n, 2 * shape[0] * k : 2 * shape[0] * k + 2] += intercept
     edges, slope = np.empty(4), np.empty(4 + count)
     x, out, own = (
         np.empty(4 + count),
         np.empty(3 + count + inputs.shape[1]),
         np.empty(inputs.shape[1]),
     )
-    x[2 : 2 + count] = parameters[len(parameters) - count :]
+    x[2 : 2 + count] = parameters[size - count : size]
     total = 0.0
     for n in range(len(rows)):
         for e in range(4):
@@ -103,8 +108,29 @@ def _likelihood(
             for i in range(shape[k]):
                 inputs[n, 2 * shape[0] * k + e % 2 + 2 * i] *= factor
         for t in range(count):
-            gradient[len(gradient) - count + t] += slope[4 + t] * weight
-    gradient += inputs.ravel() @ design
+            gradient[size - count + t] += slope[4 + t] * weight
+        for k in range(shape[5]):
+            both = inputs[n, 2 * shape[0] * k] + inputs[n, 2 * shape[0] * k + 1]
+            gradient[size + int(rows[n, 5]) * shape[5] + k] += both
+    gradient[:size] += inputs.ravel() @ design
+    return total
+
+
+@_compile
+def _intercepts(
+    parameters: Array, size: int, between: Array, kernel: int, gradient: Array
+) -> float:
+    """The log-density of the units' intercepts, which follow the first ``size`` parameters."""
+    count, total = (len(between) + 1) // 2, 0.0
+    x, out = np.empty(len(between) + count), np.empty(1 + len(between) + count)
+    x[: len(between)] = parameters[between]
+    for first in range(size, len(parameters), max(count, 1)):
+        x[len(between) :] = parameters[first : first + count]
+        call(kernel, x, out)
+        total += out[0]
+        for i in range(len(between)):
+            gradient[between[i]] += out[1 + i]
+        gradient[first : first + count] += out[1 + len(between) :]
     return total
 
 
@@ -122,7 +148,7 @@ def _posterior(
     u = centre + root @ z
     x, slope, gradient, bend = u.copy(), np.ones(len(u)), np.zeros(len(u)), np.zeros(len(u))
     total = 0.0
-    for i in range(len(u)):
+    for i in range(len(prior)):
         lower, upper, mean, precision, rise, fall, rate, constant = prior[i]
         if math.isfinite(lower):
             share, rest = 1 / (1 + math.exp(-u[i])), 1 / (1 + math.exp(u[i]))
@@ -142,27 +168,36 @@ def _posterior(
             total += fall * math.log(upper - x[i])
             gradient[i] -= fall / (upper - x[i])
     total += _likelihood(x, design, rows, shape, kernels, gradient)
+    total += _intercepts(x, len(prior), shape[6:], kernels[-1], gradient)
     return total, (gradient * slope + bend) @ root
 
 
 class CompiledPosterior:
-    """A component's log-posterior on the unbounded scale, Jacobian included."""
+    """A component's log-posterior on the unbounded scale, Jacobian included.
+
+    Any units' intercepts are sampled, and follow the parameters.
+    """
 
     def __init__(self, joint: Joint) -> None:
         margins, size, count = joint.margins, joint.layout.size, len(joint.copula.parameters)
         sizes = [margin.design.width // 2 for margin in margins]
         distinct, repeats = _distinct_rows(margins)
         design = np.zeros((len(distinct), 2 * sizes[0] + 2 * sizes[-1], size))
-        rows = np.zeros((len(distinct), 5))  # A series alone has a partner that is always missing.
-        rows[:, 4] = repeats
+        rows = np.zeros((len(distinct), 6))  # A series alone has a partner that is always missing.
+        rows[:, 4], rows[:, 5] = repeats, margins[0].regressors.clusters[0][distinct]
         for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
             inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
             design[:, inputs, place] = margin.design.rows(distinct).dense().T
             rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T[distinct]
-        # Each margin's number of inputs, whether the copula reflects it, and the copula's size.
-        shape = np.array([sizes[0], sizes[-1], *(joint.copula.reflections(2) < 0), count])
+        between = joint.between if isinstance(joint, MixedJoint) else []
+        intercepts = len(margins) if len(between) else 0
+        # Each margin's number of inputs, whether the copula reflects it, the copula's size, each
+        # unit's number of intercepts, and where their spreads and correlation lie.
+        reflected = joint.copula.reflections(2) < 0
+        shape = np.array([sizes[0], sizes[-1], *reflected, count, intercepts, *between])
         kernels = [edge_kernel(m.options.link, m.inputs, 1) for m in (margins[0], margins[-1])]
         kernels += [corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)]
+        kernels += [density_kernel(intercepts, 1, True)] if intercepts else []
         self._fixed = (
             np.column_stack(joint.layout.prior),
             design.reshape(-1, size),
@@ -186,4 +221,6 @@ def _distinct_rows(margins: Sequence[Margin]) -> tuple[Array, Array]:
             for part in (margin.response, margin.side, margin.design.values, margin.design.local)
         ]
     )
+    if margins[0].options.intercepts:
+        columns = np.vstack([columns, margins[0].regressors.clusters[0]])
     return np.unique(columns.T, axis=0, return_index=True, return_counts=True)[1:]

@@ -29,16 +29,17 @@ def edge_kernel(link: str, inputs: tuple[str, ...], order: int, quick: bool = Fa
     return Kernel("_".join([link, *inputs, *["quick"] * quick]), graph, len(inputs), 1, order)
 
 
-def edges(margin: Margin, parameters: Array, order: int) -> Edges:
-    side = margin.side
-    inputs = np.append(margin.design.inputs(parameters), side).reshape(-1, side.size)
+def edges(margin: Margin, inputs: Array, rows: slice | Array, order: int) -> Edges:
+    """From some rows' inputs, as the margin's design gives them."""
+    side, closed = margin.side[:, rows], margin.closed[:, rows]
+    inputs = np.append(inputs, side).reshape(-1, side.size)
     for quick in (True, False):
         kernel = edge_kernel(margin.options.link, margin.inputs, order, quick)
         out = kernel(inputs).reshape(-1, *side.shape)
         if abs(out[0]).max() <= EXACT:
             break
-    odds = np.where(margin.closed, out[0], np.array([[-LIMIT], [LIMIT]]))
+    odds = np.where(closed, out[0], np.array([[-LIMIT], [LIMIT]]))
     if order == 0:
         return Edges(odds, out[:0], out[:0])
-    out *= margin.closed
+    out *= closed
     return Edges(odds, out[1 : len(inputs)], out[kernel.hessian_rows])

@@ -1,10 +1,10 @@
 """One chain of NUTS on one pair's posterior, run by nutpie in whitened coordinates."""
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize
 
 from bayespair.backends.compiled import CompiledPosterior
-from bayespair.backends.joint import Joint
+from bayespair.backends.joint import Joint, MixedJoint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import arviz
 from bayespair.inference.sample import STATISTICS, Attempt, Whitening
@@ -17,7 +17,10 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     from nutpie.compiled_pyfunc import from_pyfunc
 
     density, settings, thin = CompiledPosterior(joint), attempt.settings, attempt.thin
-    centre, root = attempt.whitening or _laplace(joint, density, mode)
+    if isinstance(joint, MixedJoint):
+        centre, root = _with_intercepts(joint, mode)
+    else:
+        centre, root = attempt.whitening or _laplace(joint, density, mode)
     size = len(centre)
     model = from_pyfunc(
         size,
@@ -46,11 +49,35 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     except BaseException:
         sampler.cancel()
         raise
-    draws = joint.layout.prior.constrain(centre + trace.posterior["z"].values[0, ::thin] @ root.T)
+    own, z = slice(joint.layout.size), trace.posterior["z"].values[0, ::thin]
+    draws = joint.layout.prior.constrain(centre[own] + z @ root[own].T)
     stats = {ours: trace.sample_stats[theirs].values[0] for ours, theirs in STATISTICS.items()}
     diverging = stats.pop("diverging").reshape(-1, thin).any(axis=1)
     kept = {name: values[::thin] for name, values in stats.items()}
     return {"draws": draws, "diverging": diverging, **kept}
+
+
+def _inside(joint: Joint, mode: Array) -> Array:
+    prior = joint.layout.prior
+    return prior.unconstrain(np.clip(mode, prior.lower + 1e-2, prior.upper - 1e-2))
+
+
+def _root(joint: Joint, u: Array) -> Array:
+    """Of the covariance that the curvature implies, on the unbounded scale."""
+    prior = joint.layout.prior
+    slope = prior.slope(u)
+    curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
+    values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
+    return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
+
+
+def _with_intercepts(joint: MixedJoint, mode: Array) -> Whitening:
+    """A normal fit to the parameters, and to the units' intercepts given them."""
+    prior, centre = joint.layout.prior, _inside(joint, mode)
+    own, latent = _root(joint, centre), joint.latent(prior.constrain(centre))
+    root = linalg.block_diag(own, *latent.roots)
+    root[len(own) :, : len(own)] = latent.slopes.reshape(-1, len(own)) * prior.slope(centre) @ own
+    return Whitening(np.append(centre, latent.modes), root)
 
 
 def _laplace(joint: Joint, density: CompiledPosterior, mode: Array) -> Whitening:
@@ -58,16 +85,8 @@ def _laplace(joint: Joint, density: CompiledPosterior, mode: Array) -> Whitening
 
     The MAP can lie on a bound, which is infinitely far away there, so the Jacobian is climbed too.
     """
-    prior = joint.layout.prior
-
-    def root_at(u: Array) -> Array:
-        slope = prior.slope(u)
-        curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
-        values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
-        return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
-
-    start = prior.unconstrain(np.clip(mode, prior.lower + 1e-2, prior.upper - 1e-2))
-    root = root_at(start)
+    start = _inside(joint, mode)
+    root = _root(joint, start)
     whitened = density.whitened(start, root)
 
     def loss(z: Array) -> tuple[float, Array]:
@@ -76,4 +95,4 @@ def _laplace(joint: Joint, density: CompiledPosterior, mode: Array) -> Whitening
 
     best = optimize.minimize(loss, np.zeros(len(start)), jac=True, method="L-BFGS-B")
     centre = start + root @ best.x
-    return Whitening(centre, root_at(centre))
+    return Whitening(centre, _root(joint, centre))

@@ -31,7 +31,7 @@ def _pairwise(joints: list[tuple[Array, Joint]], x: Array) -> Point:
         value, loglik = value + point.value, loglik + point.loglik
         gradient[where] += point.gradient
         add_block(curvature, where, point.curvature)
-    return Point(value, gradient, curvature, loglik, np.empty(0))
+    return Point(value, gradient, curvature, loglik, np.empty(0), point.by_unit)
 
 
 def _of_priors(system: System, x: Array, count: Array) -> Array:
@@ -55,11 +55,11 @@ def fit_pairwise(system: System, estimator: Estimator) -> Result:
         for component in system.components
     ]
     optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
-    scores, count = np.zeros((layout.size, joints[0][1].rows)), np.zeros(layout.size)
+    scores, count = np.zeros((layout.size, system.regressors.score_columns)), np.zeros(layout.size)
     for where, joint in joints:
         own = optimum.x[where]
         point, precision = joint.evaluate(own), joint.layout.prior.evaluate(own)[2]
-        part = Contribution(where, own, point.curvature, joint.scores(point.slopes), precision)
+        part = Contribution(where, own, point.curvature, joint.scores(point), precision)
         scores[where] += with_errors(part, estimator.errors).scores
         count[where] += 1
     meat = scores @ scores.T + _of_priors(system, optimum.x, count)
@@ -70,7 +70,9 @@ def full_joint(system: System) -> Joint:
     """All series under one copula, or the reason why there is no such likelihood."""
     size, copulas = len(system.names), set(system.copulas.values()) or {INDEPENDENCE}
     copula = next(iter(copulas))
-    if len(copulas) > 1:
+    if system.has_intercepts:
+        reason = "the units' intercepts are integrated out for one pair at a time"
+    elif len(copulas) > 1:
         reason = "these pairs have different families, which define no joint distribution"
     elif copula.parameters and len(system.copulas) < size * (size - 1) // 2:
         reason = hint("`pairs=` leaves some pairs out")
@@ -108,8 +110,8 @@ def fit_full(system: System, estimator: Estimator) -> Result:
             )
     optimum = maximise(joint.evaluate, start, system.layout.prior)
     meat, once = None, np.ones(system.layout.size)
-    if estimator.errors == "sandwich":
-        scores = joint.scores(optimum.point.slopes)
+    if estimator.errors == "sandwich" or system.panel.units:
+        scores = joint.scores(optimum.point)
         meat = scores @ scores.T + _of_priors(system, optimum.x, once)
     elif system.hierarchy:
         information = optimum.point.curvature - np.diag(joint.layout.prior.evaluate(optimum.x)[2])

@@ -36,7 +36,7 @@ def _try(
 
     def fit(copula: Copula) -> Candidate:
         block = copula_block(copula, margins[0].name, margins[1].name, system.priors)
-        joint = Joint(margins, copula, [block])
+        joint = Joint.of(system, pair, (copula, block))
         x, point, converged, _ = fit_joint(joint, alone)
         tau = float(copula.tau(x[joint.theta, None])[0])
         bic = float(len(x) * np.log(rows) - 2 * point.loglik)

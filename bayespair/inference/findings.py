@@ -16,7 +16,7 @@ from bayespair.model.system import Component, System
 from bayespair.model.terms.lags import Lags
 
 _MANY_LOST, _MANY_CARRIED = 0.2, 0.1
-_TOO_FEW_CHANGES = 3
+_TOO_FEW_CHANGES, _FEW_UNITS, _FEW_PERIODS = 3, 20, 12
 _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
 
 _ADVICE = {
@@ -53,8 +53,9 @@ listed = partial(some, most=8)
 def _blame(system: System) -> str:
     """Name the series whose gaps cost the others most of the rows that they lose."""
     data = system.regressors
-    lost = ((data.panel.codes >= 0) & ~data.used)[max(data.lags) :].any(axis=1)
-    absent = np.any([codes < 0 for codes in data.past.lags.values()], axis=0)[max(data.lags) :]
+    later = data.age >= max(data.lags)
+    lost = ((data.codes >= 0) & ~data.used)[later].any(axis=1)
+    absent = np.any([codes < 0 for codes in data.past.lags.values()], axis=0)[later]
     causes = np.flatnonzero(absent[lost].sum(axis=0) > lost.sum() / 3)
     if not len(causes):
         return ""
@@ -111,12 +112,38 @@ def _about_data(system: System) -> list[str]:
             f"Intervals cannot be trusted for {listed(few)}, with under {_TOO_FEW_CHANGES} changes "
             "of state for each term. " + hint("Use `priors='hierarchical'`, or fewer `predictors`.")
         )
+    return messages + _about_units(system)
+
+
+def _about_units(system: System) -> list[str]:
+    if not system.panel.units:
+        return []
+    data, messages = system.regressors, []
+    lengths = np.bincount(data.clusters[0])
+    if idle := len(system.panel.units) - len(lengths):
+        used = set((data.rows // len(system.panel)).tolist())
+        names = (str(unit) for i, unit in enumerate(system.panel.units) if i not in used)
+        messages.append(
+            f"{idle:,} of {len(system.panel.units):,} units have no row with all its lags, and add "
+            f"nothing to the fit: {listed(names)}. They are forecast as new units."
+        )
+    if len(lengths) < _FEW_UNITS:
+        messages.append(
+            f"With {len(lengths)} units, intervals are too narrow for whatever differs between "
+            "units: thresholds, unit_sd, unit_correlation, and covariates that vary by unit alone."
+        )
+    if system.has_intercepts and data.depth(0) and lengths.mean() < _FEW_PERIODS:
+        messages.append(
+            f"Units have {lengths.mean():.1f} rows on average. The model takes a unit's first "
+            "state to say nothing of its intercept, so own lags come out too strong and "
+            "unit_sd too small, and their intervals do not hold."
+        )
     return messages
 
 
 def _identical(system: System) -> list[Pair]:
     """Pairs of series whose ranks lie on one straight line wherever both are seen."""
-    codes = system.panel.codes
+    codes = system.regressors.codes
     seen, x = (codes >= 0).astype(float), np.maximum(codes, 0).astype(float)
     n, sums = seen.T @ seen, x.T @ seen
     cross, spread = n * (x.T @ x) - sums * sums.T, n * ((x * x).T @ seen) - sums**2

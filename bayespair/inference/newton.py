@@ -17,6 +17,8 @@ _MAX_STEPS = 150
 _LONGEST = 8.0
 # The Newton decrement is the squared distance to the optimum, in standard errors.
 EXACT, _CONVERGED = 1e-12, 1e-7
+# Quadrature moves its nodes at every step, so its values and gradients agree only so far.
+_QUADRATURE_EXACT, _QUADRATURE_CONVERGED, _QUADRATURE_NOISE = 1e-4, 1e-2, 2e-3
 
 
 class Optimum(NamedTuple):
@@ -55,7 +57,9 @@ def maximise(
     evaluate: Callable[[Array], Point], start: Array, prior: Prior, tolerance: float = EXACT
 ) -> Optimum:
     x, point = start, evaluate(start)
-    low, high = prior.lower, prior.upper
+    low, high, converged = prior.lower, prior.upper, _CONVERGED
+    if point.by_unit is not None:
+        tolerance, converged = max(tolerance, _QUADRATURE_EXACT), _QUADRATURE_CONVERGED
     if not np.isfinite(point.value):
         return Optimum(x, point, False, np.zeros(len(x), dtype=bool))
     for steps in range(_MAX_STEPS + 1):
@@ -69,7 +73,7 @@ def maximise(
         if (better := _search(evaluate, x, point, step, prior)) is None:
             break
         x, point = better
-    return Optimum(x, point, bool(definite and decrement < _CONVERGED), pinned)
+    return Optimum(x, point, bool(definite and decrement < converged), pinned)
 
 
 def _search(
@@ -78,6 +82,8 @@ def _search(
     """Halve the step until it gains. A gain below rounding error counts: it cannot be seen."""
     length = min(1.0, _LONGEST / max(abs(step).max(), 1e-300))
     noise = 1e-13 * (1 + abs(point.value))
+    if point.by_unit is not None:
+        noise = _QUADRATURE_NOISE * (10 + point.by_unit.shape[1])
     for _ in range(40):
         trial = np.clip(x + length * step, prior.lower, prior.upper)
         length /= 2

@@ -33,19 +33,21 @@ class Contribution(NamedTuple):
     positions: Array
     estimate: Array
     curvature: Array
-    scores: Array  # (parameter, row)
+    scores: Array  # (parameter, row), or by unit
     precision: Array  # The prior's share of the curvature, which is diagonal.
 
 
 def fit_alone(margin: Margin, start: Array | None = None, tolerance: float = EXACT) -> Optimum:
     start = margin.block.start if start is None else start
-    return maximise(Joint([margin]).evaluate, start, margin.block.prior, tolerance)
+    return maximise(Joint.alone(margin).evaluate, start, margin.block.prior, tolerance)
 
 
 def fit_joint(joint: Joint, alone: Sequence[Array]) -> Optimum:
     """Climb from the single-series estimates and, if that fails, from the crude start."""
     prior, crude = joint.layout.prior, joint.layout.start
-    start = np.concatenate([*(alone[m.series] for m in joint.margins), crude[joint.theta]])
+    start = np.concatenate(
+        [*(alone[m.series] for m in joint.margins), crude[joint.places[-1].stop :]]
+    )
     best = maximise(joint.evaluate, start, prior)
     if best.converged:
         return best
@@ -87,9 +89,9 @@ def contribution(
     """A component's estimate with a positive definite curvature. ``point`` saves recomputing it."""
     joint, x = Joint.of(system, component), mode.estimate
     if not mode.converged:
-        return _substitute(system, component, x[joint.theta])
+        return _substitute(system, component, x[joint.places[-1].stop :])
     point = joint.evaluate(x) if point is None else point
-    scores, precision = joint.scores(point.slopes), joint.layout.prior.evaluate(x)[2]
+    scores, precision = joint.scores(point), joint.layout.prior.evaluate(x)[2]
     curvature = _hold(point.curvature, scores, precision, mode.pinned)
     return Contribution(system.positions(component), x, curvature, scores, precision)
 
@@ -114,7 +116,7 @@ def _substitute(system: System, component: Component, theta: Array) -> Contribut
     parts = []
     for margin in (system.margins[k] for k in component):
         x, point, converged, pinned = fit_alone(margin)
-        scores, precision = Joint([margin]).scores(point.slopes), margin.block.prior.evaluate(x)[2]
+        scores, precision = Joint.alone(margin).scores(point), margin.block.prior.evaluate(x)[2]
         curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
         parts.append((x, _hold(curvature, scores, precision, pinned), scores, precision))
     zeros = np.zeros((len(theta), scores.shape[1]))

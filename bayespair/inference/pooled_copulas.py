@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayespair.backends.edges import edges
+from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle import log_rectangle
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
@@ -17,6 +18,7 @@ from bayespair.model.copulas import SIGN_PROBE, Copula, tau_of_fisher_z
 from bayespair.model.distributions import Distribution
 from bayespair.model.hierarchy import MEAN_DEPENDENCE, SCORES, Hierarchy, Hyperparameter
 from bayespair.model.layout import Label
+from bayespair.model.margin import Margin
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 
@@ -24,6 +26,12 @@ _TURNS, _SETTLED = 5, 1.0  # Stop once no pair's posterior moves or narrows by m
 _TYPICAL_SPREAD, _MEAN_PRIOR = 0.2, (0.0, 1.0)
 _STRONGEST = 2.5
 _NODES = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])  # Gauss and Hermite's, in standard deviations.
+
+
+def _odds(margin: Margin, mode: Array) -> Array:
+    inputs = margin.design.inputs(mode)
+    inputs[:2] += Joint.alone(margin).intercepts(mode)
+    return edges(margin, inputs, slice(None), 0).odds
 
 
 def _pointwise(copula: Copula, odds: Array, z: float) -> Array:
@@ -69,7 +77,7 @@ def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hier
     """``modes`` are the margins' estimates."""
     if not (pairs := _pooled_pairs(system)):
         return Hierarchy()
-    odds = np.stack([edges(m, x, 0).odds for m, x in zip(system.margins, modes, strict=True)])
+    odds = np.stack(list(map(_odds, system.margins, modes)))
     centres, errors = np.zeros(len(pairs)), np.full(len(pairs), 0.25)
     for _ in range(_TURNS):
         jobs = list(zip(pairs, pairs.values(), centres, errors, strict=True))

@@ -9,7 +9,7 @@ from bayespair.errors import ModelError, hint
 from bayespair.model.system import System
 
 R_HAT, ESS = 1.01, 400
-MAX_PARAMETERS = 6_000
+MAX_PARAMETERS, MAX_UNITS = 6_000, 1_500
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class Sampling:
                     "leaves the posterior improper, and the chains drift for ever. Use "
                     "`priors='weak'`."
                 )
+            )
+        if system.between and len(system.panel.units) > MAX_UNITS:
+            raise ModelError(
+                f"NUTS samples every unit's intercepts, and takes at most {MAX_UNITS:,} units. "
+                + hint("Use `method='map'`.")
             )
         sizes = [len(system.positions(component)) for component in system.components]
         total = self.draws * self.chains

@@ -137,5 +137,5 @@ def effective_parameters(parts: Iterable[Contribution], system: System) -> float
             yield part
 
     sums = _Sums(counted(), system, "hessian")
-    rows = sums.rows[:, : len(system.regressors.rows)]
+    rows = sums.rows[:, : system.regressors.score_columns]
     return float((rows * sums.weight.solve(rows)).sum() * max(1.0, counts[0] / counts[1]))

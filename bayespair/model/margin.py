@@ -61,7 +61,7 @@ class Margin:
     def _rows(self, flat: bool) -> Rows:
         panel, used = self.regressors.panel, self.regressors.used[:, self.series]
         declared = len(panel.states[self.name])
-        counts = np.bincount(panel.codes[used, self.series], minlength=declared)
+        counts = np.bincount(self.regressors.codes[used, self.series], minlength=declared)
         states = np.flatnonzero(counts) if flat else np.arange(declared)
         if len(states) < 2:
             raise DataError(
@@ -72,7 +72,7 @@ class Margin:
     def _standardise(self, rows: Rows) -> None:
         for term, place in self.terms.items():
             if term.regressor and (columns := term.columns(rows.past)) is not None:
-                values = columns[:, rows.used]
+                values = columns[:, rows.typical]
                 measured = np.flatnonzero([x.measured for x in self.parameters[place]])
                 self.mean[place] = values.mean(axis=1)
                 self.scale[place][measured] = values[measured].std(axis=1)
@@ -123,7 +123,7 @@ class Margin:
     def response(self) -> Array:
         """Each row's position among ``states``, or -1 where this margin does not use the row."""
         data = self.regressors
-        position = np.searchsorted(self.states, data.panel.codes[data.rows, self.series])
+        position = np.searchsorted(self.states, data.codes[data.rows, self.series])
         return np.where(data.used[data.rows, self.series], position, -1)
 
     @cached_property

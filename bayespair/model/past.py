@@ -1,8 +1,10 @@
 """What terms may read of the time before a row: lagged states, covariates and running summaries.
 
-States are codes from 0, and -1 where missing.
+States are codes from 0, and -1 where missing. A panel's codes are (time, series), after an axis
+of units if it has any, so that nothing crosses from one unit to the next.
 """
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cache
@@ -34,6 +36,7 @@ class Past:
     lags: dict[int, Array]  # For each lag, (row, series).
     exogenous: Array  # (covariate column, row), with one row if all share it.
     running: dict[Recursion, Array] = field(default_factory=dict)
+    intercepts: Array | None = None  # The units' own, as (series, version, row).
     _totals: dict[Recursion, Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -53,6 +56,7 @@ class Past:
             {lag: codes[chosen] for lag, codes in self.lags.items()},
             self.exogenous[:, chosen],
             {recursion: state[..., chosen] for recursion, state in self.running.items()},
+            None if self.intercepts is None else self.intercepts[..., chosen],
         )
 
 
@@ -63,26 +67,39 @@ def decays(half_lives: tuple[float, ...]) -> Array:
 
 
 def run_through(recursion: Recursion, codes: Array) -> Array:
-    """A recursion's state before each row of a panel and after the last: (value, series, row)."""
-    state = recursion.start(codes.shape[1])
-    states = np.empty((len(codes) + 1, *state.shape))
-    for time, row in enumerate(codes[:, :, None]):
+    """A recursion's state before each row and after the last: (value, series, [unit,] time)."""
+    by_time = codes.reshape(-1, *codes.shape[-2:]).transpose(1, 2, 0)
+    state = np.repeat(recursion.start(codes.shape[-1]), by_time.shape[2], axis=2)
+    states = np.empty((len(by_time) + 1, *state.shape))
+    for time, row in enumerate(by_time):
         states[time] = state
         state = recursion.advance(state, row)
     states[-1] = state
-    return np.ascontiguousarray(np.moveaxis(states[..., 0], 0, -1))
+    return np.moveaxis(states, 0, -1).reshape(*state.shape[:2], *codes.shape[:-2], -1).copy()
+
+
+def stacked(codes: Array) -> Array:
+    """The rows of all units, end to end."""
+    return codes.reshape(math.prod(codes.shape[:-1]), codes.shape[-1])
+
+
+def padded(codes: Array, rows: int) -> Array:
+    """With some missing rows after the last time."""
+    return np.concatenate(
+        [codes, np.full((*codes.shape[:-2], rows, codes.shape[-1]), -1, codes.dtype)], -2
+    )
 
 
 def carry(codes: Array, max_gap: int) -> Array:
     """Fill each missing cell from the last observation, if that is at most ``max_gap`` back."""
-    time = np.arange(len(codes))[:, None]
-    last = np.maximum.accumulate(np.where(codes >= 0, time, -1), axis=0)
-    filled = np.take_along_axis(codes, np.maximum(last, 0), axis=0)
+    time = np.arange(codes.shape[-2])[:, None]
+    last = np.maximum.accumulate(np.where(codes >= 0, time, -1), axis=-2)
+    filled = np.take_along_axis(codes, np.maximum(last, 0), axis=-2)
     return np.where((last >= 0) & (time - last <= max_gap), filled, -1)
 
 
 def shifted(codes: Array, lag: int) -> Array:
     """Row t holds the codes of row t - lag, and -1 before the start."""
     out = np.full_like(codes, -1)
-    out[lag:] = codes[: max(len(codes) - lag, 0)]
+    out[..., lag:, :] = codes[..., : max(codes.shape[-2] - lag, 0), :]
     return out

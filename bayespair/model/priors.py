@@ -37,10 +37,12 @@ GROUPS = {
     "common": Group("normal", 0.0, 2.0, "common movement"),
     "volatility": Group("normal", 0.0, 4.0, "volatility", spread=1.0, in_logits=False),
     "scale": Group("normal", 0.0, 1.0, "scale", spread=0.25, in_logits=False),
+    "unit_sd": Group("gamma", 2.0, math.sqrt(2), "spread of the units' intercepts"),
     "inertia": Group("gamma", 2.0, math.sqrt(2), "inertia"),
     "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", spread=0.15, in_logits=False),
 }
 _FLAT = {
+    "unit_sd": Distribution("flat", lower=0.01),  # At zero the intercepts have no density.
     "normal": Distribution("flat"),
     "gamma": Distribution("flat", lower=0.0),
     "beta": Distribution("flat", lower=1e-6, upper=1 - 1e-6),
@@ -112,6 +114,8 @@ class Priors:
         Normal, on the log-odds of a DAR margin's chance of repeating.
     scale
         Normal, on the log of the scale: for ``scale=``, and for volatility without DAR.
+    unit_sd
+        Mean and standard deviation of a gamma, for the spread of the units' intercepts.
 
     Examples
     --------
@@ -133,6 +137,7 @@ class Priors:
     common: Setting | None = None
     volatility: Setting | None = None
     scale: Setting | None = None
+    unit_sd: Setting | None = None
 
     def __post_init__(self) -> None:
         for name in (*GROUPS, "copula"):
@@ -157,7 +162,7 @@ def prior_of(
     """A working parameter's prior. ``units`` is the spread that its column was divided by."""
     group, key = GROUPS[parameter.group], parameter.key(label)
     if priors is None:
-        return _FLAT[group.form]
+        return _FLAT.get(parameter.group, _FLAT[group.form])
     if key in priors.terms:
         location, scale = priors.terms[key]
         return _checked(key, group.form, location * units, scale * units)

@@ -9,13 +9,13 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import DataError, ModelError, hint
 from bayespair.model.covariates import Covariates
-from bayespair.model.past import Past, Recursion, carry, run_through, shifted
-from bayespair.model.specification import Specification
+from bayespair.model.past import Past, Recursion, carry, run_through, shifted, stacked
+from bayespair.model.specification import POOLING, Specification
 from bayespair.model.terms import TERMS
 from bayespair.model.terms.term import Setting, Term
 from bayespair.panel import Panel
 
-MIN_ROWS = 4
+MIN_ROWS, _LEAST_UNITS = 4, 3
 MAX_EACH, MAX_TOTAL = 3_000, 30_000  # The weight matrix of that total takes 7 GB.
 MAX_GIGABYTES = 16
 
@@ -31,6 +31,8 @@ class RowCount(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Regressors:
+    """A panel with units has their rows end to end, each over the whole calendar."""
+
     panel: Panel
     specification: Specification
     allowed: Array | None = None  # (row, series): the only responses to use, for comparisons.
@@ -50,7 +52,33 @@ class Regressors:
     @cached_property
     def exogenous(self) -> Array:
         """(row, column)"""
-        return self.covariates.values(self.panel.index)
+        return stacked(self.covariates.values(self.panel.index))
+
+    @cached_property
+    def codes(self) -> Array:
+        """(row, series)"""
+        return stacked(self.panel.codes)
+
+    @cached_property
+    def age(self) -> Array:
+        """How many periods after its unit's first each row lies, or -1 outside the unit's span."""
+        if not self.panel.units:
+            return np.arange(len(self.panel))
+        seen = (self.panel.codes >= 0).any(axis=2)
+        begun, unfinished = np.maximum.accumulate(seen, 1), np.maximum.accumulate(seen[:, ::-1], 1)
+        return np.where(unfinished[:, ::-1], begun.cumsum(axis=1) - 1, -1).ravel()
+
+    @cached_property
+    def clusters(self) -> tuple[Array, Array]:
+        """Each fitted row's place among the units that have any, and each such unit's first row."""
+        _, starts, unit = np.unique(
+            self.rows // len(self.panel), return_index=True, return_inverse=True
+        )
+        return unit, starts
+
+    @property
+    def score_columns(self) -> int:
+        return len(self.rows) + (len(self.clusters[1]) if self.panel.units else 0)
 
     @cached_property
     def terms(self) -> list[list[Term]]:
@@ -77,7 +105,7 @@ class Regressors:
         own = self.specification
         if own.missing != "fill":
             return codes if own.missing == "drop" else carry(codes, own.max_gap)
-        carried = carry(codes, len(codes))
+        carried = carry(codes, codes.shape[-2])
         return np.where(carried < 0, self.typical, carried)
 
     def recent(self, codes: Array) -> Array:
@@ -85,14 +113,15 @@ class Regressors:
         own = self.specification
         if own.missing != "fill":
             return np.ones(codes.shape, dtype=bool)
-        looks_back = np.array([self.depth(series) > 0 for series in range(codes.shape[1])])
+        looks_back = np.array([self.depth(series) > 0 for series in range(codes.shape[-1])])
         return (shifted(carry(codes, own.max_gap), 1) >= 0) | ~looks_back
 
     @cached_property
     def typical(self) -> Array:
         """Each series' median state, which stands in where nothing better is known."""
-        seen = (x[x >= 0] for x in self.panel.codes.T)
-        return np.array([np.median(x) if len(x) else 0 for x in seen]).astype(np.int16)
+        middles = [(len(states) - 1) // 2 for states in self.panel.states.values()]
+        medians = np.ma.median(np.ma.masked_less(self.codes, 0), axis=0)
+        return np.where(np.ma.getmaskarray(medians), middles, medians).astype(np.int16)
 
     def running(self, codes: Array) -> dict[Recursion, Array]:
         """Each running summary before every row of some codes, and after the last."""
@@ -106,8 +135,14 @@ class Regressors:
     def past(self) -> Past:
         """The past of every row of the panel."""
         codes = self.carried(self.panel.codes)
-        running = {key: state[..., :-1] for key, state in self.summaries.items()}
-        return Past({lag: shifted(codes, lag) for lag in self.lags}, self.exogenous.T, running)
+        running = {
+            key: state[..., :-1].reshape(*state.shape[:2], -1)
+            for key, state in self.summaries.items()
+        }
+        return Past(self._lagged(codes), self.exogenous.T, running)
+
+    def _lagged(self, codes: Array) -> dict[int, Array]:
+        return {lag: stacked(shifted(codes, lag)) for lag in self.lags}
 
     def _known(self, past: Past) -> Array:
         """(row, series): whether everything that a series is regressed on is known."""
@@ -116,7 +151,7 @@ class Regressors:
     @cached_property
     def used(self) -> Array:
         """(row, series): the response is observed, and its regressors are known."""
-        usable = self._known(self.past) & (self.panel.codes >= 0) & self.recent(self.panel.codes)
+        usable = self._known(self.past) & (self.codes >= 0) & stacked(self.recent(self.panel.codes))
         return usable if self.allowed is None else usable & self.allowed
 
     @cached_property
@@ -126,12 +161,11 @@ class Regressors:
 
     @cached_property
     def counts(self) -> list[RowCount]:
-        codes = self.panel.codes
-        observed = replace(self.past, lags={lag: shifted(codes, lag) for lag in self.lags})
+        observed = replace(self.past, lags=self._lagged(self.panel.codes))
         complete = self._known(observed)
         counts = []
         for k, used in enumerate(self.used.T):
-            seen = codes[self.depth(k) :, k] >= 0
+            seen = self.codes[self.age >= self.depth(k), k] >= 0
             carried = used & ~complete[:, k]
             numbers = used.sum(), carried.sum(), seen.sum() - used.sum(), (~seen).sum()
             counts.append(RowCount(*map(int, numbers)))
@@ -150,7 +184,7 @@ class Regressors:
             dummy = np.where(entering == k, options.has_dummies(True), options.has_dummies(False))
             lags = len(options.lags) * np.where(dummy, states[entering], 1).sum()
             sizes.append(int(states[k] + lags) + len(self._own_columns(k)))
-        gigabytes = 16 * sum(sizes) * len(self.panel) / 2**30
+        gigabytes = 16 * sum(sizes) * len(self.codes) / 2**30
         if max(sizes) > MAX_EACH or sum(sizes) > MAX_TOTAL or gigabytes > MAX_GIGABYTES:
             raise ModelError(
                 f"The margins would have {sum(sizes):,} parameters, up to {max(sizes):,} each, "
@@ -162,9 +196,17 @@ class Regressors:
     def check(self) -> None:
         """Refuse a model too large to hold, or one that leaves a margin next to nothing to fit."""
         self._check_size()
-        names, seen = self.panel.names, self.panel.codes >= 0
-        for k, used in enumerate(self.used.sum(axis=0)):
-            if used >= MIN_ROWS:
+        if self.specification.margins[0].intercepts and 0 < len(self.clusters[1]) < _LEAST_UNITS:
+            raise DataError(
+                f"Only {len(self.clusters[1])} units have rows to fit, which cannot show how units "
+                "differ. " + hint("Pool them with `unit_effects='none'`, or fit each alone.")
+            )
+        names, seen = self.panel.names, self.codes >= 0
+        counts, own = self.used.sum(axis=0), self.specification
+        # Pooled priors stand in for a series that has hardly begun, where its gap costs no rows.
+        borrows = own.missing == "fill" and own.priors in POOLING and counts.max() >= MIN_ROWS
+        for k, used in enumerate(counts):
+            if used >= MIN_ROWS or borrows:
                 continue
             if len(seen) < self.depth(k) + MIN_ROWS:
                 raise DataError(

@@ -23,7 +23,8 @@ from bayespair.panel.labels import several
 Pair = tuple[int, int]
 CODINGS = ("linear", "dummy", "mixed", "relative")
 MARGINS = ("ar", "dar")
-PRIORS = ("weak", "flat", "shrink", "hierarchical", "pooled")
+POOLING = ("hierarchical", "pooled")
+PRIORS = ("weak", "flat", "shrink", *POOLING)
 MISSING = ("drop", "carry", "fill")
 MEMORY, VOLATILITY = (1.5, 6.0, 24.0, 96.0), (3.0, 24.0)  # The default half-lives.
 MAX_LAG = 10_000
@@ -41,6 +42,7 @@ class MarginOptions:
     memory: tuple[float, ...]
     volatility: tuple[float, ...]
     common: bool
+    intercepts: bool  # Whether each unit has its own.
     scale: tuple[str, ...] = ()  # The covariates that also divide the predictor.
 
     def has_dummies(self, own: bool) -> bool:
@@ -62,6 +64,7 @@ class Specification:
     priors: str | Priors
     missing: str
     max_gap: int
+    unit_effects: str
     covariate_lags: Mapping[str, tuple[int, ...]]
 
     def with_margins(self, **changes: Any) -> "Specification":
@@ -100,6 +103,7 @@ class Specification:
             "memory": by_series("memory"),
             "volatility": by_series("volatility"),
             "common": by_series("common"),
+            "unit_effects": self.unit_effects,
             "covariate_lags": dict(self.covariate_lags),
             "scale": {name: list(own) or None for name, own in by_series("scale").items()},
         }
@@ -125,6 +129,7 @@ DEFAULTS: dict[str, Any] = {
     "memory": False,
     "volatility": False,
     "common": False,
+    "unit_effects": "random",
     "covariate_lags": None,
     "scale": None,
 }
@@ -135,10 +140,11 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
     names, given = panel.names, DEFAULTS | dict(arguments)
     if len(names) < 2:
         raise DataError(f"Two series are needed, and this panel has only {names[0]!r}.")
+    one_of("unit_effects", given["unit_effects"], ("random", "none"))
     one_of("missing", given["missing"], MISSING)
     if not isinstance(given["priors"], Priors):
         one_of("priors", given["priors"], PRIORS)
-    margins = tuple(_margin_options(names, given))
+    margins = tuple(_margin_options(names, given, bool(panel.units)))
     shared, trend = flag("shared_copula", given["shared_copula"]), flag("trend", given["trend"])
     candidates = _copula_candidates(names, given["copula"], given["pairs"], shared)
     lags = _covariate_lags(panel, given["covariates"], given["covariate_lags"])
@@ -159,6 +165,7 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
         missing=given["missing"],
         max_gap=whole_number("max_gap", given["max_gap"]),
         covariate_lags=lags,
+        unit_effects=given["unit_effects"],
     )
 
 
@@ -235,7 +242,9 @@ def _predictors(names: Sequence[str], own: int, chosen: Any) -> tuple[int, ...]:
     return tuple(sorted({series_number(names, name) for name in marked("predictors", chosen)}))
 
 
-def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[MarginOptions]:
+def _margin_options(
+    names: Sequence[str], given: Mapping[str, Any], units: bool
+) -> Iterator[MarginOptions]:
     """Each series' options. Any of these arguments may be a dict by series."""
     keys: tuple[str, ...] = "order", "coding", "link", "margin", "inertia", "predictors"
     keys += "memory", "volatility", "common"
@@ -255,6 +264,7 @@ def _margin_options(names: Sequence[str], given: Mapping[str, Any]) -> Iterator[
             memory=_half_lives("memory", own["memory"], MEMORY),
             volatility=_half_lives("volatility", own["volatility"], VOLATILITY),
             common=flag("common", own["common"]),
+            intercepts=units and given["unit_effects"] == "random",
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint, one_of
-from bayespair.model.copulas import Copula
+from bayespair.model.copulas import GAUSSIAN, Copula
 from bayespair.model.hierarchy import Hierarchy, Hyperparameter
 from bayespair.model.layout import Block, Label, Layout
 from bayespair.model.margin import Margin
@@ -32,6 +32,12 @@ def copula_block(copula: Copula, first: str, second: str, priors: Priors | None)
     return Block(
         labels, distributions, np.array([p.start for p in parameters]), np.eye(len(labels))
     )
+
+
+def _between_block(first: str, second: str, priors: Priors | None) -> Block:
+    label, (correlation,) = Label("unit_correlation", first, second), GAUSSIAN.parameters
+    prior = copula_prior(correlation, label.name, priors, first=False)
+    return Block((label,), (prior,), np.zeros(1), np.eye(1))
 
 
 def _near_its_prior(block: Block, hierarchy: Hierarchy) -> Block:
@@ -76,7 +82,14 @@ class System:
             self.dependence = {
                 pair: _near_its_prior(block, hierarchy) for pair, block in self.dependence.items()
             }
-        self.layout = Layout([*(m.block for m in self.margins), *self.dependence.values()])
+        self.has_intercepts = self.margins[0].options.intercepts
+        #: Each pair's correlation of its units' intercepts, if it has any.
+        self.between = {
+            (a, b): _between_block(names[a], names[b], priors)
+            for a, b in (copulas if self.has_intercepts else ())
+        }
+        of_pairs = [block for pair in self.copulas for block in self.blocks(pair)[2:]]
+        self.layout = Layout([*(margin.block for margin in self.margins), *of_pairs])
 
     @cached_property
     def components(self) -> list[Component]:
@@ -86,7 +99,8 @@ class System:
     @cached_property
     def families(self) -> dict[Block, Copula]:
         """The copula that each block of dependence parameters belongs to."""
-        return {block: self.copulas[pair] for pair, block in self.dependence.items()}
+        within = {block: self.copulas[pair] for pair, block in self.dependence.items()}
+        return within | dict.fromkeys(self.between.values(), GAUSSIAN)
 
     @property
     def hyperparameters(self) -> tuple[Hyperparameter, ...]:
@@ -103,9 +117,10 @@ class System:
         return self.layout.size if self.shared else sum(len(m.block) for m in self.margins)
 
     def blocks(self, component: Component) -> list[Block]:
-        """A component's margins' parameters, and then its copula's."""
-        copula = [self.dependence[component[0], component[1]]] if len(component) == 2 else []
-        return [*(self.margins[k].block for k in component), *copula]
+        """A component's margins, then any correlation between units, and then its copula."""
+        pair = component[0], component[-1]
+        own = [blocks[pair] for blocks in (self.between, self.dependence) if pair in blocks]
+        return [*(self.margins[k].block for k in component), *own]
 
     def positions(self, component: Component) -> Array:
         """Where a component's parameters lie in the full vector."""

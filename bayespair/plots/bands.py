@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
-from bayespair.api.shown import any_panel
+from bayespair.api.shown import as_panel
 from bayespair.base.arrays import Array
 from bayespair.errors import DataError
 from bayespair.panel import Panel
@@ -89,7 +89,7 @@ def panel(data: Panel | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['a', 'b', 'c']
     """
-    data = any_panel(data)
+    data = as_panel(data)
     if not len(data):
         raise DataError("The panel has no rows to plot.")
     bands, scales = _bands(data), data.states

@@ -32,19 +32,18 @@ BASELINES: dict[str, Callable[[Array, int], Array]] = {
 
 
 def baseline(
-    name: str, codes: Array, training: int, sizes: list[int], origins: Array, horizon: int
+    name: str, training: Array, latest: Array, gaps: Array, sizes: list[int], horizon: int
 ) -> Array:
     """Probabilities as (origin, step, series, state), from each series' latest observed state.
 
-    The transitions are counted in the first ``training`` rows, and carry a state across a gap.
+    ``latest`` is (origin, series), and ``gaps`` says how many periods ago that was, beyond one.
+    In ``training``, a missing row keeps units apart.
     """
-    out = np.zeros((len(origins), horizon, len(sizes), max(sizes)))
-    seen = np.maximum.accumulate(np.where(codes >= 0, np.arange(len(codes))[:, None], 0))
+    out = np.zeros((len(latest), horizon, len(sizes), max(sizes)))
     for k, size in enumerate(sizes):
-        transition, latest = BASELINES[name](codes[:training, k], size), seen[origins - 1, k]
-        current, gaps = np.eye(size)[codes[latest, k]], origins - 1 - latest
-        for gap in np.unique(gaps[gaps > 0]):
-            current[gaps == gap] @= np.linalg.matrix_power(transition, gap)
+        transition, current = BASELINES[name](training[:, k], size), np.eye(size)[latest[:, k]]
+        for gap in np.unique(gaps[gaps[:, k] > 0, k]):
+            current[gaps[:, k] == gap] @= np.linalg.matrix_power(transition, gap)
         for step in range(horizon):
             current = out[:, step, k, :size] = current @ transition
     return out

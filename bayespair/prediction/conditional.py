@@ -44,6 +44,8 @@ class Conditional:
             if np.isnan(columns.sum()):
                 columns = np.where(np.isnan(columns.T), margin.mean[place], columns.T).T
             inputs[term.feeds] = inputs[term.feeds] + _weighted(self._coefficients[place], columns)
+        if past.intercepts is not None:
+            inputs[edge.PREDICTOR] = inputs[edge.PREDICTOR] + past.intercepts[margin.series]
         repeats = edge.REPEAT in inputs
         side = sides(margin.states, past.last(margin.series))[:, None] if repeats else np.ones(())
         cumulative = edge.cumulative(margin.options.link, inputs, side)

@@ -99,6 +99,16 @@ def matched_correlation(system: System, estimate: Array) -> Array:
     return _complete(matrix, known)
 
 
+def intercept_correlation(system: System, estimate: Array) -> Array:
+    """The pairs' correlations between units, as one valid matrix."""
+    matrix = np.eye(len(system.names))
+    known = matrix > 0
+    for (a, b), block in system.between.items():
+        matrix[a, b] = matrix[b, a] = estimate[system.layout.slices[block].start]
+        known[a, b] = known[b, a] = True
+    return nearest_correlation(_complete(matrix, known))
+
+
 def _one_copula(system: System, parameters: Array) -> tuple[Copula, Array, Array]:
     """The copula of all series, its parameters, and the draws for which there is one."""
     size, n = len(system.names), parameters.shape[1]

@@ -23,7 +23,7 @@ def _raised(margin: Margin, rows: Array, source: int, lag: int) -> Past:
     past = replace(past, lags=past.lags | {lag: codes})
     if lag > 1 or not past.running:
         return past
-    observed = margin.regressors.panel.codes[rows - 1].T.copy()
+    observed = margin.regressors.codes[rows - 1].T.copy()
     observed[source] += observed[source] >= 0
     earlier = whole.rows(rows - 1).running
     return replace(past, running={key: key.advance(x, observed) for key, x in earlier.items()})

@@ -36,14 +36,19 @@ def impute(
     draws: int,
     rng: np.random.Generator,
 ) -> Imputed:
+    """``timeline`` is of one unit. Its intercepts are those given all its rows, and stay put."""
     codes = timeline.codes
     times, series = np.nonzero(codes < 0)
     check_size(system, draws, len(times) // codes.shape[1] + 1)
     settles = _settling_rows(codes, min(timeline.depth, _FURTHEST) + _BEYOND)[times, series]
-    walk = Walk.through_observed(system, stepper, _opening(timeline), draws, rng)
+    intercepts = timeline.before(np.array([len(codes)])).intercepts
+    walk = Walk.through_observed(
+        system, stepper, timeline.launch(1)[0]._replace(intercepts=intercepts), draws, rng
+    )
     if (codes[0] < 0).any():
         walk.history = _scattered(walk.history, codes, rng)
-    paths = walk.history.paths
+    walk.past(exogenous[:1].T, rng)
+    paths, intercepts = walk.history.paths, walk.history.intercepts
     drawn, filtered = (
         np.empty((len(times), paths), np.int16),
         np.zeros((len(times), widest(system))),
@@ -61,6 +66,7 @@ def impute(
             walk.history = walk.history.then(np.tile(codes[row], (paths, 1)))
             continue
         move = walk.advance(exogenous[row, :, None], rng, given=codes[row])
+        walk.history = walk.history._replace(intercepts=intercepts)
         parents = np.arange(paths) if move.parents is None else move.parents
         drawn[pending], lineage[pending] = drawn[pending][:, parents], lineage[pending][:, parents]
         if len(new):
@@ -86,10 +92,6 @@ def _settling_rows(codes: Array, lag: int) -> Array:
     time = np.arange(len(codes))[:, None]
     seen_next = np.minimum.accumulate(np.where(codes >= 0, time, len(codes))[::-1], axis=0)[::-1]
     return np.minimum(np.minimum(seen_next - 1, time + _FURTHEST) + lag, len(codes) - 1)
-
-
-def _opening(timeline: Timeline) -> History:
-    return timeline.launch(1)[0]
 
 
 def _scattered(history: History, codes: Array, rng: np.random.Generator) -> History:

@@ -36,13 +36,13 @@ def nowcasts(
     chunk = max(1, _CHUNK_VALUES // draws)
     for start in range(0, len(rows), chunk):
         part = rows[start : start + chunk]
-        past = timeline.past(part, exogenous)
+        past = timeline.past(part, exogenous, draws)
         usable = np.column_stack([m.known(past) for m in system.margins]) & timeline.recent[part]
         codes = timeline.codes[part]
         codes = np.where(usable & np.array(list(map(np.isin, codes.T, states))).T, codes, -1)
         shape = len(part), draws
         every = [
-            np.broadcast_to(own.swapaxes(1, 2), (len(own), *shape))
+            np.broadcast_to(own[:, :draws].swapaxes(1, 2), (len(own), *shape))
             for own in cumulatives(series, past)
         ]
         whole = boxes_of(states, every, np.maximum(codes.T[:, :, None], 0))

@@ -19,10 +19,12 @@ def one_step(
     """(row, series, state), averaged over the rows of ``parameters``; NaN where it cannot tell."""
     series, width = conditionals(system, parameters.T[:, :, None]), widest(system)
     out = np.full((len(rows), len(series), width), np.nan)
-    chunk = max(1, _CHUNK_VALUES // max(len(parameters), timeline.depth))
+    chunk = max(
+        1, _CHUNK_VALUES // max(len(parameters), timeline.depth, 64 * system.has_intercepts)
+    )
     for start in range(0, len(rows), chunk):
         part = rows[start : start + chunk]
-        past = timeline.past(part, exogenous)
+        past = timeline.past(part, exogenous, len(parameters))
         for k, conditional in enumerate(series):
             usable = np.flatnonzero(conditional.margin.known(past) & timeline.recent[part, k])
             cumulative = conditional.cumulative(past.rows(usable)).mean(axis=1)
@@ -41,7 +43,7 @@ def across_gaps(
     rng: np.random.Generator,
 ) -> None:
     """Fill the NaNs that ``one_step`` left in consecutive rows, by paths through the gaps."""
-    lacking = np.isnan(out[:, :, 0]).any(axis=1) & (rows > 0)
+    lacking = np.isnan(out[:, :, 0]).any(axis=1) & (rows % timeline.periods > 0)
     ends = np.flatnonzero(np.diff(lacking, prepend=False, append=False))
     for first, stop in rows[0] + ends.reshape(-1, 2):
         history, start = timeline.launch(first, 200)
@@ -49,7 +51,7 @@ def across_gaps(
         for row in range(start, stop):
             known = exogenous[row, :, None]
             if row >= first:
-                past = walk.history.past(system.regressors.lags, known)
+                past = walk.past(known, rng)
                 means = [own.mean(axis=1) for own in walk.step.cumulatives(past, rng)]
                 own = out[row - rows[0]]
                 own[:] = np.where(np.isnan(own), probabilities_of(system, means), own)

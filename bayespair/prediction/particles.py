@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
+from bayespair.model.past import Past
 from bayespair.model.system import System
 from bayespair.prediction.given import boxes_of
-from bayespair.prediction.history import History
-from bayespair.prediction.steps import Step, Stepper
+from bayespair.prediction.history import History, Intercepts
+from bayespair.prediction.steps import JointStep, Step, Stepper
 
 _IMPOSSIBLE = -600.0  # A log weight at the floor of what can be computed.
 _ISLAND = 250
@@ -61,6 +62,17 @@ class Walk:
         step = stepper(islands, rng).take(np.repeat(np.arange(islands), size))
         return cls(system, step, history.take(np.zeros(islands * size, int)), islands)
 
+    def past(self, exogenous: Array, rng: np.random.Generator) -> Past:
+        """What the next step reads. A path draws its unit's intercepts once, and keeps them."""
+        history = self.history
+        if history.intercepts:
+            history = history._replace(intercepts=history.intercepts.drawn(rng))
+        elif self.system.has_intercepts and isinstance(self.step, JointStep):
+            new = self.step.new_intercepts(history.paths, rng)
+            history = history._replace(intercepts=Intercepts(new))
+        self.history = history
+        return history.past(self.system.regressors.lags, exogenous)
+
     def advance(
         self,
         exogenous: Array,
@@ -69,7 +81,7 @@ class Walk:
         given: Array | None = None,
     ) -> Move:
         """Take a step. ``held`` sets series and ``given`` conditions on them, where not -1."""
-        past = self.history.past(self.system.regressors.lags, exogenous)
+        past = self.past(exogenous, rng)
         parents, log_probability, shown = None, 0.0, None
         if given is None or (given < 0).all():
             uniforms = self.step.uniforms(len(past), rng)

@@ -205,14 +205,3 @@ def bridge(
         worth += effective_size(np.bincount(ancestors))
         found.append(walk.history.take(rng.permutation(walk.history.paths)[: len(own)]))
     return History.joined(found), worth
-
-
-def replicate(system: System, stepper: Stepper, draws: int, rng: np.random.Generator) -> Array:
-    """Whole panels like the observed one, as (draw, time, series), from its first rows."""
-    timeline = Timeline(system.regressors, system.panel.codes)
-    history, _ = timeline.launch(timeline.depth, 200)
-    history = history._replace(running=timeline.before(np.array([timeline.depth])).running)
-    exogenous = system.regressors.exogenous[None, timeline.depth :]
-    later = simulate(system, stepper, history, exogenous, draws, rng)
-    first = np.repeat(np.stack(history.rows, axis=1), draws, axis=0)
-    return np.concatenate([first, later.codes[0]], axis=1)

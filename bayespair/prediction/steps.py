@@ -12,7 +12,7 @@ from bayespair.inference.result import Result
 from bayespair.model.past import Past
 from bayespair.model.system import System
 from bayespair.prediction.conditional import Conditional, conditionals, cumulatives
-from bayespair.prediction.dependence import Dependence, matched_correlation
+from bayespair.prediction.dependence import Dependence, intercept_correlation, matched_correlation
 from bayespair.prediction.given import Boxes, Conditioned, given_independence
 
 METHODS = ("joint", "vote", "average")
@@ -61,6 +61,12 @@ class JointStep:
 
     def given(self, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
         return self._dependence.given(boxes, rng)
+
+    def new_intercepts(self, paths: int, rng: np.random.Generator) -> Array:
+        """Those of units that nothing is known of, as (series, path)."""
+        correlation = intercept_correlation(self._system, self._parameters.mean(axis=1))
+        normals = np.linalg.cholesky(correlation) @ rng.standard_normal((len(correlation), paths))
+        return self._parameters[self._system.layout.kinds["unit_sd"]] * normals
 
     def take(self, paths: Array) -> Step:
         if self._parameters.shape[1] == 1:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.errors import DataError, ModelError, hint, one_of, some, warn
-from bayespair.model.past import carry
+from bayespair.model.past import carry, stacked
 from bayespair.model.specification import DEFAULTS, specify
 from bayespair.panel import Panel
 from bayespair.workflows.members import PURPOSES, candidates
@@ -45,7 +45,7 @@ def _weigh(plans: dict[str, Plan], test: HeldOut | None, panel: Panel) -> pd.Dat
             )
     except (DataError, ModelError):
         return table
-    latest = carry(panel.codes, len(panel))
+    latest = stacked(carry(panel.codes, len(panel)))
     before, after = latest[test.origins - 1], latest[test.origins]
     weights, scores = stacked_weights(errors, int(((before != after) & (before >= 0)).sum()))
     return table.assign(
@@ -85,7 +85,7 @@ def auto(panel: Panel, options: dict[str, Any]) -> Plan:
     plans = _members(panel, options)
     if constant := constant_series(panel):
         warn(f"{some(constant)} never changes state here, so its priors decide its forecasts.")
-    test = HeldOut.of(len(panel))
+    test = HeldOut.of(panel)
     table = _weigh(plans, test, panel)
     table = table.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
     chosen = table[table["chosen"]]

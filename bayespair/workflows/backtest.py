@@ -1,7 +1,7 @@
 """Forecasts made as they could have been made at the time, scored beside simple baselines."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ from bayespair.base.validation import whole_number
 from bayespair.errors import DataError, FitWarning, ModelError, hint, one_of, option, warn
 from bayespair.inference.result import Estimator, Result
 from bayespair.model.covariates import Covariates
+from bayespair.model.past import carry, padded, stacked
 from bayespair.panel import Panel
 from bayespair.panel.panel import training_window
+from bayespair.panel.units import of_units
 from bayespair.prediction import paths, scores, steps
 from bayespair.prediction.baselines import BASELINES, baseline
 from bayespair.prediction.conditional import widest
@@ -22,6 +24,7 @@ from bayespair.prediction.history import Timeline
 from bayespair.prediction.one_step import one_step
 from bayespair.workflows.fitted import Fitted, fit_quietly
 from bayespair.workflows.forecasting import Request, from_row
+from bayespair.workflows.newer import laid_out
 from bayespair.workflows.plan import Plan, training_on_a_window
 from bayespair.workflows.rivals import Forecaster, rival_forecasts
 from bayespair.workflows.scoreboard import Scoreboard, Window
@@ -60,12 +63,21 @@ def _built(trial: Trial, build: Builder, training: Panel) -> Fitted | Forecaster
     if not isinstance(built, Plan | Fitted):
         return built
     used = built.panel if isinstance(built, Plan) else built.plan.panel
-    if used.states != training.states or used.names != training.names:
-        raise ModelError("build must model the series and states of the panel that it is given.")
+    if (
+        used.states != training.states
+        or used.names != training.names
+        or bool(used.units) != bool(training.units)
+    ):
+        raise ModelError(
+            "build must model the series, states and units of the panel that it is given."
+        )
     # A model may leave out early rows. Any row that the window lacks is from its future.
     rows = training.index.get_indexer(used.index)
-    seen = (used.codes >= 0) & (training.codes[rows] >= 0)
-    if (rows < 0).any() or (training.codes[rows][seen] != used.codes[seen]).any():
+    known = training.codes[..., rows, :]
+    if training.units:
+        known = of_units(known, training.units, used.units)
+    seen = (used.codes >= 0) & (known >= 0)
+    if (rows < 0).any() or (known[seen] != used.codes[seen]).any():
         raise ModelError("build must model the panel that it is given, and no later data.")
     if isinstance(built, Fitted):
         return built
@@ -83,25 +95,26 @@ def _ahead(trial: Trial, covariates: Covariates, known: Array, origins: Array) -
     return known[rows, np.arange(len(furthest))]
 
 
-def _member(
-    trial: Trial, result: Result, whole: Panel, origins: Array, draws: int, rng: np.random.Generator
+class _Member(NamedTuple):
+    result: Result
+    draws: int
+    timeline: Timeline
+    known: Array  # Its regressors, at each row of the timeline and beyond.
+
+
+def _forecasts(
+    trial: Trial, member: _Member, origins: Array, rng: np.random.Generator
 ) -> _Forecasts:
-    system, covariates = result.system, result.system.regressors.covariates
-    known = covariates.values(whole.index.append(whole.future(trial.horizon)))
-    ahead, timeline = (
-        _ahead(trial, covariates, known, origins),
-        Timeline(system.regressors, whole.codes),
-    )
-    shape = trial.horizon, len(whole.names)
+    result, draws, timeline, known = member
+    system, stepper = result.system, steps.stepper(result, trial.method, "posterior")
+    ahead = _ahead(trial, system.regressors.covariates, known, origins)
+    shape = trial.horizon, len(system.names)
     probabilities = np.empty((len(origins), *shape, widest(system)))
     codes = np.empty((len(origins), draws, *shape), np.int16)
 
-    complete = (whole.codes[origins - 1] >= 0).all(axis=1)
+    complete = (timeline.codes[origins - 1] >= 0).all(axis=1)
     if complete.any():
-        stepper, history = (
-            steps.stepper(result, trial.method, "posterior"),
-            timeline.before(origins[complete]),
-        )
+        history = timeline.before(origins[complete])
         run = paths.simulate(system, stepper, history, ahead[complete], draws, rng)
         codes[complete], probabilities[complete] = run
     if complete.any() and trial.method == "joint":  # The first step needs no paths.
@@ -115,6 +128,7 @@ def _member(
         exogenous = np.vstack([known[: origins[i]], ahead[i]])
         crossed = from_row(
             result,
+            stepper,
             request,
             timeline,
             exogenous,
@@ -138,16 +152,19 @@ def _scored(
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """A fit's probabilities, and the joint score of its paths."""
-    found, joint = [], []
+    found, joint, members = [], [], []
+    for result, _, draws in fitted.shares(trial.draws):
+        system = result.system
+        laid = laid_out(
+            system, result.estimate, system.regressors.covariates, whole, whole.codes, trial.horizon
+        )
+        members.append(_Member(result, draws, *laid))
     for part in np.array_split(
         np.arange(len(origins)), 1 + outcomes.size * trial.draws // _PATH_CELLS
     ):
-        members = [
-            _member(trial, result, whole, origins[part], draws, rng)
-            for result, _, draws in fitted.shares(trial.draws)
-        ]
-        found.append(np.tensordot(fitted.weights, [own.probabilities for own in members], 1))
-        codes = np.concatenate([own.codes for own in members], axis=1)
+        runs = [_forecasts(trial, member, origins[part], rng) for member in members]
+        found.append(np.tensordot(fitted.weights, [own.probabilities for own in runs], 1))
+        codes = np.concatenate([own.codes for own in runs], axis=1)
         if fitted.others:  # The score compares each path with the next, which must be any other.
             codes = codes[:, rng.permutation(codes.shape[1])]
         joint.append(scores.joint_of_paths(codes, outcomes[part]))
@@ -156,15 +173,45 @@ def _scored(
 
 def _outcomes(trial: Trial, whole: Panel, origins: Array, fits: list[Fitted]) -> Array:
     """(origin, step, series): -1 unless every forecaster has what it needs to forecast the case."""
-    codes, horizon = whole.codes, trial.horizon
-    padded = np.vstack([codes, np.full((horizon, codes.shape[1]), -1)])
-    outcomes = padded[origins[:, None] + np.arange(horizon)]
+    codes, index = (
+        padded(whole.codes, trial.horizon),
+        whole.index.append(whole.future(trial.horizon)),
+    )
+    outcomes = stacked(codes)[origins[:, None] + np.arange(trial.horizon)]
     for covariates in (fit.plan.regressors.covariates for fit in fits):
-        known = covariates.values(whole.index.append(whole.future(horizon)))
+        known = stacked(covariates.values(index, whole.units))
         lacking = np.isnan(_ahead(trial, covariates, known, origins)).any(axis=2)
         outcomes[np.logical_or.accumulate(lacking, axis=1)] = -1
-    begun = np.logical_or.accumulate(codes >= 0)[origins - 1]
+    begun = stacked(np.logical_or.accumulate(codes >= 0, axis=-2))[origins - 1]
     return np.where(begun[:, None], outcomes, -1)
+
+
+def _origins(trial: Trial, whole: Panel, rows: tuple[int, int]) -> tuple[Array, int]:
+    """The first row of each forecast, and how many were skipped for an incomplete last row.
+
+    Rows are those of the units end to end, each followed by the horizon. A unit counts from its
+    first observation to its last.
+    """
+    seen = padded(whole.codes, trial.horizon) >= 0
+    within = np.ones(seen.shape[:-1], dtype=bool)
+    if whole.units:
+        some = seen.any(axis=2)
+        within = np.maximum.accumulate(some, 1) & np.maximum.accumulate(some[:, ::-1], 1)[:, ::-1]
+    time = np.arange(seen.shape[-2])
+    due = within & (time >= rows[0] - 1) & (time < rows[1] - 1)
+    taken = due & (seen.all(axis=-1) | trial.incomplete)
+    return np.flatnonzero(taken) + 1, int(due.sum() - taken.sum())
+
+
+def _baselines(trial: Trial, training: Panel, whole: Panel, origins: Array) -> Iterator[Array]:
+    codes, sizes = padded(whole.codes, trial.horizon), list(map(len, whole.states.values()))
+    time = np.arange(codes.shape[-2])[:, None]
+    gaps = stacked(time - np.maximum.accumulate(np.where(codes >= 0, time, 0), axis=-2))[
+        origins - 1
+    ]
+    latest = stacked(carry(codes, len(time)))[origins - 1]
+    seen = stacked(padded(training.codes, 1))
+    return (baseline(name, seen, latest, gaps, sizes, trial.horizon) for name in BASELINES)
 
 
 def _notes(trial: Trial, fits: list[Fitted]) -> tuple[str, ...]:
@@ -174,13 +221,22 @@ def _notes(trial: Trial, fits: list[Fitted]) -> tuple[str, ...]:
     return (_TRUE_FUTURE if trial.future_covariates else _NO_FUTURE,)
 
 
+def _idle(trial: Trial, skipped: int) -> Window:
+    """A window with nothing to forecast from, for which nothing is fitted."""
+    count, cells = len(BASELINES) + len(trial.builders), (0, trial.horizon, len(trial.panel.names))
+    probabilities = np.empty((count, *cells, max(map(len, trial.panel.states.values()))))
+    joint, outcomes = np.empty((count, *cells[:2])), np.empty(cells, int)
+    return Window(np.empty(0, int), probabilities, joint, outcomes, (), (), (), skipped)
+
+
 def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
-    first, stop = rows
+    first = rows[0]
     training, whole = training_window(trial.panel, first)
+    origins, skipped = _origins(trial, whole, rows)
+    if not len(origins):
+        return _idle(trial, skipped)
     built = {name: _built(trial, build, training) for name, build in trial.builders.items()}
     fits = [own for own in built.values() if isinstance(own, Fitted)]
-    origins = np.arange(first, stop)
-    origins = origins[(whole.codes[origins - 1] >= 0).all(axis=1) | trial.incomplete]
     outcomes = _outcomes(trial, whole, origins, fits)
 
     def independent(probabilities: Array) -> tuple[Array, Array]:
@@ -192,14 +248,12 @@ def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
         else independent(rival_forecasts(name, own, whole, origins, trial.horizon))
         for name, own in built.items()
     )
-    sizes = [len(labels) for labels in whole.states.values()]
-    simple = [
-        independent(baseline(name, whole.codes, first, sizes, origins, trial.horizon))
-        for name in BASELINES
-    ]
+    simple = map(independent, _baselines(trial, training, whole, origins))
     probabilities, joint = map(np.stack, zip(model, *simple, *rivals, strict=True))
     reasons, warned = fits[0].plan.search.reasons, tuple(fits[0].findings.messages)
-    return Window(origins, probabilities, joint, outcomes, reasons, warned, _notes(trial, fits))
+    return Window(
+        origins, probabilities, joint, outcomes, reasons, warned, _notes(trial, fits), skipped
+    )
 
 
 def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scoreboard:
@@ -216,6 +270,7 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
         )
     whole_number("horizon", horizon, 1, len(panel) - first)
     cells = (len(panel) - first) * horizon * len(panel.names) * max(map(len, panel.states.values()))
+    cells *= len(panel.units) or 1
     if (size := 8 * (len(BASELINES) + len(trial.builders)) * cells) > paths.MAX_BYTES:
         raise ModelError(f"This backtest would hold {size / 2**30:,.1f} GB. Shorten the horizon.")
 
@@ -233,11 +288,11 @@ def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scorebo
             "rows": begin,
             "trained_to": panel.index[begin - 1],
             "origins": len(part.origins),
-            "skipped": end - begin - len(part.origins),
+            "skipped": part.skipped,
             "chosen": " ".join(part.reasons),
             "warnings": " ".join(part.warnings),
         }
-        for (begin, end), part in zip(spans, parts, strict=True)
+        for (begin, _), part in zip(spans, parts, strict=True)
     )
     if warned := [part.warnings[0] for part in parts if part.warnings]:
         warn(

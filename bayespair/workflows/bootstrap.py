@@ -12,7 +12,7 @@ from bayespair.base.validation import whole_number
 from bayespair.errors import hint, warn
 from bayespair.inference.result import Estimator
 from bayespair.panel.panel import from_codes
-from bayespair.prediction.paths import replicate
+from bayespair.prediction.replicates import replicate
 from bayespair.prediction.steps import stepper
 from bayespair.workflows.fitted import Fitted, fit_quietly
 from bayespair.workflows.plan import Plan
@@ -43,7 +43,7 @@ class Replications(NamedTuple):
 def _refit(shared: tuple[Plan, Estimator], codes: Array) -> tuple[str, Array]:
     plan, estimator = shared
     panel, names = plan.panel, plan.system.layout.names
-    replica = from_codes(codes, panel.names, panel.states, panel.index)
+    replica = from_codes(codes, panel.names, panel.states, panel.index, panel.units)
     try:
         fitted = fit_quietly(plan.as_chosen(replica), estimator)
     except FAILURES:

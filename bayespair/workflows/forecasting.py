@@ -15,9 +15,11 @@ from bayespair.panel.alignment import by_series, future_codes, series_number, st
 from bayespair.prediction import paths, steps
 from bayespair.prediction.dependence import joint_copula
 from bayespair.prediction.history import Timeline
+from bayespair.prediction.steps import Stepper
 from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.futures import Futures
-from bayespair.workflows.newer import PARAMETERS, rows_for
+from bayespair.workflows.newer import PARAMETERS, laid_out, rows_for
+from bayespair.workflows.unit_futures import UnitFutures
 
 _IMPOSSIBLE, _IMPROBABLE = np.log(1e-12), np.log(1e-4)
 _FEW_PATHS = 100
@@ -50,6 +52,7 @@ class Request:
 
 def from_row(
     result: Result,
+    stepper: Stepper,
     request: Request,
     timeline: Timeline,
     exogenous: Array,
@@ -61,10 +64,7 @@ def from_row(
     longest: int = 200,
 ) -> paths.Simulated:
     """One member's paths after the rows before ``stop``, whose gaps they first cross."""
-    system, stepper = (
-        result.system,
-        steps.stepper(result, request.method, request.parameters, request.ballot),
-    )
+    system = result.system
     # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
     crossing = steps.stepper(result, "average", "point") if request.method == "vote" else stepper
     history, worth = paths.bridge(system, crossing, timeline, exogenous, stop, draws, rng, longest)
@@ -77,7 +77,7 @@ def _started(panel: Panel, start: Any) -> tuple[Array, list[str]]:
     codes, notes = panel.codes.copy() if start is not None else panel.codes, []
     for name, label in by_series("start", start).items():
         series, code = series_number(panel.names, name), state_code(panel, name, label)
-        codes[-1, series], name = code, panel.names[series]
+        codes[..., -1, series], name = code, panel.names[series]
         notes.append(f"{name} starts from state {panel.states[name][code]}, whatever was observed.")
     return codes, notes
 
@@ -106,13 +106,13 @@ def _notes(names: tuple[str, ...], last: Array, held: Array, given: Array) -> li
     return notes
 
 
-def _judge(run: paths.Simulated, request: Request, conditional: bool) -> None:
+def _judge(run: paths.Simulated, request: Request, conditional: bool, whose: str) -> None:
     """Refuse what is impossible under the model, and warn of what leaves few useful paths."""
     instead = hint("To set a series whatever the model expects, use `hold=`.")
     if run.surprise < _IMPOSSIBLE:
         raise ModelError(
-            "What is given is impossible under this model, or so nearly that no path reaches it. "
-            + instead
+            f"What is given{whose} is impossible under this model, or so nearly that no path "
+            "reaches it. " + instead
         )
     few = run.effective_size < min(_FEW_PATHS, request.draws / 10)
     worth = (
@@ -120,50 +120,89 @@ def _judge(run: paths.Simulated, request: Request, conditional: bool) -> None:
     )
     if conditional and (few or run.surprise < _IMPROBABLE):
         warn(
-            f"What is given is nearly impossible under this model, with a probability of "
+            f"What is given{whose} is nearly impossible under this model, with a probability of "
             f"{np.exp(run.log_probability):.1g}. {worth}. " + instead
         )
     elif few:
         warn(
-            f"The last rows are very unlikely under this model. {worth}. " + hint("Raise `draws`.")
+            f"The last rows{whose} are very unlikely under this model. {worth}. "
+            + hint("Raise `draws`.")
         )
 
 
-def forecast(fitted: Fitted, request: Request, rng: np.random.Generator) -> Futures:
+def _runs(
+    fitted: Fitted,
+    request: Request,
+    panel: Panel,
+    codes: Array,
+    held: Array,
+    given: Array,
+    rng: np.random.Generator,
+) -> list[paths.Simulated]:
+    """For each unit, or for the one panel: the members' paths together."""
+    future, by_member = panel.future(request.horizon), []
+    for result, _, draws in fitted.shares(request.draws):
+        known = result.system.regressors.covariates.given(request.covariates, future)
+        known.require(future, panel.units)
+        timeline, exogenous = laid_out(
+            result.system, result.estimate, known, panel, codes, len(future)
+        )
+        stepper = steps.stepper(result, request.method, request.parameters, request.ballot)
+        stops = timeline.rows(np.array([len(panel)])).tolist()
+        by_member.append(
+            [
+                from_row(result, stepper, request, timeline, exogenous, stop, draws, rng, *fixed)
+                for stop, *fixed in zip(stops, held, given, strict=True)
+            ]
+        )
+    return [paths.mixture(own, fitted.weights, rng) for own in zip(*by_member, strict=True)]
+
+
+def forecast(fitted: Fitted, request: Request, rng: np.random.Generator) -> Futures | UnitFutures:
     leading, horizon = fitted.result, request.horizon
-    paths.check_size(leading.system, request.draws, horizon)
     panel, _ = rows_for(fitted, request.data)
+    paths.check_size(leading.system, request.draws * (len(panel.units) or 1), horizon)
     codes, notes = _started(panel, request.start)
-    held = future_codes(panel, "hold", request.hold, horizon)
-    given = future_codes(panel, "given", request.given, horizon)
+    held, given = (
+        future_codes(panel, what, states, horizon).reshape(-1, horizon, len(panel.names))
+        for what, states in (("hold", request.hold), ("given", request.given))
+    )
     if (both := np.argwhere((held >= 0) & (given >= 0))).size:
-        step, series = both[0]
+        _, step, series = both[0]
         raise ModelError(
             f"{panel.names[series]!r} is both held and given at step {step + 1}. Choose one."
         )
-
-    future, runs = panel.future(horizon), []
-    for result, _, draws in fitted.shares(request.draws):
-        known = result.system.regressors.covariates.given(request.covariates, future)
-        known.require(future)
-        exogenous = known.values(panel.index.append(future))
-        timeline = Timeline(result.system.regressors, codes)
-        runs.append(
-            from_row(result, request, timeline, exogenous, len(codes), draws, rng, held, given)
-        )
-    run = paths.mixture(runs, fitted.weights, rng)
-    _judge(run, request, bool((given >= 0).any()))
-
-    fixed, probabilities = np.maximum(held, given), run.probabilities
-    probabilities[fixed >= 0] = np.eye(probabilities.shape[-1])[fixed[fixed >= 0]]
-    joint = request.method == "joint"
-    return Futures(
-        history=panel,
-        codes=run.codes[: request.draws, 1:],
-        probabilities=probabilities,
-        last=run.codes[: request.draws, 0],
-        method=request.method,
-        notes=(*notes, *_notes(panel.names, codes[-1], held, given)),
-        describe_copula=partial(joint_copula, leading.system, leading.estimate) if joint else None,
-        effective_size=min(run.effective_size, request.draws),
+    runs = _runs(fitted, request, panel, codes, held, given, rng)
+    worst = min(
+        range(len(runs)), key=lambda i: (min(runs[i].surprise, _IMPROBABLE), runs[i].effective_size)
     )
+    whose = f" for {panel.units[worst]!r}" if panel.units else ""
+    _judge(runs[worst], request, bool((given[worst] >= 0).any()), whose)
+
+    last, joint = codes[..., -1, :].reshape(len(runs), -1), request.method == "joint"
+    histories, parts = [panel.select(unit) for unit in panel.units] or [panel], []
+    for unit, (run, history) in enumerate(zip(runs, histories, strict=True)):
+        fixed, probabilities = np.maximum(held[unit], given[unit]), run.probabilities
+        probabilities[fixed >= 0] = np.eye(probabilities.shape[-1])[fixed[fixed >= 0]]
+        futures = Futures(
+            history=history,
+            codes=run.codes[: request.draws, 1:],
+            probabilities=probabilities,
+            last=run.codes[: request.draws, 0],
+            method=request.method,
+            notes=(*notes, *_notes(panel.names, last[unit], held[unit], given[unit])),
+            describe_copula=partial(joint_copula, leading.system, leading.estimate)
+            if joint
+            else None,
+            effective_size=min(run.effective_size, request.draws),
+        )
+        parts.append(futures)
+    if not panel.units:
+        return parts[0]
+    notes += _notes(panel.names, np.zeros(0), held.max(axis=0), given.max(axis=0))
+    if ragged := int((last < 0).any(axis=1).sum()):
+        notes.append(
+            f"{ragged:,} of {len(parts):,} units lack a last value, or ended early. Their paths "
+            "are simulated from their last complete row, given what was observed after it."
+        )
+    return UnitFutures(panel, tuple(parts), tuple(notes))

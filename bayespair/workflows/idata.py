@@ -61,6 +61,11 @@ def _pack(result: Result, groups: dict[str, xr.Dataset]) -> Any:
 
 
 def _observed(ranks: pd.DataFrame) -> xr.Dataset:
+    if isinstance(ranks.index, pd.MultiIndex):
+        units, times = (ranks.index.unique(level) for level in (0, 1))
+        labels = {"unit": list(map(str, units)), "time": _times(times), "series": list(ranks)}
+        values = ranks.to_numpy().reshape(len(units), len(times), -1)
+        return xr.Dataset({"ranks": (tuple(labels), values)}, labels)
     coords = {"time": _times(ranks.index), "series": list(ranks.columns)}
     return xr.Dataset({"ranks": (("time", "series"), ranks.to_numpy())}, coords)
 
@@ -96,15 +101,26 @@ def combined(result: Result) -> Any:
 def of_pair(result: Result, component: Component, draws: Array) -> Any:
     system, data = result.system, result.system.regressors
     joint, used = Joint.of(system, component), data.used[data.rows][:, component]
-    kept = used.any(axis=1)
-    ranks = system.panel.ranks.iloc[data.rows, list(component)].where(used)[kept]
-    pointwise = np.array([[joint.pointwise(x)[kept] for x in chain] for chain in draws])
+    kept, ranks = used.any(axis=1), system.panel.ranks.iloc[:, list(component)]
+    observed = ranks.iloc[data.rows].where(used)[kept]
+    part, labels = "time", _times(observed.index)
+    if system.panel.units:  # Leaving one out means leaving out a unit.
+        units = np.array(system.panel.units, str)[data.rows[data.clusters[1]] // len(system.panel)]
+        part, labels, observed = "unit", units, ranks
+
+    def pointwise(x: Array) -> Array:
+        if not system.panel.units:
+            return joint.pointwise(x)[kept]
+        own = joint.pointwise(x)
+        return own if system.has_intercepts else np.add.reduceat(own, data.clusters[1])
+
+    values = np.array([[pointwise(x) for x in chain] for chain in draws])
     groups = {
         "posterior": _posterior(system, joint.layout, [(component[0], component[1])], draws),
         "log_likelihood": _dataset(
-            {"ranks": ((*_SAMPLE, "time"), pointwise)}, {"time": _times(ranks.index)}, draws.shape
+            {"ranks": ((*_SAMPLE, part), values)}, {part: labels}, draws.shape
         ),
-        "observed_data": _observed(ranks),
+        "observed_data": _observed(observed),
     }
     if sample := result.samples.get(component):
         stats = {name: (_SAMPLE, getattr(sample, name)) for name in STATISTICS}

@@ -26,6 +26,7 @@ from bayespair.inference.result import Estimator, Result
 from bayespair.inference.two_stage import fit_two_stage
 from bayespair.model.copulas import Copula
 from bayespair.model.hierarchy import Hierarchy
+from bayespair.model.past import stacked
 from bayespair.model.priors import Priors
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import Pair, Specification, specify
@@ -157,7 +158,7 @@ def _defaults(specification: Specification) -> Choices:
 
 
 def constant_series(panel: Panel) -> list[str]:
-    columns = zip(panel.names, panel.codes.T, strict=True)
+    columns = zip(panel.names, stacked(panel.codes).T, strict=True)
     return [name for name, codes in columns if len(np.unique(codes[codes >= 0])) < 2]
 
 

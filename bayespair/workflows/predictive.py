@@ -9,11 +9,12 @@ from bayespair.base.arrays import Array
 from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint
+from bayespair.model.past import padded
 from bayespair.model.system import System
-from bayespair.prediction.paths import replicate
+from bayespair.prediction.replicates import replicate
 from bayespair.prediction.statistics import statistics
 from bayespair.prediction.steps import Stepper, drawing_stepper
-from bayespair.workflows.tables import tails
+from bayespair.workflows.tables import by_unit, tails, unit_coords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,8 +37,9 @@ def panels(system: System, stepper: Stepper, draws: int, seed: Seed) -> "xr.Data
     import xarray as xr
 
     codes = replicate(system, stepper, whole_number("draws", draws), generator(seed))
-    coords = {"time": system.panel.index.rename("time"), "series": list(system.names)}
-    return xr.DataArray(codes + 1, coords, ("draw", "time", "series"), name="ranks")
+    panel, ranks = system.panel, np.moveaxis(codes, 0, -3) + 1
+    coords = unit_coords(panel) | {"time": panel.index.rename("time"), "series": list(panel.names)}
+    return xr.DataArray(ranks, coords, by_unit(panel, "draw", "time", "series"), name="ranks")
 
 
 def check_table(
@@ -46,6 +48,8 @@ def check_table(
     ends, observed = tails(prob), system.panel.codes
     codes = replicate(system, stepper, whole_number("draws", draws, 10), generator(seed))
     codes = np.where(observed < 0, -1, np.concatenate([observed[None], codes]))
+    if system.panel.units:  # A missing row between units ends their runs and lags.
+        codes = padded(codes, 1).reshape(len(codes), -1, len(system.names))
     rows = []
     for *key, values in statistics(system.panel, codes):
         actual, simulated = values[0], values[1:][np.isfinite(values[1:])]

@@ -8,14 +8,14 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.base.validation import flag, whole_number
 from bayespair.errors import ModelError, hint, one_of
+from bayespair.inference.result import Result
 from bayespair.model.covariates import Column
-from bayespair.model.regressors import Regressors
 from bayespair.prediction import steps
 from bayespair.prediction.history import Timeline
 from bayespair.prediction.paths import check_size
 from bayespair.prediction.responses import Scenario, responses
 from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.newer import PARAMETERS
+from bayespair.workflows.newer import PARAMETERS, laid_out
 from bayespair.workflows.tables import state_coords, tails
 
 if TYPE_CHECKING:
@@ -31,41 +31,54 @@ class Shock(NamedTuple):
     origin: str
 
 
-def _origins(regressors: Regressors, allowed: Array, origin: str) -> Array:
-    """The rows before which a shock strikes: after complete rows that are allowed."""
-    rows = np.flatnonzero((regressors.panel.codes >= 0).all(axis=1) & allowed)
-    if origin == "last":
-        return rows[rows == len(allowed) - 1] + 1
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ORIGINS)).astype(int)] + 1
+class _Ground(NamedTuple):
+    """The fitted panel, as one member reads it."""
+
+    timeline: Timeline
+    exogenous: Array  # With its means where unknown.
+    horizon: int
+
+    @classmethod
+    def of(cls, result: Result, horizon: int) -> "_Ground":
+        system, panel = result.system, result.system.panel
+        data = system.regressors
+        timeline, known = laid_out(
+            system, result.estimate, data.covariates, panel, panel.codes, horizon
+        )
+        return cls(
+            timeline, np.where(np.isnan(known), np.nanmean(data.exogenous, axis=0), known), horizon
+        )
+
+    def origins(self, allowed: Array, origin: str) -> Array:
+        """The rows before which a shock strikes: after complete rows that are allowed."""
+        timeline = self.timeline
+        rows = np.flatnonzero((timeline.codes >= 0).all(axis=1) & allowed)
+        if origin == "last":
+            rows = rows[rows % timeline.periods == len(timeline.regressors.panel) - 1]
+        return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ORIGINS)).astype(int)] + 1
+
+    def ahead(self, origins: Array) -> Array:
+        return self.exogenous[origins[:, None] + np.arange(self.horizon)]
 
 
-def _ahead(regressors: Regressors, origins: Array, horizon: int) -> Array:
-    panel = regressors.panel
-    known = regressors.covariates.values(panel.index.append(panel.future(horizon)))
-    known = np.where(np.isnan(known), np.nanmean(regressors.exogenous, axis=0), known)
-    return known[origins[:, None] + np.arange(horizon)]
-
-
-def _series_shock(
-    regressors: Regressors, shock: Shock, horizon: int
-) -> tuple[Scenario, Scenario, str]:
-    panel, size = regressors.panel, 1 if shock.size is None else shock.size
+def _series_shock(ground: _Ground, shock: Shock) -> tuple[Scenario, Scenario, str]:
+    timeline = ground.timeline
+    panel, size = timeline.regressors.panel, 1 if shock.size is None else shock.size
     if shock.lasting or size != int(size):
         raise ModelError(
             hint("A series moves once, by a whole number of states. To keep it, use `hold=`.")
         )
     series = panel.names.index(shock.of)
-    moved = panel.codes[:, series] + int(size)
-    origins = _origins(
-        regressors, (moved >= 0) & (moved < len(panel.states[shock.of])), shock.origin
-    )
+    moved = timeline.codes[:, series] + int(size)
+    origins = ground.origins((moved >= 0) & (moved < len(panel.states[shock.of])), shock.origin)
     if not len(origins):
         where = "the last row" if shock.origin == "last" else "any row"
         raise ModelError(f"{shock.of!r} cannot move by {size:g} in {where}, or a value is missing.")
-    timeline, exogenous = Timeline(regressors, panel.codes), _ahead(regressors, origins, horizon)
-    plain, row = timeline.completed(origins), panel.codes[origins - 1]
+    exogenous = ground.ahead(origins)
+    plain, row = timeline.completed(origins), timeline.codes[origins - 1]
     row[:, series] = moved[origins - 1]
-    shocked = timeline.before(origins - 1).then(row)._replace(rows=(*plain.rows[:-1], row))
+    running = timeline.before(origins - 1).then(row).running
+    shocked = plain._replace(rows=(*plain.rows[:-1], row), running=running)
     words = f"{abs(size):g} state{'s' * (abs(size) != 1)} {'up' if size > 0 else 'down'}"
     return Scenario(plain, exogenous), Scenario(shocked, exogenous), f"{shock.of} moves {words}"
 
@@ -74,10 +87,8 @@ def _name(column: Column) -> str:
     return f"{column.source}={column.level}" if column.levels else str(column.source)
 
 
-def _covariate_shock(
-    regressors: Regressors, shock: Shock, horizon: int
-) -> tuple[Scenario, Scenario, str]:
-    origins = _origins(regressors, np.ones(len(regressors.panel), bool), shock.origin)
+def _covariate_shock(ground: _Ground, shock: Shock) -> tuple[Scenario, Scenario, str]:
+    regressors, origins = ground.timeline.regressors, ground.origins(np.array(True), shock.origin)
     if not len(origins):
         raise ModelError("A response starts from a complete row, and there is none here.")
     columns = regressors.covariates.columns
@@ -86,14 +97,14 @@ def _covariate_shock(
     if switched and shock.size is not None:
         raise ModelError(f"{shock.of!r} is switched on or off, so it takes no size.")
     size = 1.0 if switched else shock.size or float(np.nanstd(regressors.exogenous[:, first]))
-    before = _ahead(regressors, origins, horizon)
+    before = ground.ahead(origins)
     after = before.copy()
     for i, column in enumerate(columns):
         struck = slice(column.lag, None if shock.lasting else column.lag + 1)
         if column.source == columns[first].source:
             before[:, struck, i] *= not switched
             after[:, struck, i] = before[:, struck, i] + size * (_name(column) == shock.of)
-    history = Timeline(regressors, regressors.panel.codes).completed(origins)
+    history = ground.timeline.completed(origins)
     words = f"{shock.of} " + ("is switched on" if switched else f"changes by {size:+.3g}")
     words += " from step 1" if shock.lasting else " at step 1"
     return Scenario(history, before), Scenario(history, after), words
@@ -125,7 +136,7 @@ def response(
 
     strike, found = _series_shock if shock.of in panel.names else _covariate_shock, []
     for result, _, count in fitted.shares(draws):
-        before, after, words = strike(result.system.regressors, shock, horizon)
+        before, after, words = strike(_Ground.of(result, horizon), shock)
         stepper = steps.stepper(result, "joint", parameters)
         found.append(responses(result.system, stepper, (before, after), count, paths, rng))
     coords, variables = state_coords(panel) | {"step": np.arange(1, horizon + 1)}, {}

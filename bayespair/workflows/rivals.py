@@ -43,9 +43,13 @@ def _checked(name: str, returned: Any, panel: Panel, horizon: int) -> Array:
 def rival_forecasts(
     name: str, forecaster: Forecaster, panel: Panel, origins: Array, horizon: int
 ) -> Array:
-    """(origin, step, series, state). The forecaster is shown no row from its origin on."""
+    """(origin, step, series, state). The forecaster is shown no row from its origin on.
+
+    With units, it is shown one at a time, as a panel without any.
+    """
     width = max(map(len, panel.states.values()))
-    found = [
-        _checked(name, forecaster(panel[:row], horizon), panel[:row], horizon) for row in origins
-    ]
+    found = []
+    for unit, row in zip(*np.divmod(origins, len(panel) + horizon), strict=True):
+        history = (panel.select(panel.units[unit]) if panel.units else panel)[:row]
+        found.append(_checked(name, forecaster(history, horizon), history, horizon))
     return np.reshape(found, (len(origins), horizon, len(panel.names), width))

@@ -133,10 +133,10 @@ def _plan(panel: Panel, about: Mapping[str, Any], others: tuple[Plan, ...]) -> P
 
 def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
     """Each variable with its dimensions. The components' parameters are laid end to end."""
-    result = fitted.result
+    result, codes = fitted.result, fitted.plan.panel.codes
     table = summary(result, fitted.findings, 0.95)[: result.system.layout.size]
     arrays: dict[str, tuple[tuple[str, ...], Array]] = {
-        "codes": (("time", "series"), result.system.panel.codes),
+        "codes": (("panel_unit", "time", "series")[-codes.ndim :], codes),
         "estimate": (("parameter",), table["estimate"].to_numpy()),
         "se": (("parameter",), table["se"].to_numpy()),
         "working": (("parameter",), result.estimate),

@@ -11,7 +11,7 @@ from bayespair.base.validation import probability_level
 from bayespair.panel import Panel
 from bayespair.prediction import scores
 from bayespair.prediction.baselines import BASELINES
-from bayespair.workflows.tables import state_coords
+from bayespair.workflows.tables import by_unit, state_coords, unit_coords
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,13 +21,14 @@ FORECASTERS = ("model", *BASELINES)
 
 
 class Window(NamedTuple):
-    origins: Array  # The row of each forecast's first step.
+    origins: Array  # The row of each forecast's first step; a horizon lies between units.
     probabilities: Array  # (forecaster, origin, step, series, state)
     joint: Array  # (forecaster, origin, step)
     outcomes: Array  # (origin, step, series)
     reasons: tuple[str, ...]
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    skipped: int = 0
 
 
 class Scoreboard:
@@ -39,7 +40,11 @@ class Scoreboard:
         self.panel, self.windows = panel, windows
         self.forecasters = (*FORECASTERS, *rivals)
         self.notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-        self._origins = np.concatenate([part.origins for part in parts])
+        origins, horizon = (
+            np.concatenate([part.origins for part in parts]),
+            parts[0].outcomes.shape[1],
+        )
+        self._units, self._origins = np.divmod(origins, len(panel) + horizon)
         self._probabilities = np.concatenate([part.probabilities for part in parts], axis=1)
         self._joint = np.concatenate([part.joint for part in parts], axis=1)
         self._outcomes = np.concatenate([part.outcomes for part in parts])
@@ -96,6 +101,9 @@ class Scoreboard:
             for stated, observed, n in zip(*scores.reliability(*self._cases(f, step)), strict=True)
         )
 
+    def _by_time(self, values: Array) -> Array:
+        return np.bincount(self._origins, values)
+
     def differences(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's score minus each baseline's, with an interval that allows for serial
         dependence. Below zero the model is better, except for accuracy."""
@@ -107,8 +115,12 @@ class Scoreboard:
             for name, x in (self._scored | {"joint": self._joint}).items():
                 with np.errstate(invalid="ignore"):
                     gaps = x[0, :, step] - x[f, :, step]
-                if gaps.ndim == 2:  # Weigh each origin by its cases, as the mean scores do.
-                    gaps = np.nansum(gaps[n > 0], axis=1) / _mean(n[n > 0])
+                # Each time is weighed by its cases, over all units, as in the mean scores.
+                totals = self._by_time(
+                    np.nansum(gaps, axis=1) if gaps.ndim == 2 else np.where(np.isnan(gaps), 0, gaps)
+                )
+                cases = self._by_time(n if gaps.ndim == 2 else ~np.isnan(gaps))
+                gaps = totals[cases > 0] / _mean(cases[cases > 0])
                 interval = scores.mean_interval(gaps, step + 1, prob)
                 rows.append((key["forecaster"], step + 1, name, *interval))
         columns = ["baseline", "horizon", "score", "difference", "lower", "upper"]
@@ -119,12 +131,23 @@ class Scoreboard:
         """The model's forecasts by origin, which is the last time seen, step, series and state."""
         import xarray as xr
 
-        coords = state_coords(self.panel) | {
-            "origin": self.panel.index[self._origins - 1].rename("origin"),
-            "step": np.arange(1, self._outcomes.shape[1] + 1),
-        }
-        dims = "origin", "step", "series", "state"
-        return xr.DataArray(self._probabilities[0].copy(), coords, dims, name="probability")
+        times, place = np.unique(self._origins, return_inverse=True)
+        values = np.full(
+            (len(self.panel.units) or 1, len(times), *self._probabilities.shape[2:]), np.nan
+        )
+        values[self._units, place] = self._probabilities[0]
+        coords = (
+            unit_coords(self.panel)
+            | state_coords(self.panel)
+            | {
+                "origin": self.panel.index[times - 1].rename("origin"),
+                "step": np.arange(1, self._outcomes.shape[1] + 1),
+            }
+        )
+        dims = by_unit(self.panel, "origin", "step", "series", "state")
+        return xr.DataArray(
+            values if self.panel.units else values[0], coords, dims, name="probability"
+        )
 
 
 def _mean(values: Array) -> float:

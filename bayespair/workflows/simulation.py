@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
+from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, one_of, warn
 from bayespair.model import specification as spec
 from bayespair.model.copulas import Copula
@@ -27,12 +28,40 @@ from bayespair.workflows.plan import plan_as_asked
 _LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
 
 
-def _template(thresholds: Mapping[str, Sequence[float]], index: pd.Index) -> Panel:
+class Units(NamedTuple):
+    """The units to simulate, if any, and the distribution of their intercepts."""
+
+    labels: tuple[Any, ...]
+    spread: Any
+    correlation: float
+
+    @classmethod
+    def of(cls, count: Any, spread: Any, correlation: Any) -> "Units":
+        if (count is None and spread is not None) or (spread is None and correlation is not None):
+            raise ModelError("unit_sd needs units=, and unit_correlation needs unit_sd=.")
+        labels = () if count is None else range(1, whole_number("units", count, 1, 10**6) + 1)
+        return cls(tuple(labels), keyed("unit_sd", spread), correlation or 0.0)
+
+    def spread_of(self, panel: Panel, name: str) -> Any:
+        if not isinstance(self.spread, Mapping):
+            return self.spread
+        stated = {series_number(panel.names, key): value for key, value in self.spread.items()}
+        if (value := stated.get(panel.names.index(name))) is None:
+            raise ModelError(f"unit_sd needs a value for {name!r}.")
+        return value
+
+
+def _template(
+    thresholds: Mapping[str, Sequence[float]], index: pd.Index, units: Sequence[Any]
+) -> Panel:
     """A panel with the stated scales, on which to lay out the parameters."""
     sizes = np.array([len(cuts) + 1 for cuts in thresholds.values()])
     names = [str(name) for name in thresholds]
     states = {name: tuple(range(1, d + 1)) for name, d in zip(names, sizes.tolist(), strict=True)}
-    return from_codes(np.arange(len(index))[:, None] % sizes, names, states, index)
+    codes = np.arange(len(index))[:, None] % sizes
+    return from_codes(
+        np.tile(codes, (len(units), 1, 1)) if units else codes, names, states, index, units
+    )
 
 
 def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, float]]:
@@ -163,21 +192,34 @@ def stated_system(
     dependence: Any,
     start: Any,
     options: Mapping[str, Any],
+    units: Units,
 ) -> tuple[System, Stepper]:
     """The smallest model with the stated terms, and its step. ``options`` are ``Model``'s."""
     terms = _terms(thresholds, terms)
     structure = _structure(list(map(str, thresholds)), terms)
     enough = 50 + max((max(lags, default=0) for lags in structure["order"].values()), default=0)
-    template = _template(thresholds, _index(max(periods, enough), start, options["covariates"]))
+    template = _template(
+        thresholds, _index(max(periods, enough), start, options["covariates"]), units.labels
+    )
     dependence, copula = keyed("dependence", dependence), keyed("copula", options["copula"])
     copula = copula or ("independence" if dependence is None else "gaussian")
     implied = {
         "copula": copula,
         "shared_copula": _is_shared(template.names, dependence) and not isinstance(copula, Mapping),
+        "unit_effects": "none" if units.spread is None else "random",
         "trend": any("trend" in own for own in terms.values()),
     }
     system = plan_as_asked(template, structure | dict(options) | implied).system
+    if units.spread is not None:
+        terms = {
+            name: {**terms.get(name, {}), "intercept": units.spread_of(template, name)}
+            for name in template.names
+        }
     parameters = _stated(system, thresholds, terms, dependence)
+    for block in system.between.values():
+        parameters[system.layout.slices[block]] = _working(
+            block, units.correlation, "unit_correlation"
+        )
     if not (joint := joint_copula(system, parameters)).exact:
         warn(
             "No joint distribution is known with these pairs, so the panel comes from the "
@@ -198,12 +240,14 @@ def simulate_panels(
 ) -> list[Panel]:
     """Panels that begin at the system's first time, after ``burn_in`` steps from rest."""
     panel = system.panel
-    paths.check_size(system, count, periods)
+    paths.check_size(system, count * (len(panel.units) or 1), periods)
     index = panel.index[:periods]
     if periods > len(panel):
         index = index.append(panel.future(periods - len(panel)))
     known = system.regressors.covariates.given(covariates, index).require(index)
-    exogenous = np.vstack([np.full((burn_in, known.shape[1]), np.nan), known])[None]
+    known = known if panel.units else known[None]
+    exogenous = np.pad(known, ((0, 0), (burn_in, 0), (0, 0)), constant_values=np.nan)
     history = at_rest(system.regressors)
     run = paths.simulate(system, stepper, history, exogenous, count, rng, skip=burn_in)
-    return [from_codes(codes, panel.names, panel.states, index) for codes in run.codes[0]]
+    made = run.codes.swapaxes(0, 1) if panel.units else run.codes[0]
+    return [from_codes(codes, panel.names, panel.states, index, panel.units) for codes in made]

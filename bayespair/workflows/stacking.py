@@ -13,8 +13,10 @@ from scipy import optimize
 from bayespair.base.arrays import Array
 from bayespair.inference.evidence import log_evidence
 from bayespair.inference.pair import fit_alone
+from bayespair.model.past import stacked
+from bayespair.panel import Panel
 from bayespair.prediction import paths, steps
-from bayespair.prediction.history import Timeline
+from bayespair.workflows.newer import laid_out
 from bayespair.workflows.plan import Plan
 
 _TRAINING, _LEAST_TRAINING = 0.7, 20
@@ -29,17 +31,24 @@ class HeldOut(NamedTuple):
     """The rows that members are fitted on, and the first rows of the forecasts that test them."""
 
     training: int
-    origins: Array
+    origins: Array  # Among the rows of all units, end to end.
     horizon: int
 
     @classmethod
-    def of(cls, rows: int) -> "HeldOut | None":
-        if (training := int(_TRAINING * rows)) < _LEAST_TRAINING:
+    def of(cls, panel: Panel) -> "HeldOut | None":
+        rows, units, training = len(panel), len(panel.units) or 1, int(_TRAINING * len(panel))
+        if units * training < _LEAST_TRAINING or rows - training < 2:
             return None
-        horizon = min(_MOST_STEPS, (rows - training) // 3)
-        origins = np.arange(training, rows - horizon + 1)
-        if len(origins) > _MOST_ORIGINS:  # Steps of the golden ratio cannot fall in with a cycle.
-            spread = np.arange(_MOST_ORIGINS) * (5**0.5 - 1) / 2 % 1
+        horizon = min(_MOST_STEPS, max((rows - training) // 3, 2))
+        origins = (
+            rows * np.arange(units)[:, None] + np.arange(training, rows - horizon + 1)
+        ).ravel()
+        origins = origins[stacked(panel.codes)[origins - 1].max(axis=1) >= 0]
+        if not len(origins):
+            return None
+        if len(origins) > (most := _MOST_ORIGINS * min(units, 5)):
+            # Steps of the golden ratio cannot fall in with a cycle.
+            spread = np.arange(most) * (5**0.5 - 1) / 2 % 1
             origins = origins[np.sort(spread * len(origins)).astype(int)]
         return cls(training, origins, horizon)
 
@@ -58,11 +67,14 @@ def tested(shared: HeldOut, plan: Plan) -> Tested:
     margins_only = replace(plan.specification, candidates={})
     system = Plan(plan.panel[: shared.training], margins_only).system
     optima = [fit_alone(margin) for margin in system.margins]
-    stepper = steps.fixed_stepper(system, np.concatenate([optimum.x for optimum in optima]))
-    history = Timeline(system.regressors, plan.panel.codes).completed(shared.origins)
-    exogenous = system.regressors.covariates.values(plan.panel.index)[shared.targets]
+    estimate, panel = np.concatenate([optimum.x for optimum in optima]), plan.panel
+    timeline, known = laid_out(
+        system, estimate, system.regressors.covariates, panel, panel.codes, 0
+    )
+    stepper, history = steps.fixed_stepper(system, estimate), timeline.completed(shared.origins)
+    exogenous = known[shared.targets]
     run = paths.simulate(system, stepper, history, exogenous, _PATHS, np.random.default_rng(0))
-    outcomes = plan.panel.codes[shared.targets][..., None]
+    outcomes = timeline.codes[shared.targets][..., None]
     reached = outcomes <= np.arange(run.probabilities.shape[-1])
     errors = (run.probabilities.cumsum(axis=-1) - reached) * (outcomes >= 0)
     return Tested(errors.swapaxes(0, 1).reshape(shared.horizon, -1), sum(map(log_evidence, optima)))

@@ -100,6 +100,19 @@ def covariance(result: Result) -> pd.DataFrame:
     return pd.DataFrame(matrix, index, index, copy=False)
 
 
+def unit_index(panel: Panel) -> pd.Index:
+    return pd.Index(list(panel.units), name="unit")
+
+
+def by_unit(panel: Panel, *dims: str) -> tuple[str, ...]:
+    """An array's dimensions, after that of the units if there are any."""
+    return ("unit", *dims) if panel.units else dims
+
+
+def unit_coords(panel: Panel) -> dict[str, Any]:
+    return {"unit": unit_index(panel)} if panel.units else {}
+
+
 def state_coords(panel: Panel) -> dict[str, Any]:
     """The coordinates ``series`` and ``state``, and the labels by both."""
     width = max(map(len, panel.states.values()))

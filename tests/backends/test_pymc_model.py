@@ -70,7 +70,7 @@ def test_gradient_hessian_and_scores_match_finite_differences(name):
         bend = (down.gradient - up.gradient) / (2 * step)
         np.testing.assert_allclose(point.curvature[i], bend, rtol=1e-5, atol=1e-5)
         rows = (joint.pointwise(x + shift) - joint.pointwise(x - shift)) / (2 * step)
-        np.testing.assert_allclose(joint.scores(point.slopes)[i], rows, atol=1e-6)
+        np.testing.assert_allclose(joint.scores(point)[i], rows, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -19,9 +19,11 @@ FORMULAS = (
     "backends/codegen/*.py",
     "backends/edges.py",
     "backends/rectangle.py",
+    "backends/units.py",
     "model/copulas/**/*.py",
     "model/edge.py",
     "model/graph.py",
+    "model/intercepts.py",
     "model/links/**/*.py",
 )
 _KEY = fingerprint(*FORMULAS)

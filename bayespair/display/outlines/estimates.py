@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayespair.display.blocks import Block, Heading, Paragraph, Table, chance, grouped, number
+from bayespair.display.blocks import (
+    Block,
+    Heading,
+    Paragraph,
+    Table,
+    abridged,
+    chance,
+    grouped,
+    number,
+)
 from bayespair.display.outlines.model import MOST_ROWS, SIGN
 from bayespair.errors import hint
 from bayespair.model.hierarchy import HYPERPARAMETER_KINDS, MEAN_DEPENDENCE
@@ -44,7 +53,9 @@ def _strongest(terms: pd.DataFrame) -> pd.DataFrame:
 
 
 def of_margins(summary: pd.DataFrame, prob: float, pointer: str) -> list[Block]:
-    every = summary[~summary["kind"].isin(("copula", *HYPERPARAMETER_KINDS))]
+    every = summary[
+        ~summary["kind"].isin(("copula", "unit_sd", "unit_correlation", *HYPERPARAMETER_KINDS))
+    ]
     shown = every if len(every) <= MOST_TERMS else _strongest(every)
     rows = ((x.series, x.term, *_figures(x), _direction(x)) for x in shown.itertuples())
     blocks: list[Block] = [
@@ -59,6 +70,27 @@ def of_margins(summary: pd.DataFrame, prob: float, pointer: str) -> list[Block]:
         )
         blocks.append(Paragraph(note))
     return blocks
+
+
+def of_units(summary: pd.DataFrame, prob: float) -> list[Block]:
+    shown = summary[summary["kind"].isin(("unit_sd", "unit_correlation"))]
+    if shown.empty:
+        return []
+    rows = [
+        (x.kind, x.series if x.kind == "unit_sd" else f"{x.series}-{x.term}", *_figures(x))
+        for x in shown.itertuples()
+    ]
+    note = (
+        "Lags and copulas, above, describe change within a unit. unit_sd is how far the units' "
+        "intercepts differ, and unit_correlation whether a unit that is high in one series is so "
+        "in another."
+    )
+    table = Table(["kind", "of", *_header(prob)], grouped(rows), "llrrrrr", 2)
+    return [
+        Heading("Between units"),
+        Paragraph(note),
+        *abridged(table, MOST_TERMS, hint("`fit.summary()`")),
+    ]
 
 
 def on_mean_dependence(summary: pd.DataFrame) -> tuple[str, str] | None:

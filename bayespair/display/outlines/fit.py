@@ -2,7 +2,12 @@
 
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
 from bayespair.display.outlines import model
-from bayespair.display.outlines.estimates import of_copulas, of_hyperparameters, of_margins
+from bayespair.display.outlines.estimates import (
+    of_copulas,
+    of_hyperparameters,
+    of_margins,
+    of_units,
+)
 from bayespair.errors import hint, some
 from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
@@ -70,6 +75,7 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
         *model.of_choices(fit.plan),
         *of_margins(summary, prob, hint("`fit.summary()`")),
         *of_copulas(system, system.copulas, summary, prob),
+        *of_units(summary, prob),
         *of_hyperparameters(summary, prob),
     ]
 
@@ -94,4 +100,5 @@ def of_pair(pair: FittedPair) -> list[Block]:
         *blocks,
         *of_margins(summary, 0.95, "its summary()"),
         *of_copulas(result.system, [pair.pair], summary, 0.95),
+        *of_units(summary, 0.95),
     ]

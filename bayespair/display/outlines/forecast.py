@@ -13,11 +13,13 @@ from bayespair.display.blocks import (
     grouped,
     time_labels,
 )
+from bayespair.errors import hint
 from bayespair.panel.labels import counted
 from bayespair.prediction.dependence import Coupling
 from bayespair.workflows.futures import Futures
+from bayespair.workflows.unit_futures import UnitFutures
 
-_MOST_SERIES, _MOST_STEPS = 10, 12
+_MOST_SERIES, _MOST_STEPS, _MOST_UNITS = 10, 12, 3
 _METHODS = {
     "joint": "all series drawn together at every step",
     "vote": "each pair votes for a series' next state (Method A)",
@@ -69,7 +71,23 @@ def _nowcast(forecast: Futures, count: int) -> list[Block]:
     return [Heading(f"Nowcast of the values missing at {time}"), *tables] if tables else []
 
 
-def of_forecast(forecast: Futures, whole: bool = False) -> list[Block]:
+def _of_units(forecast: UnitFutures, whole: bool) -> list[Block]:
+    units, shown = forecast.history.units, len(forecast.parts) if whole else _MOST_UNITS
+    heading, facts, *_ = of_forecast(forecast.parts[0])
+    blocks = [heading, facts, *([Heading("Notes"), Bullets(forecast.notes)] * bool(forecast.notes))]
+    steps = list(range(len(forecast.index)))[: None if whole else _MOST_STEPS]
+    count = min(len(forecast.history.names), len(forecast.history.names) if whole else _MOST_SERIES)
+    for unit, part in list(zip(units, forecast.parts, strict=True))[:shown]:
+        blocks += [Heading(f"Probability of each state for {unit}"), *_tables(part, count, steps)]
+    if not whole:
+        note = f"These are {min(shown, len(units))} of {len(units):,} units. For all, see "
+        blocks.append(Paragraph(note + hint("`forecast.to_frame()`.")))
+    return blocks
+
+
+def of_forecast(forecast: Futures | UnitFutures, whole: bool = False) -> list[Block]:
+    if isinstance(forecast, UnitFutures):
+        return _of_units(forecast, whole)
     times, count = time_labels(forecast.index), len(forecast.history.names)
     span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
     facts = [

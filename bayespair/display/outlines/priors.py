@@ -8,6 +8,7 @@ from bayespair.display.blocks import Block, Facts, Paragraph, Table, abridged
 from bayespair.errors import some
 from bayespair.model.distributions import Distribution
 from bayespair.model.priors import GROUPS
+from bayespair.model.specification import POOLING
 from bayespair.model.system import System
 
 _KINDS = {"season": "seasonal waves", "trend": "trend"}  # Listed apart from their group.
@@ -48,7 +49,7 @@ def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
     """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
     if system.priors is None:
         return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
-    if (name := system.regressors.specification.priors) in ("hierarchical", "pooled"):
+    if (name := system.regressors.specification.priors) in POOLING:
         return [Paragraph(_HIERARCHY + (_TIGHTER if name == "pooled" else ""))]
     groups: dict[str, dict[Distribution, None]] = defaultdict(dict)
     overridden: dict[Distribution, list[str]] = defaultdict(list)

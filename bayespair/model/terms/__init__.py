@@ -8,6 +8,7 @@ from bayespair.model.terms.persistence import Inertia, Repeat
 from bayespair.model.terms.scale import Scale
 from bayespair.model.terms.term import Term
 from bayespair.model.terms.thresholds import Thresholds
+from bayespair.model.terms.units import UnitIntercept
 from bayespair.model.terms.volatility import Volatility
 
 #: In the order of their parameters, but that regressors are kept together after the thresholds.
@@ -21,4 +22,5 @@ TERMS: list[type[Term]] = [
     Repeat,
     Volatility,
     Scale,
+    UnitIntercept,
 ]

@@ -47,7 +47,7 @@ class Exogenous(Term):
         return np.broadcast_to(past.exogenous[list(self.places)], (len(self.places), len(past)))
 
     def adapted(self, rows: Rows) -> Term:
-        values = self.columns(rows.past)[:, rows.used]
+        values = self.columns(rows.past)[:, rows.typical]
         varies = np.ptp(values, axis=1) > 1e-13 * abs(values).max(axis=1)
         names = np.array([column.term for column in self.entries], dtype=object)
         self._refuse_collinear(names[varies], values[varies])

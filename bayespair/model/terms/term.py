@@ -32,6 +32,14 @@ class Rows(NamedTuple):
     counts: Array  # How often each of them occurs.
     flat: bool  # Whether the priors are flat, so that nothing unobserved can be estimated.
 
+    @property
+    def typical(self) -> Array:
+        """The rows used or, for a series that has not begun, those whose past is known."""
+        if self.used.any():
+            return self.used
+        lagged = np.all([codes >= 0 for codes in self.past.lags.values()], axis=(0, 2))
+        return np.asarray(lagged & np.isfinite(self.past.exogenous).all(axis=0))
+
 
 class Change(NamedTuple):
     """A move in something that a term reads, for the table of effects."""

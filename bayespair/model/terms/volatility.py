@@ -72,7 +72,7 @@ class Volatility(Term):
         return np.sqrt(np.maximum(np.concatenate([own, others]), 0.0)) - np.c_[list(self.usual)]
 
     def adapted(self, rows: Rows) -> Term:
-        return replace(self, usual=tuple(self.columns(rows.past)[:, rows.used].mean(axis=1)))
+        return replace(self, usual=tuple(self.columns(rows.past)[:, rows.typical].mean(axis=1)))
 
     @property
     def words(self) -> str:
