@@ -39,7 +39,7 @@ def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
         + ". Whatever was chosen from the data is chosen anew in each window."
     )
     settings = {"weights": fit.weights, "method": "map" if fit.method == "nuts" else fit.method}
-    return partial(_again, fit), settings
+    return partial(_again, fit), settings | {"errors": fit.errors}
 
 
 def plan(request: Request) -> tuple[Panel, Build]:

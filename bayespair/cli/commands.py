@@ -62,9 +62,12 @@ FitTable = Literal[
     "pairs",
     "rows",
     "choices",
+    "members",
     "cov",
 ]
-ForecastTable = Literal["probabilities", "mode", "median", "credible-sets", "time-to-change"]
+ForecastTable = Literal[
+    "probabilities", "mode", "median", "credible-sets", "time-to-change", "nowcast"
+]
 BacktestTable = Literal["scores", "by-series", "differences", "calibration", "windows"]
 
 
@@ -184,6 +187,7 @@ def forecast(
     draws: Count = 10_000,
     start: Several = None,
     hold: Several = None,
+    known: Annotated[Several, Parameter(name="--given")] = None,
     data: str | None = None,
     future_covariates: Several = None,
     show: ForecastTable | None = None,
@@ -217,6 +221,9 @@ def forecast(
     hold
         What if a series is held at SERIES=STATE, or on SERIES=STATE,STATE,... with one for each
         step? An empty state leaves that step free.
+    known
+        Condition on states that are known: SERIES=STATE for the first step, or
+        SERIES=STATE,STATE,... from the first on. An empty state is unknown.
     data
         A file of newer data to continue, without a refit.
     future_covariates
@@ -232,7 +239,7 @@ def forecast(
 
     kind, how = fitting.two_methods(method, second)
     show_or_event = forecasting.table_to_show(show, event, prob)
-    options = forecasting.arguments(kind, parameters, ballot, start, hold)
+    options = forecasting.arguments(kind, parameters, ballot, start, hold, known)
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs(data, *sources.covariate_files(future_covariates).values())
     with workers.executor(running) as executor:
@@ -253,6 +260,7 @@ def backtest(
     horizon: Count = 1,
     method: AnyMethod | None = None,
     draws: Whole = None,
+    incomplete: bool | None = None,
     no_future_covariates: bool | None = None,
     show: BacktestTable | None = None,
     format: Format = "table",
@@ -279,6 +287,8 @@ def backtest(
         How to forecast (joint by default), or how to fit. To set both, add --fit-method.
     draws
         Simulated paths from each origin.
+    incomplete
+        Also forecast from origins whose last row has missing values.
     no_future_covariates
         Keep covariates at their last values before each origin, in place of their true ones.
     show
@@ -298,6 +308,7 @@ def backtest(
     typed = {"draws": draws, "seed": running.seed, "progress": running.progress}
     options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
     options["future_covariates"] = not no_future_covariates
+    options["incomplete"] = bool(incomplete)
     with workers.executor(running) as executor:
         panel, build = backtesting.plan(request)
         scored = bp.backtest(

@@ -20,24 +20,30 @@ def table_to_show(show: str | None, event: Event, prob: float | None) -> str | N
     return "event"
 
 
+def _paths(option: str, typed: list[str] | None) -> dict[str, Any]:
+    paths = values.named(option, typed or [], "SERIES=STATE")
+    return {k: [x or None for x in own] if own[1:] else own[0] for k, own in paths.items()}
+
+
 def arguments(
     method: str,
     parameters: str | None,
     ballot: str | None,
     start: list[str] | None,
     hold: list[str] | None,
+    known: list[str] | None,
 ) -> dict[str, Any]:
     if method != "joint" and parameters == "posterior":
         refuse({"parameters": parameters}, f"--method {method} uses point estimates")
     if method != "vote":
         refuse({"ballot": ballot}, "there is no --method vote")
-    paths = values.named("--hold", hold or [], "SERIES=STATE")
     options = {
         "method": method,
         "parameters": parameters,
         "ballot": ballot,
         "start": states_by_series("start", start or []),
-        "hold": {k: [x or None for x in own] if own[1:] else own[0] for k, own in paths.items()},
+        "hold": _paths("--hold", hold),
+        "given": _paths("--given", known),
     }
     return {name: value for name, value in options.items() if value is not None}
 

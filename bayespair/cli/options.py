@@ -110,14 +110,14 @@ class Reading:
 @dataclass(frozen=True, kw_only=True)
 class Specification:
     auto: bool | None = None
-    """Choose the model from the data. Options that are given stay fixed."""
+    """Average several models, weighted from the data. Options that are given stay fixed."""
     order: Several = None
-    """How many lags enter (1 by default), or a list of lags such as 1,4. This and the next six also
-    take SERIES=VALUE."""
+    """How many lags enter (1 by default), or a list of lags such as 1,4. This and the next nine
+    also take SERIES=VALUE."""
     lags: Several = None
     """Only these lags enter, even if it is one: 4 is lag 4 alone."""
     coding: Several = None
-    """linear (the default), dummy or mixed."""
+    """linear (the default), dummy, mixed, or relative to the last state."""
     link: Several = None
     """logit (the default), probit or cloglog."""
     margin: Several = None
@@ -126,6 +126,12 @@ class Specification:
     """The series whose lags enter, or own. By default, all."""
     inertia: Optional = None
     """Widen the band of the last state. Alone for all series, or with yes, no or the series."""
+    memory: Optional = None
+    """Weighted means of a series' own past. Alone, or with no or half-lives such as 2,8."""
+    volatility: Optional = None
+    """A move is likelier after recent moves. Alone, or with no or half-lives such as 3,24."""
+    common: Optional = None
+    """What the other series do on average. Alone for all series, or with yes, no or the series."""
     max_order: Whole = None
     """Choose the order, from 0 to this."""
     criterion: Literal["bic", "aic"] | None = None
@@ -143,15 +149,19 @@ class Specification:
     """The columns to take from the files of covariates."""
     covariate_time: Several = None
     """Their column of times."""
+    covariate_lags: Several = None
+    """The lags at which covariates enter: 2, or 0,1, or COVARIATE=LIST for each. By default, 0."""
     seasonal: Optional = None
     """Alone, the calendar's cycles. Or with no, day, week, year or a length in rows. year=3 has
     three harmonics."""
     trend: Annotated[bool | None, Parameter(negative="--no-trend")] = None
     """Add a term that is linear in time."""
     priors: Several = None
-    """weak (the default), flat or shrink. Or NAME=LOCATION,SCALE, such as cross_lags=0,0.5."""
-    missing: Literal["drop", "carry"] | None = None
-    """Drop a row that lacks a lag (the default), or carry the last observation into it."""
+    """weak (the default), flat, shrink, hierarchical or pooled. Or
+    NAME=LOCATION,SCALE, such as cross_lags=0,0.5."""
+    missing: Literal["drop", "carry", "fill"] | None = None
+    """Drop a row that lacks a lag (the default), or carry the last observation into it. fill
+    also keeps the rows in which another series has a long gap or has not begun."""
     max_gap: Whole = None
     """The most periods over which a lag is carried."""
 
@@ -161,6 +171,8 @@ class Specification:
 class Estimation:
     weights: Literal["hessian", "diagonal", "mean"] | None = None
     """How the pairs are combined. By default, hessian."""
+    errors: Literal["sandwich", "small-sample"] | None = None
+    """The standard errors. By default small-sample, and under flat priors the paper's sandwich."""
     tune: Whole = None
     """NUTS: tuning steps of each chain."""
     chains: Whole = None

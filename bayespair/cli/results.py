@@ -49,12 +49,14 @@ _CAPTIONS = {
     "bootstrap": ("Parametric bootstrap", f"{SIGN} ratio is its error over the fit's own.", 3),
     "rows": ("Rows of each series", "", 1),
     "choices": ("The tables that choices were made from", "", 3),
+    "members": ("The models that forecasts average", "Estimates are those of the first.", 1),
     "cov": ("Covariance of the estimates", "", 1),
     "probabilities": ("Probability of each state", "", 3),
     "mode": ("The most probable state", "", 1),
     "median": ("The median state", "", 1),
     "credible-sets": ("The fewest adjacent states that hold the probability asked for", "", 3),
     "time-to-change": ("Probability of first leaving the last state at each step", "", 1),
+    "nowcast": ("Probability of each state, for the values missing in the last row", "", 3),
     "event": ("Probability of the event", "", 1),
     "scores": ("Scores", _SCORES, 2),
     "by-series": ("Scores by series", _SCORES, 3),
@@ -159,6 +161,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
         ).summary(**prob),
         "rows": lambda: fit.rows.reset_index(),
         "choices": lambda: _choices(fit),
+        "members": lambda: fit.members.reset_index(),
         "cov": lambda: fit.cov.reset_index(),
     }
     _print(tables[show or "summary"](), show or "summary", format)
@@ -188,6 +191,8 @@ def of_forecast(
         from bayespair.display.outlines.forecast import of_forecast
 
         return printing.account(of_forecast(inside(forecast), whole=True))
+    if show == "nowcast" and forecast.nowcast.empty:
+        streams.note("note: The last row is complete, so there is nothing to nowcast.")
     for message in forecast.notes:
         streams.note(f"note: {message}")
     tables = {
@@ -196,6 +201,7 @@ def of_forecast(
         "median": lambda: _indexed(forecast.median(), "time"),
         "credible-sets": lambda: forecast.credible_sets(*([] if prob is None else [prob])),
         "time-to-change": lambda: _indexed(forecast.time_to_change(), "step"),
+        "nowcast": lambda: forecast.nowcast,
         "event": lambda: _event(forecast, event),
     }
     _print(tables[show or "probabilities"](), show or "probabilities", format)

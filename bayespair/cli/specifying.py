@@ -56,14 +56,33 @@ def _order(order: list[str], lags: list[str], names: Names) -> Any:
     return _by_series(counts | chosen, names)
 
 
-def _inertia(typed: list[str], names: Names) -> Any:
+def _switches(option: str, typed: list[str], names: Names) -> Any:
     found: dict[str | None, Any] = {}
     for name, own in values.groups(typed or ["yes"]).items():
         if name is None and not all(map(values.is_switch, own)):
             found.update(dict.fromkeys(own, True))
         else:
-            found[name] = values.switch("--inertia", values.single("--inertia", own))
+            found[name] = values.switch(option, values.single(option, own))
     return _by_series(found, names)
+
+
+def _half_lives(option: str, typed: list[str], names: Names) -> Any:
+    def convert(own: list[str]) -> Any:
+        if len(own) == 1 and values.is_switch(own[0]):
+            return values.switch(option, own[0])
+        return [values.real(option, text) for text in own]
+
+    return _each(convert, typed or ["yes"], names)
+
+
+def _covariate_lags(typed: list[str], _: Names) -> Any:
+    found = {
+        name: [values.whole("--covariate-lags", text) for text in own]
+        for name, own in values.groups(typed).items()
+    }
+    if None in found and len(found) > 1:
+        raise UsageError("--covariate-lags takes one list, or COVARIATE=LIST for each, not both.")
+    return found.get(None, found)
 
 
 def _predictors(own: list[str]) -> Any:
@@ -116,7 +135,9 @@ def _pairs(typed: list[str], names: Names) -> Any:
 _CONVERSIONS: dict[str, Callable[[list[str], Names], Any]] = {
     **{k: partial(_each, partial(values.single, flag(k))) for k in ("coding", "link", "margin")},
     "predictors": partial(_each, _predictors),
-    "inertia": _inertia,
+    **{k: partial(_switches, flag(k)) for k in ("inertia", "common")},
+    **{k: partial(_half_lives, flag(k)) for k in ("memory", "volatility")},
+    "covariate_lags": _covariate_lags,
     "copula": _copula,
     "pairs": _pairs,
     "seasonal": _seasonal,
@@ -127,9 +148,11 @@ _AS_TYPED = ("shared_copula", "trend", "missing", "max_gap")
 
 def _refuse_idle(specification: Specification) -> None:
     typed = given(specification)
+    missing = specification.missing or ("fill" if specification.auto else "drop")
     for needed, present, options in (
         ("--covariates", "covariates" in typed, ("covariate_columns", "covariate_time")),
-        ("--missing carry", specification.missing == "carry", ("max_gap",)),
+        ("--covariates", "covariates" in typed, ("covariate_lags",)),
+        ("--missing carry or fill", missing in ("carry", "fill"), ("max_gap",)),
         ("--max-order", "max_order" in typed, ("criterion",)),
     ):
         if not present:

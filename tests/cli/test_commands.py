@@ -68,6 +68,12 @@ def test_json_is_strict_and_warnings_stay_out_of_it(run, panel):
         ("--pairs a:b,b-c", {"pairs": [("a", "b"), ("b", "c")]}),
         ("--seasonal --trend", {"seasonal": True, "trend": True}),
         ("--seasonal 7=1,year", {"seasonal": {7: 1, "year": 2}}),
+        (
+            "--memory --volatility 2,9 --common",
+            {"memory": True, "volatility": [2, 9], "common": True},
+        ),
+        ("--memory 1.5,b=no --common c", {"memory": {"a": 1.5, "c": 1.5}, "common": {"c": True}}),
+        ("--coding relative --priors pooled", {"coding": "relative", "priors": "pooled"}),
         ("--priors shrink", {"priors": "shrink"}),
         (
             "--priors cross_lags=0,0.1 --priors 'lag[a, a.L1]=-3,0.2'",
@@ -88,7 +94,9 @@ def test_gaps_are_carried_as_far_as_asked(run, panel):
     assert rows.set_index("series").loc["b", ["carried", "dropped"]].tolist() == [3, 1]
 
 
-@pytest.mark.parametrize("options", [{"weights": "mean"}, {"method": "pairwise"}])
+@pytest.mark.parametrize(
+    "options", [{"weights": "mean"}, {"method": "pairwise"}, {"errors": "sandwich"}]
+)
 def test_ways_of_fitting(run, panel, options):
     flags = " ".join(f"--{name} {value}" for name, value in options.items())
     same(run(f"fit panel.csv {flags} --format csv").frame, bp.Model(panel).fit(**options).summary())
@@ -113,6 +121,7 @@ def test_choices_are_made_and_explained(run, panel):
         ("effects --of b", lambda fit: fit.effects(of="b")),
         ("checks --replications 20 --seed 3", lambda fit: fit.check(20, seed=3)),
         ("bootstrap --replications 2 --seed 3", lambda fit: fit.bootstrap(2, seed=3).summary()),
+        ("members", lambda fit: fit.members.reset_index()),
         ("cov", lambda fit: fit.cov.reset_index()),
     ],
 )
@@ -138,11 +147,33 @@ def test_criteria_and_pairs(run, fit):
         ("--method average", {"method": "average"}),
         ("--start a=3,b=1", {"start": {"a": 3, "b": 1}}),
         ("--hold a=1,,3 --hold b=2", {"hold": {"a": [1, None, 3], "b": 2}}),
+        ("--given a=,3 --given b=2", {"given": {"a": [None, 3], "b": 2}}),
     ],
 )
 def test_forecasts(run, fit, flags, options):
     printed = run(f"forecast panel.csv --horizon 3 --draws 200 --seed 5 {flags} --format csv")
     same(printed.frame, fit.forecast(3, draws=200, seed=5, **options).to_frame())
+
+
+def test_a_ragged_file_is_nowcast_and_backtested(run, panel):
+    frame = panel.frame
+    frame.iloc[[-9, -1], 0] = None
+    frame.to_csv("ragged.csv")
+    build = partial(bp.Model, missing="fill", max_gap=1)
+    line = "ragged.csv --missing fill --max-gap 1 --seed 5 --draws 200 --format csv"
+    expected = build(bp.read("ragged.csv")).fit().forecast(12, draws=200, seed=5).nowcast
+    same(run(f"forecast {line} --show nowcast").frame, expected)
+    tested = bp.backtest(bp.read("ragged.csv"), build, refits=1, draws=200, seed=5, incomplete=True)
+    same(run(f"backtest {line} --refits 1 --incomplete").frame, tested.scores)
+    assert "pass --incomplete" in run("backtest ragged.csv --order 1 --refits 1").words
+    assert "nothing to nowcast" in run("forecast panel.csv --show nowcast").err
+
+
+@pytest.mark.parametrize(("flags", "lags"), [("2", 2), ("oil=2,3", {"oil": [2, 3]})])
+def test_lagged_covariates_need_no_future(run, panel, oil, flags, lags):
+    fit = bp.Model(panel, covariates=oil[:-2], covariate_lags=lags).fit()
+    line = f"forecast panel.csv --covariates oil.csv --covariate-lags {flags} --horizon 2 --seed 1"
+    same(run(f"{line} --format csv").frame, fit.forecast(2, seed=1).to_frame())
 
 
 def test_questions_about_the_paths(run, fit):
