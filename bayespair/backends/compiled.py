@@ -65,6 +65,26 @@ def _rectangle(kernels: Array, edges: Array, x: Array, out: Array, slope: Array)
 
 
 @_compile
+def log_rectangles(points: Array, reflected: Array, kernels: Array) -> tuple[Array, Array]:
+    """Each column's log-probability and gradient, from its four edges and copula parameters."""
+    size, count = points.shape
+    values, gradients = np.full(count, -np.inf), np.zeros((size, count))
+    edges, x, out, slope = np.empty(4), np.empty(size), np.empty(size - 1), np.empty(size)
+    for n in range(count):
+        for e in range(4):
+            edges[e ^ reflected[e // 2]] = (1 - 2 * reflected[e // 2]) * points[e, n]
+        for t in range(4, size):
+            x[t - 2] = points[t, n]
+        mass = _rectangle(kernels, edges, x, out, slope)
+        if mass > 0:
+            values[n] = math.log(mass)
+            for e in range(size):
+                flip = reflected[e // 2] if e < 4 else 0
+                gradients[e, n] = (1 - 2 * flip) * slope[e ^ flip] / mass
+    return values, gradients
+
+
+@_compile
 def _likelihood(
     parameters: Array, design: Array, rows: Array, shape: Array, kernels: Array, gradient: Array
 ) -> float:
