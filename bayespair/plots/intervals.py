@@ -17,7 +17,7 @@ from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError
 from bayespair.plots import palette
 from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, name_rows, tidy
-from bayespair.plots.selection import SIGNED_KINDS, chosen_parameters
+from bayespair.plots.selection import PAIR_KINDS, SIGNED_KINDS, chosen_parameters
 
 _ALL_ROWS = 180
 _MOST_PARTNERS = 8
@@ -25,16 +25,18 @@ _MOST_PARTNERS = 8
 
 def _groups(table: pd.DataFrame, most: int | None) -> tuple[dict[str, pd.DataFrame], str]:
     """The rows of each facet, and a note if some had to go."""
-    titles = table["series"].where(table["kind"] != "copula", "copulas")
-    groups = dict(list(table.groupby([table["kind"] == "copula", titles], sort=False)))
+    paired = table["kind"].isin(PAIR_KINDS)
+    titles = table["series"].where(~paired, table["kind"].map(PAIR_KINDS))
+    groups = dict(list(table.groupby([paired, titles], sort=False)))
     if most is None:
         most = max(_ALL_ROWS // len(groups), 4) if len(table) > _ALL_ROWS else len(table)
     most = min(whole_number("most", most), max(map(len, groups.values())))
     kept = {}
-    for (is_copula, title), rows in sorted(groups.items(), key=lambda item: item[0][0]):
+    for (of_pairs, title), rows in sorted(groups.items(), key=lambda item: item[0][0]):
         clearest = np.argsort(-rows["z"].abs().fillna(np.inf).to_numpy(), kind="stable")[:most]
-        terms = rows["series"] + " & " + rows["term"] if is_copula else rows["term"]
-        kept[title + " " * is_copula] = rows.assign(label=terms).iloc[np.sort(clearest)]
+        terms = rows["series"] + " & " + rows["term"] if of_pairs else rows["term"]
+        terms = terms.mask(rows["kind"] == "unit_sd", "unit_sd")
+        kept[title + " " * of_pairs] = rows.assign(label=terms).iloc[np.sort(clearest)]
     cut = sum(map(len, kept.values())) < len(table)
     return kept, f" Only the clearest terms are shown, {most} for each." * cut
 
@@ -178,7 +180,7 @@ def pairs(
     expect("pairs", fit, Fit, "a Fit")
     summary, names = fit.summary(prob), fit.model.panel.names
     groups, cut = _groups(
-        chosen_parameters(summary[summary["kind"] != "copula"], series, kind), most
+        chosen_parameters(summary[~summary["kind"].isin(PAIR_KINDS)], series, kind), most
     )
     own = {
         pair: fit.pairs[pair].summary()["estimate"] for pair in fit.pairs if set(pair) & set(groups)
