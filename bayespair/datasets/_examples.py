@@ -1,0 +1,143 @@
+"""Simulated panels that look like real work, for the manual and for first trials.
+
+Each is drawn from a fixed seed, so every call returns the same data.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from bayespair.api.simulation import simulate
+from bayespair.panel import Panel
+
+_AIR_DAYS = 366
+
+
+def simulated_air() -> Panel:
+    """Simulated daily air quality at four stations in 2024, from "good" to "bad".
+
+    Each station has an own lag of -1.2, and Harbour's air reaches Centre a day later (-0.7). Wind
+    clears the air everywhere (0.25). Given all that, each pair has a Gaussian copula of 0.5. Hills
+    is out of order for a week in June, Centre misses two days, and the last row is ragged: Airport
+    and Hills have not yet reported.
+
+    Returns
+    -------
+    Panel
+        366 days of Harbour, Centre, Airport and Hills.
+
+    See Also
+    --------
+    simulated_wind : Its covariate.
+
+    Examples
+    --------
+    >>> simulated_air().states["Centre"]
+    ('good', 'fair', 'poor', 'bad')
+    """
+    thresholds = {
+        "Harbour": (0.2, 2.2, 4.0),
+        "Centre": (1.5, 3.5, 5.5),
+        "Airport": (0.3, 2.2, 3.9),
+        "Hills": (0.7, 2.4, 3.8),
+    }
+    terms = {name: {f"{name}.L1": -1.2, "wind": 0.25} for name in thresholds}
+    terms["Centre"]["Harbour.L1"] = -0.7
+    wind = simulated_wind()[:_AIR_DAYS]
+    drawn = simulate(thresholds, _AIR_DAYS, terms=terms, dependence=0.5, covariates=wind, seed=1)
+    ranks = drawn.ranks
+    ranks.loc["2024-06-10":"2024-06-16", "Hills"] = np.nan
+    ranks.loc["2024-09-03":"2024-09-04", "Centre"] = np.nan
+    ranks.loc["2024-12-31":, ["Airport", "Hills"]] = np.nan
+    return _labelled(ranks, ["good", "fair", "poor", "bad"])
+
+
+def simulated_wind() -> pd.DataFrame:
+    """Simulated daily wind speed in metres a second: the covariate of `simulated_air`.
+
+    It runs two weeks past that panel's end, as a weather forecast would.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One column, ``wind``, from 1 January 2024 to 14 January 2025.
+
+    Examples
+    --------
+    >>> simulated_wind().shape
+    (380, 1)
+    """
+    days = pd.period_range("2024-01-01", periods=_AIR_DAYS + 14, freq="D", name="day")
+    shocks = np.random.default_rng(1).normal(0, 0.4, len(days))
+    speed = 4.5 * np.exp(lfilter([1], [1, -0.5], shocks))
+    return pd.DataFrame({"wind": speed.round(1)}, days)
+
+
+def simulated_ratings() -> Panel:
+    """Simulated quarterly credit ratings of four sectors, from "BB" to "AA": short and sticky.
+
+    A rating keeps its state in about nine quarters of ten, so there are few changes to learn
+    from. No sector's past moves another, and each pair has a Gaussian copula of 0.4.
+
+    Returns
+    -------
+    Panel
+        100 quarters of Banks, Energy, Retail and Telecom, from 2000.
+
+    Examples
+    --------
+    >>> len(simulated_ratings())
+    100
+    """
+    thresholds = dict.fromkeys(["Banks", "Energy", "Retail", "Telecom"], (8.0, 13.5, 19.0))
+    terms = {name: {f"{name}.L1": -5.4} for name in thresholds}
+    drawn = simulate(thresholds, 100, terms=terms, dependence=0.4, start="2000Q1", seed=1)
+    return _labelled(drawn.ranks.rename_axis("quarter"), ["BB", "BBB", "A", "AA"])
+
+
+def simulated_diaries() -> Panel:
+    """Simulated diaries of 40 persons, who rate their sleep, stress and mood for up to 28 days.
+
+    Each series has an own lag of -0.6. Stress lowers the next day's sleep (0.4), and sleep raises
+    the next day's mood (-0.4). Each person has an intercept for each series, with a standard
+    deviation of 1. On one day, stress has a copula of -0.3 with each of the others, and they have
+    0.3 with each other. One day in twenty is skipped, and every fifth person leaves a week early.
+
+    Returns
+    -------
+    Panel
+        With the units "p01" to "p40", and the states "low", "medium" and "high".
+
+    Examples
+    --------
+    >>> simulated_diaries().codes.shape
+    (40, 28, 3)
+    """
+    persons, days = 40, 28
+    drawn = simulate(
+        {"sleep": (-0.6, 1.4), "stress": (0.2, 2.2), "mood": (1.0, 3.0)},
+        days,
+        terms={
+            "sleep": {"sleep.L1": -0.6, "stress.L1": 0.4},
+            "stress": {"stress.L1": -0.6},
+            "mood": {"mood.L1": -0.6, "sleep.L1": -0.4},
+        },
+        dependence={("sleep", "stress"): -0.3, ("sleep", "mood"): 0.3, ("stress", "mood"): -0.3},
+        units=persons,
+        unit_sd=1.0,
+        seed=1,
+    )
+    ranks = drawn.ranks
+    ranks.index = pd.MultiIndex.from_product(
+        [[f"p{number:02}" for number in drawn.units], range(1, days + 1)], names=["person", "day"]
+    )
+    absent = np.random.default_rng(1).random((persons, days)) < 0.05
+    absent[4::5, -7:] = True
+    ranks[absent.ravel()] = np.nan
+    return _labelled(ranks, ["low", "medium", "high"])
+
+
+def _labelled(ranks: pd.DataFrame, states: Sequence[str]) -> Panel:
+    return Panel(ranks.map(dict(enumerate(states, 1)).get), states=states)
