@@ -18,6 +18,7 @@ from bayespair.display.outlines.fit import of_fit
 from bayespair.errors import ModelError, warn
 from bayespair.inference import hypotheses
 from bayespair.inference.criteria import criteria
+from bayespair.inference.sensitivity import prior_sensitivity
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
 from bayespair.prediction.steps import stepper
@@ -352,6 +353,31 @@ class Fit(Shown[Fitted]):
         """
         step = stepper(self._result, "joint", "posterior")
         return predictive.check_table(self._result.system, step, draws, prob, seed)
+
+    def prior_sensitivity(self) -> pd.DataFrame:
+        """Which parameters does the prior decide? Found by power scaling, without a refit.
+
+        Returns
+        -------
+        DataFrame
+            By parameter, as in ``summary`` but without hyperparameters. ``prior`` and
+            ``likelihood`` say how far the posterior moves when each is raised to a power.
+            ``prior_decides`` is true where ``prior`` is at least 0.05, and ``diagnosis`` then
+            says whether the data is weak or pulls against the prior.
+
+        Notes
+        -----
+        The measure is taken in each pair and averaged. After NUTS, ArviZ reweights the draws.
+        After other methods, and with units' intercepts, it follows from the normal approximation
+        at the mode. Hierarchical priors count as they were learnt, so a parameter that borrows
+        heavily from its like is listed.
+
+        References
+        ----------
+        Kallioinen, Paananen, Bürkner and Vehtari (2024). Detecting and diagnosing prior and
+        likelihood sensitivity with power-scaling. Statistics and Computing 34.
+        """
+        return prior_sensitivity(self._result)
 
     def bootstrap(
         self,

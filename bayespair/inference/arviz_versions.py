@@ -59,3 +59,20 @@ def mixing(draws: Array) -> tuple[float, float]:
     with np.errstate(all="ignore"):
         r_hat, ess = arviz().rhat(data)["x"].values, arviz().ess(data, method="bulk")["x"].values
     return float(np.nan_to_num(r_hat, nan=np.inf).max()), float(np.nan_to_num(ess).min())
+
+
+def power_scaling(draws: Array, log_prior: Array, log_likelihood: Array) -> Array:
+    """The sensitivity of draws (chain, draw, parameter) to the prior, and to the likelihood."""
+    sample = "chain", "draw"
+    groups = {
+        "posterior": xr.Dataset({"x": ((*sample, "parameter"), draws)}),
+        "log_prior": xr.Dataset({"x": ((*sample, "part"), log_prior[..., None])}),
+        "log_likelihood": xr.Dataset({"x": ((*sample, "part"), log_likelihood[..., None])}),
+    }
+    coords = {name: np.arange(size) for name, size in zip(sample, draws.shape, strict=False)}
+    data = container({name: group.assign_coords(coords) for name, group in groups.items()}, {})
+    parts = "prior", "likelihood"
+    with np.errstate(all="ignore"):
+        if arviz().__version__.startswith("0."):
+            return np.array([arviz().psens(data, component=part)["x"] for part in parts])
+        return np.array([arviz().psense(data, group=part)["x"] for part in parts])
