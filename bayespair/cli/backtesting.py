@@ -53,7 +53,7 @@ def plan(request: Request) -> tuple[Panel, Build]:
         if not given(specification):
             streams.note("No model option is given, so each refit chooses its own, as --auto does.")
             specification = replace(specification, auto=True)
-        build = recipe(specification, request.reading, panel.names)
+        build = recipe(specification, request.reading, panel)
     if settings:
         build = partial(_fitted, build, settings | {"seed": request.running.seed or 0})
     return panel, build

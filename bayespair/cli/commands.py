@@ -63,6 +63,7 @@ FitTable = Literal[
     "rows",
     "choices",
     "members",
+    "units",
     "cov",
 ]
 ForecastTable = Literal[
@@ -188,6 +189,7 @@ def forecast(
     start: Several = None,
     hold: Several = None,
     known: Annotated[Several, Parameter(name="--given")] = None,
+    select: str | None = None,
     data: str | None = None,
     future_covariates: Several = None,
     show: ForecastTable | None = None,
@@ -224,6 +226,8 @@ def forecast(
     known
         Condition on states that are known: SERIES=STATE for the first step, or
         SERIES=STATE,STATE,... from the first on. An empty state is unknown.
+    select
+        Forecast only this unit, from the fit of all.
     data
         A file of newer data to continue, without a refit.
     future_covariates
@@ -244,6 +248,8 @@ def forecast(
     request.check_outputs(data, *sources.covariate_files(future_covariates).values())
     with workers.executor(running) as executor:
         fitted, newer = forecasting.inputs(request, executor, data, future_covariates, ("seed",))
+    if select is not None:
+        newer["data"] = forecasting.one_unit(newer.get("data", fitted.model.panel), select)
     with renamed(covariates="future_covariates"):
         future = fitted.forecast(horizon, draws=draws, seed=running.seed, **options, **newer)
     fitting.explain(fitted)

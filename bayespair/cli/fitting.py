@@ -88,7 +88,7 @@ def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) ->
 def _fit(request: Request, executor: Any) -> "Fit":
     settings, running = request.settings, request.running
     panel = sources.panel(request.source, request.reading)
-    model = recipe(request.specification, request.reading, panel.names)(panel)
+    model = recipe(request.specification, request.reading, panel)(panel)
     if settings.get("method") == "nuts" and running.progress is not False:
         streams.note(f"Fitting {len(panel.names)} series by NUTS, which takes longer than MAP.")
     with renamed(draws="nuts_draws" if "nuts_draws" in request.method else "draws"):

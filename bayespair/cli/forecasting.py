@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from bayespair.cli import fitting, sources, values
 from bayespair.cli.options import Event, Reading, given, refuse
 from bayespair.cli.results import states_by_series
+from bayespair.panel import Panel
 
 if TYPE_CHECKING:
     from bayespair.api.fit import Fit
@@ -46,6 +47,12 @@ def arguments(
         "given": _paths("--given", known),
     }
     return {name: value for name, value in options.items() if value is not None}
+
+
+def one_unit(panel: Panel, label: str) -> Panel:
+    if not panel.units:
+        refuse({"select": label}, "the data has no units")
+    return panel.select([label])
 
 
 def inputs(

@@ -151,6 +151,10 @@ class Specification:
     """Their column of times."""
     covariate_lags: Several = None
     """The lags at which covariates enter: 2, or 0,1, or COVARIATE=LIST for each. By default, 0."""
+    scale: Several = None
+    """Covariates that also scale the predictor: a list, or SERIES=LIST for each."""
+    unit_effects: Literal["random", "none"] | None = None
+    """With --unit: a random intercept for each unit and series (the default), or none."""
     seasonal: Optional = None
     """Alone, the calendar's cycles. Or with no, day, week, year or a length in rows. year=3 has
     three harmonics."""

@@ -50,6 +50,7 @@ _CAPTIONS = {
     "rows": ("Rows of each series", "", 1),
     "choices": ("The tables that choices were made from", "", 3),
     "members": ("The models that forecasts average", "Estimates are those of the first.", 1),
+    "units": ("Each unit's own intercepts", "A negative intercept raises the series.", 2),
     "cov": ("Covariance of the estimates", "", 1),
     "probabilities": ("Probability of each state", "", 3),
     "mode": ("The most probable state", "", 1),
@@ -70,8 +71,9 @@ _CAPTIONS = {
 }
 
 
-def _print(frame: pd.DataFrame, show: str, format: str) -> None:
-    printing.table(frame, format, *_CAPTIONS[show])
+def _print(frame: pd.DataFrame, show: str, format: str, by_unit: bool = False) -> None:
+    title, note, keys = _CAPTIONS[show]
+    printing.table(frame, format, title, note, keys + by_unit)
 
 
 def _indexed(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -128,6 +130,7 @@ FIT_OPTIONS = {
     "summary": ("prob",),
     "pairs": ("prob",),
     "dependence": ("prob",),
+    "units": ("prob",),
     "helps-predict": ("adjust",),
     "effects": ("prob", "seed", "of"),
     "checks": ("prob", "seed", "replications"),
@@ -162,6 +165,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
         "rows": lambda: fit.rows.reset_index(),
         "choices": lambda: _choices(fit),
         "members": lambda: fit.members.reset_index(),
+        "units": lambda: fit.unit_intercepts(**prob).reset_index(),
         "cov": lambda: fit.cov.reset_index(),
     }
     _print(tables[show or "summary"](), show or "summary", format)
@@ -181,6 +185,8 @@ def _event(forecast: "Forecast", event: Event) -> pd.DataFrame:
     probability = forecast.probability(**options)
     span = f"{event.when or 'any'} of steps 1 to {event.within or len(forecast.index)}"
     words = f"{' and '.join(parts)}, at {f'step {event.at}' if event.at else span}"
+    if isinstance(probability, pd.Series):
+        return pd.DataFrame({"event": words, "probability": probability}).reset_index()
     return pd.DataFrame({"event": [words], "probability": [probability]})
 
 
@@ -204,7 +210,8 @@ def of_forecast(
         "nowcast": lambda: forecast.nowcast,
         "event": lambda: _event(forecast, event),
     }
-    _print(tables[show or "probabilities"](), show or "probabilities", format)
+    show = show or "probabilities"
+    _print(tables[show](), show, format, by_unit=bool(forecast.history.units))
 
 
 def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float | None) -> None:

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 import bayespair as bp
+from bayespair.base.files import user_path
 from bayespair.cli import streams, values
 from bayespair.cli.options import Reading, Specification, given, refuse
 from bayespair.cli.streams import UsageError
@@ -48,9 +49,10 @@ def saved_fit(path: str) -> "Fit | None":
                 shutil.copyfileobj(stream, file)
             return bp.load(copy)
     # A pipe can be read only once, and what is wrong with a path is for the reader to say.
-    if not (os.path.isfile(path) and os.access(path, os.R_OK)):
+    file_path = user_path(path)
+    if not (os.path.isfile(file_path) and os.access(file_path, os.R_OK)):
         return None
-    with open(path, "rb") as source:
+    with file_path.open("rb") as source:
         saved = source.read(len(_SAVED)) == _SAVED or path.endswith(".nc")
     return bp.load(path) if saved else None
 

@@ -137,13 +137,14 @@ _CONVERSIONS: dict[str, Callable[[list[str], Names], Any]] = {
     "predictors": partial(_each, _predictors),
     **{k: partial(_switches, flag(k)) for k in ("inertia", "common")},
     **{k: partial(_half_lives, flag(k)) for k in ("memory", "volatility")},
+    "scale": partial(_each, list),
     "covariate_lags": _covariate_lags,
     "copula": _copula,
     "pairs": _pairs,
     "seasonal": _seasonal,
     "priors": _priors,
 }
-_AS_TYPED = ("shared_copula", "trend", "missing", "max_gap")
+_AS_TYPED = ("shared_copula", "trend", "missing", "max_gap", "unit_effects")
 
 
 def _refuse_idle(specification: Specification) -> None:
@@ -151,7 +152,7 @@ def _refuse_idle(specification: Specification) -> None:
     missing = specification.missing or ("fill" if specification.auto else "drop")
     for needed, present, options in (
         ("--covariates", "covariates" in typed, ("covariate_columns", "covariate_time")),
-        ("--covariates", "covariates" in typed, ("covariate_lags",)),
+        ("--covariates", "covariates" in typed, ("covariate_lags", "scale")),
         ("--missing carry or fill", missing in ("carry", "fill"), ("max_gap",)),
         ("--max-order", "max_order" in typed, ("criterion",)),
     ):
@@ -163,9 +164,11 @@ def _refuse_idle(specification: Specification) -> None:
             refuse({"max_order": specification.max_order}, "--auto chooses the order")
 
 
-def recipe(specification: Specification, reading: Reading, names: Names) -> Recipe:
+def recipe(specification: Specification, reading: Reading, panel: Panel) -> Recipe:
     _refuse_idle(specification)
-    typed = given(specification)
+    if not panel.units:
+        refuse({"unit_effects": specification.unit_effects}, "there is no --unit")
+    typed, names = given(specification), panel.names
     arguments = {k: v for k, v in typed.items() if k in _AS_TYPED}
     arguments |= {k: _CONVERSIONS[k](v, names) for k, v in typed.items() if k in _CONVERSIONS}
     if specification.order or specification.lags:

@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+from bayespair.base.files import user_path
 from bayespair.cli.wording import translate
 
 
@@ -42,11 +43,15 @@ def error(message: str) -> None:
     note(f"error: {translate(message)}")
 
 
+def _real(path: str) -> Path:
+    return Path(os.path.realpath(user_path(path)))
+
+
 def check_writable(flag: str, path: str | None, inputs: list[str]) -> None:
     """Refuse now what would otherwise fail after a long fit, or destroy its data."""
     if path is None:
         return
-    target = Path(os.path.realpath(path))
+    target = _real(path)
     if path == "-":
         cause = "it needs a file, not standard output"
     elif target.is_dir():
@@ -57,7 +62,7 @@ def check_writable(flag: str, path: str | None, inputs: list[str]) -> None:
         cause = "it is not an ordinary file"
     elif not os.access(target.parent, os.W_OK | os.X_OK):
         cause = "its folder is not writable"
-    elif target in [Path(os.path.realpath(other)) for other in inputs]:
+    elif target in map(_real, inputs):
         cause = "that would overwrite a file that this command uses"
     else:
         return

@@ -14,12 +14,14 @@ from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
+from bayespair.errors import ModelError
 from bayespair.panel import Panel
-from bayespair.panel.alignment import states_at
+from bayespair.panel.alignment import states_at, unit_numbers
 from bayespair.plots import palette
 from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, tidy
 from bayespair.plots.selection import chosen_series
 from bayespair.plots.timeline import time_axis
+from bayespair.workflows.unit_futures import UnitFutures
 
 _ACTUAL: dict[str, Any] = {
     "marker": "o",
@@ -35,7 +37,6 @@ def _history(ax: Axes, codes: Array) -> None:
     # Each period is a level stroke, so that a value between two gaps still shows.
     x = np.repeat(np.arange(len(codes) + 1), 2)[1:-1] - 0.5
     ax.plot(x, np.repeat(np.where(codes < 0, np.nan, codes), 2), color=palette.INK, lw=1.4)
-    ax.axvline(len(codes) - 0.5, color=palette.GREY, linewidth=0.7)
 
 
 def _percentages(ax: Axes, probabilities: Array, start: int) -> None:
@@ -46,6 +47,24 @@ def _percentages(ax: Axes, probabilities: Array, start: int) -> None:
             ax.text(start + step, state, text, ha="center", va="center", size=FONT - 1, c=colour)
 
 
+def _shares(codes: Array, size: int) -> Array:
+    """From (unit, time) to the share of the observed units in each state, as (time, state)."""
+    counts = (codes[..., None] == np.arange(size)).sum(axis=0)
+    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+
+
+def _subject(result: Forecast, actual: Any, unit: Any) -> tuple[Forecast, Array | None]:
+    """The forecast to draw, and the codes that came in its periods."""
+    past = result.history
+    if past.units and unit is None and actual is not None:
+        raise ModelError("actual is marked on one unit's forecast. Name it with unit=.")
+    outcomes = None if actual is None else states_at(past, "actual", actual, result.index)
+    if unit is None:
+        return result, outcomes
+    chosen = result.select(unit)
+    return chosen, None if outcomes is None else outcomes[unit_numbers(past, [unit])[0]]
+
+
 def forecast(
     result: Forecast,
     actual: Panel | pd.DataFrame | None = None,
@@ -53,6 +72,7 @@ def forecast(
     series: Any = None,
     history: int | None = None,
     figure: FigureBase | None = None,
+    unit: Any = None,
 ) -> Any:
     """Each series' recent states as a line, then the probability of each state as shading.
 
@@ -67,7 +87,15 @@ def forecast(
     history
         How many past periods to show.
     figure
-        An empty figure or subfigure to draw on. It is returned.
+        An empty figure or subfigure to draw on.
+    unit
+        The label of the unit to show. By default a forecast of many units shows their shares in
+        each state, among those that had a value when the series was last observed.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each series.
 
     Examples
     --------
@@ -78,9 +106,9 @@ def forecast(
     3
     """
     expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
-    past, horizon = result.history, len(result.index)
+    result, outcomes = _subject(result, actual, unit)
+    plain, past, horizon = inside(result), result.history, len(result.index)
     names = chosen_series(past.names, series)
-    outcomes = None if actual is None else states_at(past, "actual", actual, result.index)
     wanted = max(horizon, 8) if history is None else whole_number("history", history)
     shown = min(wanted, len(past))
     index = past.index[-shown:].append(result.index)
@@ -100,12 +128,18 @@ def forecast(
 
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         k, states = past.names.index(name), past.states[name]
-        probabilities = inside(result).probabilities[:, k, : len(states)]
-        edges = np.arange(shown, len(index) + 1) - 0.5, np.arange(len(states) + 1) - 0.5
+        if isinstance(plain, UnitFutures):
+            earlier = _shares(past.codes[plain.current[:, k], -shown:, k], len(states))
+            probabilities = np.vstack([earlier, plain.shares[:, k, : len(states)]])
+        else:
+            probabilities = plain.probabilities[:, k, : len(states)]
+            _history(ax, past.codes[-shown:, k])
+        first = len(index) - len(probabilities)
+        edges = np.arange(first, len(index) + 1) - 0.5, np.arange(len(states) + 1) - 0.5
         ax.pcolormesh(*edges, probabilities.T, cmap=palette.CHANCE, vmin=0, vmax=1, rasterized=True)
-        _history(ax, past.codes[-shown:, k])
+        ax.axvline(shown - 0.5, color=palette.GREY, linewidth=1.4 if past.units else 0.7)
         if numbered:
-            _percentages(ax, probabilities, shown)
+            _percentages(ax, probabilities, first)
         if outcomes is not None:
             steps = np.flatnonzero(outcomes[:, k] >= 0)
             ax.plot(shown + steps, outcomes[steps, k], ms=np.clip(cell * 55, 3.5, 7), **_ACTUAL)
@@ -118,10 +152,19 @@ def forecast(
         heading = literal(name, int(0.62 * canvas.width / columns / LETTER))
         ax.set_title(heading, loc="left", fontsize=FONT, fontweight="bold", pad=3)
 
-    entries: list[tuple[Artist, str]] = [(Line2D([], [], color=palette.INK), "observed")]
+    entries: list[tuple[Artist, str]] = []
+    if not past.units:
+        entries.append((Line2D([], [], color=palette.INK), "observed"))
     entries += [(Patch(color=palette.CHANCE(p)), f"{p:.0%}") for p in (0.1, 0.25, 0.5, 0.75, 1.0)]
     if outcomes is not None:
         entries.append((Line2D([], [], ms=7, **_ACTUAL), "what happened"))
-    unit = ", in percent" if numbered else ""
-    canvas.legend(entries, f"Shading is the chance of each state{unit}.")
+    scale = ", in percent" if numbered else ""
+    whose = "" if unit is None else f" for {literal(unit)}"
+    note = f"Shading is the chance of each state{whose}{scale}."
+    if past.units:
+        note = (
+            f"Shading is the share of units in each state{scale}: observed up to the line, and "
+            "expected after it. Units that lack a series' latest value are left out."
+        )
+    canvas.legend(entries, note)
     return canvas.figure

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from bayespair.base.arrays import Array
 from bayespair.panel import Panel
 from bayespair.panel.alignment import unit_numbers
 from bayespair.prediction.dependence import Coupling
@@ -40,6 +42,20 @@ class UnitFutures:
     @property
     def joint_copula(self) -> Coupling | None:
         return self.parts[0].joint_copula
+
+    @cached_property
+    def current(self) -> Array:
+        """As (unit, series): whether the unit has a value in the last period in which any has."""
+        seen = self.history.codes >= 0
+        latest = len(self.history) - 1 - seen.any(axis=0)[::-1].argmax(axis=0)
+        found = seen[:, latest, np.arange(len(latest))]
+        return found | ~found.any(axis=0)
+
+    @cached_property
+    def shares(self) -> Array:
+        """The expected share of the current units in each state, as (step, series, state)."""
+        weights = self.current / self.current.sum(axis=0)
+        return np.einsum("uk,utkj->tkj", weights, [part.probabilities for part in self.parts])
 
     def select(self, unit: Any) -> Futures:
         return self.parts[unit_numbers(self.history, [unit])[0]]

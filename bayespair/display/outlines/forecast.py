@@ -2,6 +2,9 @@
 
 from collections import defaultdict
 
+import pandas as pd
+
+from bayespair.base.arrays import Array
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -14,12 +17,14 @@ from bayespair.display.blocks import (
     time_labels,
 )
 from bayespair.errors import hint
+from bayespair.panel import Panel
 from bayespair.panel.labels import counted
 from bayespair.prediction.dependence import Coupling
 from bayespair.workflows.futures import Futures
 from bayespair.workflows.unit_futures import UnitFutures
 
-_MOST_SERIES, _MOST_STEPS, _MOST_UNITS = 10, 12, 3
+_MOST_SERIES, _MOST_STEPS = 10, 12
+_MOST_UNITS, _FIRST_UNITS = 6, 2
 _METHODS = {
     "joint": "all series drawn together at every step",
     "vote": "each pair votes for a series' next state (Method A)",
@@ -39,16 +44,17 @@ def _joint_copula(joint: Coupling) -> str:
     return words
 
 
-def _tables(forecast: Futures, count: int, steps: list[int]) -> list[Block]:
+def _tables(
+    panel: Panel, index: pd.Index, probabilities: Array, count: int, steps: list[int]
+) -> list[Block]:
     """One table for each scale, so that the columns carry the user's labels."""
-    panel, times = forecast.history, time_labels(forecast.index)
-    modes, medians = forecast.mode(), forecast.median()
-    by_scale = defaultdict(list)
-    for k, (name, labels) in enumerate(list(panel.states.items())[:count]):
+    times, by_scale = time_labels(index), defaultdict(list)
+    for k, (name, states) in enumerate(list(panel.states.items())[:count]):
+        labels = tuple(map(str, states))
         for step in steps:
-            chances = map(chance, forecast.probabilities[step, k, : len(labels)])
-            typical = (str(states[name].iloc[step]) for states in (modes, medians))
-            by_scale[tuple(map(str, labels))].append((name, times[step], *chances, *typical))
+            own = probabilities[step, k, : len(labels)]
+            mode, median = labels[own.argmax()], labels[(own.cumsum() < 0.5).sum()]
+            by_scale[labels].append((name, times[step], *map(chance, own), mode, median))
     return [
         Table(
             ["series", "period", *labels, "mode", "median"],
@@ -71,48 +77,65 @@ def _nowcast(forecast: Futures, count: int) -> list[Block]:
     return [Heading(f"Nowcast of the values missing at {time}"), *tables] if tables else []
 
 
-def _of_units(forecast: UnitFutures, whole: bool) -> list[Block]:
-    units, shown = forecast.history.units, len(forecast.parts) if whole else _MOST_UNITS
-    heading, facts, *_ = of_forecast(forecast.parts[0])
-    blocks = [heading, facts, *([Heading("Notes"), Bullets(forecast.notes)] * bool(forecast.notes))]
-    steps = list(range(len(forecast.index)))[: None if whole else _MOST_STEPS]
-    count = min(len(forecast.history.names), len(forecast.history.names) if whole else _MOST_SERIES)
-    for unit, part in list(zip(units, forecast.parts, strict=True))[:shown]:
-        blocks += [Heading(f"Probability of each state for {unit}"), *_tables(part, count, steps)]
-    if not whole:
-        note = f"These are {min(shown, len(units))} of {len(units):,} units. For all, see "
-        blocks.append(Paragraph(note + hint("`forecast.to_frame()`.")))
+def _opening(forecast: Futures | UnitFutures) -> list[Block]:
+    times, panel = time_labels(forecast.index), forecast.history
+    span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
+    draws = len((forecast.parts[0] if isinstance(forecast, UnitFutures) else forecast).codes)
+    facts = [
+        ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
+        ("Paths", f"{draws:,}" + " for each unit" * bool(panel.units)),
+    ]
+    if forecast.effective_size < draws:
+        least = " or more" * bool(panel.units)
+        facts.append(("Effective sample size", f"{forecast.effective_size:,.0f}{least}"))
+    if joint := forecast.joint_copula:
+        facts.append(("Joint copula", _joint_copula(joint)))
+    units = f" in {counted(len(panel.units), 'unit')}" if panel.units else ""
+    periods = counted(len(times), "period")
+    return [
+        Heading(f"Forecast of {len(panel.names)} series{units} for {periods}, {span}"),
+        Facts(facts),
+        *([Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []),
+    ]
+
+
+def _of_units(forecast: UnitFutures, count: int, steps: list[int]) -> list[Block]:
+    """A few units each have their tables. Of many, the shares come first."""
+    panel, blocks = forecast.history, list[Block]()
+    many = len(panel.units) > _MOST_UNITS
+    if many:
+        note = "These are among the units that had a value when the series was last observed."
+        blocks += [Heading("Expected share of units in each state"), Paragraph(note)]
+        blocks += _tables(panel, forecast.index, forecast.shares, count, steps)
+    for unit in panel.units[: _FIRST_UNITS if many else None]:
+        blocks.append(Heading(f"Probability of each state for unit {unit}"))
+        blocks += _tables(panel, forecast.index, forecast.select(unit).probabilities, count, steps)
+    if many:
+        note = f"These are the first {_FIRST_UNITS} of {len(panel.units):,} units. "
+        pointer = hint(
+            "For another, use `forecast.select(unit)`, and for all `forecast.to_frame()`."
+        )
+        blocks.append(Paragraph(note + pointer))
     return blocks
 
 
 def of_forecast(forecast: Futures | UnitFutures, whole: bool = False) -> list[Block]:
-    if isinstance(forecast, UnitFutures):
-        return _of_units(forecast, whole)
-    times, count = time_labels(forecast.index), len(forecast.history.names)
-    span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
-    facts = [
-        ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
-        ("Paths", f"{len(forecast.codes):,}"),
-    ]
-    if forecast.effective_size < len(forecast.codes):
-        facts.append(("Effective sample size", f"{forecast.effective_size:,.0f}"))
-    if joint := forecast.joint_copula:
-        facts.append(("Joint copula", _joint_copula(joint)))
-    steps, shown = list(range(len(times))), count if whole else min(count, _MOST_SERIES)
-    if not whole and len(steps) > _MOST_STEPS:
+    panel, horizon, blocks = forecast.history, len(forecast.index), _opening(forecast)
+    steps, count = list(range(horizon)), len(panel.names)
+    shown = count if whole else min(count, _MOST_SERIES)
+    if not whole and horizon > _MOST_STEPS:
         steps = [*steps[: _MOST_STEPS - 1], steps[-1]]
-    notes: list[Block] = [Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []
-    blocks: list[Block] = [
-        Heading(f"Forecast of {count} series for {counted(len(times), 'period')}, {span}"),
-        Facts(facts),
-        *notes,
-        *_nowcast(forecast, shown),
-        Heading("Probability of each state, from low to high"),
-        *_tables(forecast, shown, steps),
-    ]
-    if shown < count or len(steps) < len(times):
+    if isinstance(forecast, UnitFutures):
+        blocks += _of_units(forecast, shown, steps)
+    else:
+        blocks += [
+            *_nowcast(forecast, shown),
+            Heading("Probability of each state, from low to high"),
+            *_tables(panel, forecast.index, forecast.probabilities, shown, steps),
+        ]
+    if shown < count or len(steps) < horizon:
         note = (
-            f"These are {shown} of {count} series and {len(steps)} of {len(times)} periods. "
+            f"These are {shown} of {count} series and {len(steps)} of {horizon} periods. "
             "For all, see forecast.to_frame()."
         )
         blocks.append(Paragraph(note))

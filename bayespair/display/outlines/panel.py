@@ -16,7 +16,8 @@ def extent(panel: Panel) -> str:
     """Such as '104 periods, 1998Q1 to 2023Q4 (quarterly)'."""
     about = describe(panel)
     span = f", {about.span[0]} to {about.span[1]} ({about.frequency})" if about.span else ""
-    return counted(len(panel), "period") + span
+    units = f"{counted(len(panel.units), 'unit')} over " if panel.units else ""
+    return units + counted(len(panel), "period") + span
 
 
 def state_counts(panel: Panel) -> pd.DataFrame:
