@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from bayespair.inference.result import Estimator, Result
 from bayespair.model.covariates import Covariates
 from bayespair.model.past import carry, padded, stacked
 from bayespair.panel import Panel
+from bayespair.panel.alignment import rows_before
 from bayespair.panel.panel import training_window
 from bayespair.panel.units import of_units
 from bayespair.prediction import paths, scores, steps
@@ -159,9 +162,8 @@ def _scored(
             system, result.estimate, system.regressors.covariates, whole, whole.codes, trial.horizon
         )
         members.append(_Member(result, draws, *laid))
-    for part in np.array_split(
-        np.arange(len(origins)), 1 + outcomes.size * trial.draws // _PATH_CELLS
-    ):
+    batches = 1 + outcomes.size * trial.draws // _PATH_CELLS
+    for part in np.array_split(np.arange(len(origins)), batches):
         runs = [_forecasts(trial, member, origins[part], rng) for member in members]
         found.append(np.tensordot(fitted.weights, [own.probabilities for own in runs], 1))
         codes = np.concatenate([own.codes for own in runs], axis=1)
@@ -173,10 +175,8 @@ def _scored(
 
 def _outcomes(trial: Trial, whole: Panel, origins: Array, fits: list[Fitted]) -> Array:
     """(origin, step, series): -1 unless every forecaster has what it needs to forecast the case."""
-    codes, index = (
-        padded(whole.codes, trial.horizon),
-        whole.index.append(whole.future(trial.horizon)),
-    )
+    codes = padded(whole.codes, trial.horizon)
+    index = whole.index.append(whole.future(trial.horizon))
     outcomes = stacked(codes)[origins[:, None] + np.arange(trial.horizon)]
     for covariates in (fit.plan.regressors.covariates for fit in fits):
         known = stacked(covariates.values(index, whole.units))
@@ -195,7 +195,7 @@ def _origins(trial: Trial, whole: Panel, rows: tuple[int, int]) -> tuple[Array, 
     seen = padded(whole.codes, trial.horizon) >= 0
     within = np.ones(seen.shape[:-1], dtype=bool)
     if whole.units:
-        some = seen.any(axis=2)
+        some = seen.max(axis=2)
         within = np.maximum.accumulate(some, 1) & np.maximum.accumulate(some[:, ::-1], 1)[:, ::-1]
     time = np.arange(seen.shape[-2])
     due = within & (time >= rows[0] - 1) & (time < rows[1] - 1)
@@ -204,11 +204,11 @@ def _origins(trial: Trial, whole: Panel, rows: tuple[int, int]) -> tuple[Array, 
 
 
 def _baselines(trial: Trial, training: Panel, whole: Panel, origins: Array) -> Iterator[Array]:
-    codes, sizes = padded(whole.codes, trial.horizon), list(map(len, whole.states.values()))
+    codes = padded(whole.codes, trial.horizon)
+    sizes = [len(labels) for labels in whole.states.values()]
     time = np.arange(codes.shape[-2])[:, None]
-    gaps = stacked(time - np.maximum.accumulate(np.where(codes >= 0, time, 0), axis=-2))[
-        origins - 1
-    ]
+    last_seen = np.maximum.accumulate(np.where(codes >= 0, time, 0), axis=-2)
+    gaps = stacked(time - last_seen)[origins - 1]
     latest = stacked(carry(codes, len(time)))[origins - 1]
     seen = stacked(padded(training.codes, 1))
     return (baseline(name, seen, latest, gaps, sizes, trial.horizon) for name in BASELINES)
@@ -223,7 +223,8 @@ def _notes(trial: Trial, fits: list[Fitted]) -> tuple[str, ...]:
 
 def _idle(trial: Trial, skipped: int) -> Window:
     """A window with nothing to forecast from, for which nothing is fitted."""
-    count, cells = len(BASELINES) + len(trial.builders), (0, trial.horizon, len(trial.panel.names))
+    count = len(BASELINES) + len(trial.builders)
+    cells = 0, trial.horizon, len(trial.panel.names)
     probabilities = np.empty((count, *cells, max(map(len, trial.panel.states.values()))))
     joint, outcomes = np.empty((count, *cells[:2])), np.empty(cells, int)
     return Window(np.empty(0, int), probabilities, joint, outcomes, (), (), (), skipped)
@@ -256,13 +257,23 @@ def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
     )
 
 
-def backtest(trial: Trial, start: float, refits: int, runner: Runner) -> Scoreboard:
+def _first_window(panel: Panel, start: Any) -> int:
+    """The rows that `start` trains on: their share, their number, or the time that follows them."""
+    if isinstance(start, float) and 0 < start < 1:
+        return int(start * len(panel))
+    if not isinstance(start, Real):
+        return rows_before(panel, "start", start)
+    rows = whole_number(hint("`start`, if not a share or a time,"), start)
+    if rows >= len(panel):  # Too many to be rows, so perhaps a year.
+        with suppress(ModelError):
+            return rows_before(panel, "start", rows) or rows
+    return rows
+
+
+def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboard:
     panel, horizon = trial.panel, trial.horizon
     one_of("forecast method", trial.method, steps.METHODS)
-    share = isinstance(start, float) and 0 < start < 1
-    first = (
-        int(start * len(panel)) if share else whole_number(hint("`start`, if not a share,"), start)
-    )
+    first = _first_window(panel, start)
     if not 0 < first <= len(panel) - whole_number("refits", refits):
         raise ModelError(
             option("start", start)

@@ -1,6 +1,8 @@
+from datetime import date
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayespair as bp
@@ -76,6 +78,31 @@ def test_later_data_changes_nothing_even_with_quantile_cuts():
     first, second = (result.probs for result in results)
     assert first.sel(origin=slice(None, 168)).equals(second.sel(origin=slice(None, 168)))
     assert not first.equals(second)
+
+
+@pytest.mark.parametrize(
+    ("index", "starts"),
+    [
+        (pd.period_range("1970Q1", periods=200, freq="Q"), ["2015Q1", "2015", 2015, "2015-02-10"]),
+        (pd.date_range("2000-01-31", periods=200, freq="ME"), ["2015-01", 2015, date(2015, 1, 31)]),
+        (
+            pd.date_range("2020-03-21 11:00", periods=200, freq="h", tz="Europe/Athens"),
+            ["2020-03-28 23:00", pd.Timestamp("2020-03-28 21:00", tz="UTC")],
+        ),
+        (pd.RangeIndex(1820, 2020), ["2000", 2000, 180]),
+        (pd.Index([f"wave {chr(0x3B1 + i % 20)}{i // 20}" for i in range(200)]), ["wave α9"]),
+    ],
+    ids=["quarters", "month ends", "hours", "years", "labels"],
+)
+def test_the_start_may_be_the_first_time_to_forecast(index, starts):
+    panel = bp.Panel(PANEL.ranks.set_axis(index))
+    for start in starts:
+        result = bp.backtest(panel, bp.Model, start=start, refits=1, draws=2)
+        assert result.windows[["rows", "trained_to"]].values.tolist() == [[180, index[179]]]
+    with pytest.raises(bp.ModelError, match="'soon', which is not a time of the panel"):
+        bp.backtest(panel, bp.Model, start="soon")
+    with pytest.raises(bp.ModelError, match="no room"):
+        bp.backtest(panel, bp.Model, start=2500)
 
 
 def test_a_build_that_sees_the_future_is_refused():

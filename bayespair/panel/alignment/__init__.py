@@ -15,7 +15,14 @@ from bayespair.panel.alignment.names import (
 )
 from bayespair.panel.alignment.options import by_pair, keyed, marked
 from bayespair.panel.alignment.paths import future_codes
-from bayespair.panel.alignment.times import by_time, calendar_of, indexed, locate, same_times
+from bayespair.panel.alignment.times import (
+    by_time,
+    calendar_of,
+    indexed,
+    locate,
+    rows_before,
+    same_times,
+)
 from bayespair.panel.alignment.units import by_cell, locate_cells, unit_numbers, varies_by
 
 __all__ = [
@@ -35,6 +42,7 @@ __all__ = [
     "marked",
     "pair_numbers",
     "refuse_repeats",
+    "rows_before",
     "same_times",
     "series_number",
     "state_code",

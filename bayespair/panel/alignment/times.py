@@ -1,13 +1,14 @@
 """Rows that users label by time, or only number, on a panel's calendar."""
 
 from collections.abc import Collection
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
-from bayespair.errors import DataWarning, ModelError, warn
+from bayespair.errors import DataWarning, ModelError, hint, warn
 from bayespair.panel.calendars import place, time_index
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import as_frame
@@ -83,6 +84,36 @@ def same_times(first: pd.Index, second: pd.Index) -> bool:
         np.array_equal(locate(time_index(other, like=own).unique(), own), np.arange(len(own)))
         for own, other in ((first, second), (second, first))
     )
+
+
+def rows_before(panel: Panel, what: str, time: Any) -> int:
+    """How many of the panel's rows come before a time, or before a longer period such as a year."""
+    calendar = panel.index
+    try:
+        if kind_of_time(calendar) == "labels":
+            return calendar.astype(str).tolist().index(str(time))
+        if isinstance(calendar, pd.PeriodIndex | pd.DatetimeIndex):
+            return _rows_before_date(calendar, time)
+        return int(calendar.get_loc(time_index([time], like=calendar)[0]))
+    except (KeyError, TypeError, ValueError):
+        raise ModelError(
+            hint(f"`{what}`") + f" is {quoted(time)}, which is not a time of the panel. Those run "
+            f"from {time_label(calendar[0])} to {time_label(calendar[-1])}."
+        ) from None
+
+
+def _rows_before_date(calendar: pd.PeriodIndex | pd.DatetimeIndex, time: Any) -> int:
+    time = time_index([time], like=calendar)[0]
+    if isinstance(time, Integral):
+        time = pd.Period(str(time), "Y")
+    if isinstance(time, pd.Period):
+        time = time.start_time
+    if not isinstance(time, pd.Timestamp):
+        raise KeyError(time)
+    ends = calendar.end_time if isinstance(calendar, pd.PeriodIndex) else calendar
+    if time.tz is None:
+        ends = ends.tz_localize(None)
+    return int(np.argmax(np.append(ends >= time, True)))
 
 
 def by_time(panel: Panel, what: str, labels: pd.Index, wanted: pd.Index | None = None) -> pd.Index:
