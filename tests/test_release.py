@@ -1,13 +1,24 @@
-"""Estimates, errors and point forecasts are those of the first release."""
+"""What was written for the first release still runs, and gives the same numbers."""
 
+import ast
+import re
+import shlex
 from pathlib import Path
 
+import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 
+from bayespair.cli import main
 from tests import release
+from tests.panels import CUTS, persistent
+from tests.test_interface import interface
 
-RELEASED = np.load(Path(__file__).parent / "fixtures" / "release_results.npz")
+FIXTURES = Path(__file__).parent / "fixtures"
+RELEASED = np.load(FIXTURES / "release_results.npz")
+_, *SECTIONS = (FIXTURES / "released_programs.md").read_text().split("\n## ")
+PROGRAMS = dict(section.split("\n", 1) for section in SECTIONS)
 
 
 @pytest.mark.parametrize("number", release.CASES)
@@ -15,3 +26,61 @@ def test_results_equal_the_release(number):
     for name, values in release.results(number).items():
         expected = RELEASED[f"{number} {name}"]
         np.testing.assert_allclose(values, expected, rtol=1e-8, atol=1e-8, err_msg=name)
+
+
+def arguments(signature):
+    """Those that may be passed by position, and the keyword-only ones, each with its default."""
+    signature = signature.replace("<factory>", "factory")
+    parsed = ast.parse(f"def f({signature}: pass").body[0].args
+    keywords = {
+        name.arg: default and ast.unparse(default)
+        for name, default in zip(parsed.kwonlyargs, parsed.kw_defaults, strict=True)
+    }
+    parsed.kwonlyargs, parsed.kw_defaults = [], []
+    return ast.unparse(parsed), keywords
+
+
+@pytest.mark.slow
+def test_the_released_interface_only_gains_keywords_with_defaults():
+    today = dict(line.partition("(")[::2] for line in interface())
+    for line in (FIXTURES / "released_interface.txt").read_text().splitlines():
+        name, _, signature = line.partition("(")
+        assert name in today
+        assert bool(signature) == bool(today[name]), name
+        if signature:
+            (positional, old), (now, new) = arguments(signature), arguments(today[name])
+            assert now == positional, name
+            assert old.items() <= new.items(), name
+            assert all(new[keyword] is not None for keyword in new.keys() - old.keys()), name
+
+
+def write_files(folder):
+    """Simulated stand-ins for the real files that the programs read."""
+    countries = ["Finland", "France", "Greece", "Italy", "Portugal", "Spain"]
+    ranks = persistent(countries, 104, own=-2, start="1998Q1").ranks
+    bands = np.array([CUTS[0] - 3, *CUTS]) + 0.1
+    rates = bands[ranks.to_numpy(int) - 1] + np.random.default_rng(0).uniform(0, 2, ranks.shape)
+    tables = {
+        "unemployment/rates.csv": pd.DataFrame(rates, ranks.index, countries).round(1),
+        "cdc_flu/clean.csv": persistent(["Georgia", "Ohio", "Texas"], 93, start="2021-10").ranks,
+    }
+    for name, table in tables.items():
+        (folder / name).parent.mkdir(parents=True)
+        table.to_csv(folder / name)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
+@pytest.mark.parametrize("page", PROGRAMS)
+def test_a_released_program_runs(page, tmp_path, monkeypatch, capsys):
+    matplotlib.use("agg")
+    write_files(tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    scope = {"__name__": "__main__"}
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", PROGRAMS[page], re.S | re.M):
+        if language == "python":
+            exec(compile(block, page, "exec"), scope)
+            continue
+        for command in block.splitlines():
+            assert main(shlex.split(command)[1:]) == 0, command
+            assert capsys.readouterr().out, command
