@@ -12,7 +12,7 @@ from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.covariate_columns import Column, as_levels, columns_for, encode, is_numeric
 from bayespair.model.seasons import Cycle, positions
-from bayespair.panel import Panel, limits, time_index
+from bayespair.panel import Panel, limits
 from bayespair.panel.alignment import (
     by_cell,
     by_time,
@@ -26,7 +26,7 @@ from bayespair.panel.alignment import (
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import is_table
 from bayespair.panel.labels import listed, several
-from bayespair.panel.spacing import has_step, rows_on, stretch
+from bayespair.panel.spacing import has_step, stretch
 
 __all__ = ["Column", "Covariates", "Frames", "aligned"]
 
@@ -266,23 +266,3 @@ class Covariates:
             if all((locate(known_times, times) < 0).all() for times in needed):
                 raise ModelError(f"The covariates have no row from {index[0]} to {index[-1]}.")
         return replace(self, supplied=frames)
-
-    def until(self, time: Any) -> "Covariates":
-        """A copy that knows nothing of the user's covariates after a time of the calendar."""
-        calendar = self.panel.index
-
-        def cut(frame: pd.DataFrame) -> pd.DataFrame:
-            if _by_unit(self.panel, frame):
-                return frame
-            times = frame.index.get_level_values(-1)
-            if has_step(calendar):
-                return frame[times <= time_index([time], like=calendar)[0]]
-            # Labels have no order but the panel's, and after its end that of the frame.
-            order = calendar.astype(object).append(times.astype(object)).unique()
-            return frame[rows_on(order, times) <= order.get_indexer([time])[0]]
-
-        return replace(
-            self,
-            frames={owner: cut(frame) for owner, frame in self.frames.items()},
-            supplied={owner: cut(frame) for owner, frame in self.supplied.items()},
-        )

@@ -94,9 +94,8 @@ def given_gaussian(correlations: Array, boxes: Boxes, rng: np.random.Generator) 
 
     def uniforms() -> Array:
         normals = rng.standard_normal((boxes.size - count, *shape))
-        return special.ndtr(means + np.einsum("ij...,j...->i...", factor[:, count:], normals))[
-            place
-        ]
+        latent = means + np.einsum("ij...,j...->i...", factor[:, count:], normals)
+        return special.ndtr(latent)[place]
 
     return Conditioned(weight, cdf, uniforms)
 

@@ -49,11 +49,9 @@ def impute(
         walk.history = _scattered(walk.history, codes, rng)
     walk.past(exogenous[:1].T, rng)
     paths, intercepts = walk.history.paths, walk.history.intercepts
-    drawn, filtered = (
-        np.empty((len(times), paths), np.int16),
-        np.zeros((len(times), widest(system))),
-    )
-    lineage, worth = np.empty((len(times), paths), np.int32), np.empty(len(times))
+    drawn = np.empty((len(times), paths), np.int16)
+    lineage = np.empty((len(times), paths), np.int32)  # The path on which each draw was made.
+    filtered = np.zeros((len(times), widest(system)))
     starts = np.searchsorted(times, np.arange(len(codes) + 1))
 
     pending = np.arange(starts[1])
@@ -71,15 +69,13 @@ def impute(
         drawn[pending], lineage[pending] = drawn[pending][:, parents], lineage[pending][:, parents]
         if len(new):
             means = probabilities_of(system, [own.mean(axis=1) for own in move.cumulatives])
-            drawn[new], lineage[new], filtered[new] = (
-                move.row.T[series[new]],
-                parents,
-                means[series[new]],
-            )
+            drawn[new] = move.row.T[series[new]]
+            lineage[new] = parents
+            filtered[new] = means[series[new]]
         pending = np.append(pending, new)
         pending = pending[settles[pending] > row]
 
-    worth[:] = [effective_size(np.bincount(own)) for own in lineage]
+    worth = np.array([effective_size(np.bincount(own)) for own in lineage])
     probabilities = smoothed(drawn.T, filtered, worth[:, None])
     return Imputed(drawn.T[rng.permutation(paths)[:draws]], probabilities, np.minimum(worth, draws))
 

@@ -16,9 +16,8 @@ from bayespair.prediction.steps import Stepper
 
 MAX_BYTES = 2 * 2**30
 _CHUNK_PATHS, _CHUNK_VALUES = 2500, 2**23
-_EACH_STATE = (
-    1.5  # Each further given state may cost this much log probability, and be no surprise.
-)
+# Each further given state may cost this much log probability, and be no surprise.
+_EACH_STATE = 1.5
 _TELLING_ROWS = 3  # The last rows of a bridge, by which its effective size is judged.
 
 
@@ -99,7 +98,7 @@ def simulate(
     return Paths(codes.reshape(origins, draws, steps - skip, size), probabilities)
 
 
-def smoothed(codes: Array, filtered: Array, worth: float) -> Array:
+def smoothed(codes: Array, filtered: Array, worth: float | Array) -> Array:
     """Paths' frequencies, with one path's worth of the probabilities from before the later news.
 
     So a state that no path reached keeps a small chance. Draws are on the first axis of ``codes``.

@@ -89,13 +89,13 @@ def _notes(names: tuple[str, ...], last: Array, held: Array, given: Array) -> li
     notes = []
     if (held >= 0).any():
         notes.append(
-            f"Held on a given path: {listed((held >= 0).any(axis=0))}. This sets the series and "
+            f"Held on a given path: {listed(held.max(axis=0) >= 0)}. This sets the series and "
             "does not condition on it: the others respond through their lags, and not in the same "
             "period."
         )
     if (given >= 0).any():
         notes.append(
-            f"Conditioned on given states of {listed((given >= 0).any(axis=0))}, which also tell "
+            f"Conditioned on given states of {listed(given.max(axis=0) >= 0)}, which also tell "
             "of the other series and of earlier steps."
         )
     if (last < 0).any():

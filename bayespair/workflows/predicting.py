@@ -74,9 +74,8 @@ def predict(
     one_of("given", given, (None, "others"))
     if given and gaps == "simulate":
         raise ModelError(
-            hint(
-                "`given='others'` needs each row's lags, so it does not go with `gaps='simulate'`. "
-            )
+            hint("`given='others'` needs each row's lags, ")
+            + hint("so it does not go with `gaps='simulate'`. ")
             + hint("To cross gaps, use impute, or a model with `missing='fill'`.")
         )
     draws, (panel, own) = whole_number("draws", draws, 1, 100_000), rows_for(fitted, data)
@@ -139,11 +138,10 @@ def _imputed(
     rng: np.random.Generator,
 ) -> Imputed:
     system, stepper = result.system, steps.stepper(result, "joint", parameters)
-    parts = [
-        impute_cells(system, stepper, timeline, exogenous[span], draws, rng)
-        for span in spans
-        for timeline in [timeline_of(system, result.estimate, codes[span], exogenous[span])]
-    ]
+    parts = []
+    for span in spans:
+        timeline = timeline_of(system, result.estimate, codes[span], exogenous[span])
+        parts.append(impute_cells(system, stepper, timeline, exogenous[span], draws, rng))
     drawn, probabilities, worth = zip(*parts, strict=True)
     return Imputed(np.hstack(drawn), np.vstack(probabilities), np.concatenate(worth))
 

@@ -139,7 +139,8 @@ def response(
         before, after, words = strike(_Ground.of(result, horizon), shock)
         stepper = steps.stepper(result, "joint", parameters)
         found.append(responses(result.system, stepper, (before, after), count, paths, rng))
-    coords, variables = state_coords(panel) | {"step": np.arange(1, horizon + 1)}, {}
+    coords = state_coords(panel) | {"step": np.arange(1, horizon + 1)}
+    variables: dict[str, tuple[tuple[str, ...], Array]] = {}
     for name, members in (
         ("probs", found),
         ("expected_rank", [x @ coords["state"] for x in found]),

@@ -40,10 +40,8 @@ class Scoreboard:
         self.panel, self.windows = panel, windows
         self.forecasters = (*FORECASTERS, *rivals)
         self.notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-        origins, horizon = (
-            np.concatenate([part.origins for part in parts]),
-            parts[0].outcomes.shape[1],
-        )
+        origins = np.concatenate([part.origins for part in parts])
+        horizon = parts[0].outcomes.shape[1]
         self._units, self._origins = np.divmod(origins, len(panel) + horizon)
         self._probabilities = np.concatenate([part.probabilities for part in parts], axis=1)
         self._joint = np.concatenate([part.joint for part in parts], axis=1)
@@ -57,49 +55,54 @@ class Scoreboard:
             for name, score in scores.SCORES.items()
         }
 
-    def _cases(self, f: int, step: int, series: Any = slice(None)) -> tuple[Array, Array]:
+    def _cases(self, forecaster: int, step: int, series: Any = slice(None)) -> tuple[Array, Array]:
         sizes = np.array([len(labels) for labels in self.panel.states.values()])
         declared = np.arange(sizes.max()) < sizes[:, None]
-        probabilities = np.where(declared, self._probabilities[f, :, step], np.nan)
+        probabilities = np.where(declared, self._probabilities[forecaster, :, step], np.nan)
         return probabilities[:, series], self._outcomes[:, step, series]
 
-    def _row(self, f: int, step: int, series: Any = slice(None)) -> dict[str, Any]:
-        probabilities, outcomes = self._cases(f, step, series)
-        row = {name: _mean(x[f, :, step, series]) for name, x in self._scored.items()}
+    def _row(self, forecaster: int, step: int, series: Any = slice(None)) -> dict[str, Any]:
+        probabilities, outcomes = self._cases(forecaster, step, series)
+        row = {name: _mean(x[forecaster, :, step, series]) for name, x in self._scored.items()}
         error = scores.calibration_error(probabilities, outcomes)
         return row | {"calibration": error, "n": int((outcomes >= 0).sum())}
 
     def _keys(self) -> list[tuple[int, int, dict[str, Any]]]:
         return [
-            (f, step, {"forecaster": name, "horizon": step + 1})
+            (forecaster, step, {"forecaster": name, "horizon": step + 1})
             for step in range(self._outcomes.shape[1])
-            for f, name in enumerate(self.forecasters)
+            for forecaster, name in enumerate(self.forecasters)
         ]
 
     @property
     def scores(self) -> pd.DataFrame:
         """Mean scores over all series, by forecaster and horizon."""
-        table = pd.DataFrame([key | self._row(f, step) for f, step, key in self._keys()])
-        table.insert(6, "joint", [_mean(self._joint[f, :, step]) for f, step, _ in self._keys()])
+        rows, joint = [], []
+        for forecaster, step, key in self._keys():
+            rows.append(key | self._row(forecaster, step))
+            joint.append(_mean(self._joint[forecaster, :, step]))
+        table = pd.DataFrame(rows)
+        table.insert(table.columns.get_loc("calibration"), "joint", joint)
         return table
 
     @property
     def by_series(self) -> pd.DataFrame:
         """Mean scores by forecaster, horizon and series."""
         return pd.DataFrame(
-            key | {"series": name} | self._row(f, step, k)
-            for f, step, key in self._keys()
+            key | {"series": name} | self._row(forecaster, step, k)
+            for forecaster, step, key in self._keys()
             for k, name in enumerate(self.panel.names)
         )
 
     @property
     def calibration(self) -> pd.DataFrame:
         """In bins of the probability given to a state: its mean, and how often that state came."""
-        return pd.DataFrame(
-            key | {"stated": stated, "observed": observed, "n": n}
-            for f, step, key in self._keys()
-            for stated, observed, n in zip(*scores.reliability(*self._cases(f, step)), strict=True)
-        )
+        rows = []
+        for forecaster, step, key in self._keys():
+            bins = scores.reliability(*self._cases(forecaster, step))
+            for stated, observed, count in zip(*bins, strict=True):
+                rows.append(key | {"stated": stated, "observed": observed, "n": count})
+        return pd.DataFrame(rows)
 
     def _by_time(self, values: Array) -> Array:
         return np.bincount(self._origins, values)
@@ -110,15 +113,13 @@ class Scoreboard:
         probability_level(prob)
         counts = (self._outcomes >= 0).sum(axis=2)
         rows = []
-        for f, step, key in (key for key in self._keys() if key[0]):
+        for forecaster, step, key in (key for key in self._keys() if key[0]):
             n = counts[:, step]
             for name, x in (self._scored | {"joint": self._joint}).items():
                 with np.errstate(invalid="ignore"):
-                    gaps = x[0, :, step] - x[f, :, step]
+                    gaps = x[0, :, step] - x[forecaster, :, step]
                 # Each time is weighed by its cases, over all units, as in the mean scores.
-                totals = self._by_time(
-                    np.nansum(gaps, axis=1) if gaps.ndim == 2 else np.where(np.isnan(gaps), 0, gaps)
-                )
+                totals = self._by_time(np.nansum(gaps.reshape(len(gaps), -1), axis=1))
                 cases = self._by_time(n if gaps.ndim == 2 else ~np.isnan(gaps))
                 gaps = totals[cases > 0] / _mean(cases[cases > 0])
                 interval = scores.mean_interval(gaps, step + 1, prob)

@@ -62,7 +62,10 @@ def test_joint_wald_test_in_every_form(fit):
     )
     assert fit.wald(table["kind"] == "lag")["df"] == 9
     row = fit.helps_predict().query("series == 'a' and predictor == 'b'").iloc[0]
-    assert row["p"] == pytest.approx(table.loc[names[0], "p"])
+    # Its reference is Fisher's F, on the changes of state less the six slopes.
+    spare = np.count_nonzero(np.diff(PANEL.ranks["a"])) - 6
+    assert row["statistic"] == pytest.approx(table.loc[names[0], "z"] ** 2)
+    assert row["p"] == pytest.approx(stats.f.sf(row["statistic"], 1, spare))
     with pytest.raises(bp.ModelError, match="follow from the others"):
         fit.wald([names[0], names[0]])
 

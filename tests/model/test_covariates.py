@@ -199,17 +199,6 @@ def test_bad_lags(lags, cause):
         build(PANEL, PLAIN, lags=lags)
 
 
-@pytest.mark.parametrize("index", [MONTHS, WAVES, CALENDARS["days in Athens"](60), PLAIN.index])
-def test_until_forgets_what_came_later(index):
-    frame = PLAIN.set_axis(index)
-    known = build(panel_on(index)[:40], frame, lags={"x": (0, 2)}).given(frame[42:], index[40:])
-    for last in (30, 45):
-        past = frame["x"].where(np.arange(60) <= last)
-        expected = np.column_stack([past, past.shift(2)])
-        np.testing.assert_array_equal(known.until(index[last]).values(index), expected)
-    assert known.values(index)[:, 0].tolist() == X.tolist()
-
-
 def test_a_window_may_come_before_a_covariate_changes():
     rows = np.arange(60)
     frame = pd.DataFrame({"law": rows >= 45, "era": np.array(list("bbca"))[rows // 15]}, MONTHS)

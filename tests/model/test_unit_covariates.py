@@ -81,7 +81,7 @@ def test_lags_stay_within_units(panel, cells):
 
 def test_what_is_lacking_can_be_given(panel, cells):
     future = panel.future(2)
-    past = build(panel, cells).until(panel.index[-1])
+    past = build(panel, cells[cells["wave"] <= panel.index[-1]])
     with pytest.raises(ModelError, match="'x' from .* for the units 3, 1, 2"):
         past.require(future)
     given = past.given(cells[cells["id"] > 1].replace({"id": {2: 9}}), future)

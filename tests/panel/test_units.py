@@ -309,12 +309,6 @@ def test_many_units_stay_legible(tmp_path, capsys):
     assert capsys.readouterr().out == path.read_text()
 
 
-@pytest.mark.parametrize("call", [bp.Model, bp.auto, bp.backtest])
-def test_models_refuse_units(call):
-    with pytest.raises(DataError, match=r"panel.select\(label\)"):
-        call(PANEL)
-
-
 def test_the_countries(shared):
     path = shared / "data/political_terror/units.csv"
     table = pd.read_csv(path).set_index(["country", "year"])

@@ -49,7 +49,8 @@ def test_markov_chain_by_hand():
     training = np.array([[0], [0], [1], [-1], [1], [0]])
     rows = np.array([[1.75, 1.25], [1.25, 0.75]])
     matrix = rows / rows.sum(axis=1, keepdims=True)
-    found = baseline("markov chain", training, 6, [2], np.array([3, 4]), 2)[:, :, 0]
+    latest, gaps = np.array([[1], [1]]), np.array([[0], [1]])
+    found = baseline("markov chain", training, latest, gaps, [2], 2)[:, :, 0]
     np.testing.assert_allclose(found[0], [matrix[1], matrix[1] @ matrix])
     np.testing.assert_allclose(found[1], found[0] @ matrix)  # One step more, across the gap.
 
