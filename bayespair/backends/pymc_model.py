@@ -1,6 +1,6 @@
 """A pair as a PyMC model, built from the same graph functions as the kernels."""
 
-from itertools import groupby
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,19 +8,55 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
-from bayespair.backends.joint import Joint
-from bayespair.backends.rectangle import log_rectangle_graph
+from bayespair.backends.joint import Joint, MixedJoint
+from bayespair.backends.pair_variables import Variable, checksum, observed_ranks, variables
+from bayespair.backends.rectangle_op import LogRectangle
 from bayespair.base.arrays import Array, Tensor
-from bayespair.model.distributions import Distribution
-from bayespair.model.edge import log_odds
+from bayespair.model.distributions import Prior
+from bayespair.model.edge import PREDICTOR, cumulative, log_odds
 from bayespair.model.graph import LIMIT, saturate
+from bayespair.model.intercepts import log_density
 from bayespair.model.margin import Margin
+from bayespair.model.regressors import Regressors
 from bayespair.model.terms.persistence import sides
 
 
-def _variable(name: str, distributions: tuple[Distribution, ...], dims: str) -> Tensor:
-    """One random vector for parameters whose priors have the same form."""
+def _bounded(variable: Variable) -> Tensor:
+    """Priors that start where fits do. PyMC's own cut-off normal would start mid-range."""
+    distributions, prior = variable.distributions, Prior.of(variable.distributions)
+    upper = pt.constant(prior.upper) if np.isfinite(prior.upper).all() else None
+
+    def logp(value: Tensor, start: Tensor) -> Tensor:
+        inside = (value >= prior.lower) & (value <= prior.upper)
+        density = prior.constant - prior.precision * (value - prior.centre) ** 2 / 2
+        if prior.rise.any():
+            density += prior.rise * pt.log(value - prior.lower)
+            density += prior.fall * pt.log(prior.upper - value)
+        return pt.switch(inside, density, -np.inf)
+
+    def random(start: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        if distributions[0].form == "flat":
+            raise NotImplementedError("Flat priors cannot be sampled from. Use priors='weak'.")
+        shape = tuple(size or (1,))[:-1]
+        return np.stack([density.draw(shape, rng) for density in distributions], axis=-1)
+
+    return pm.CustomDist(
+        variable.name,
+        variable.start,
+        logp=logp,
+        random=random,
+        support_point=lambda rv, size, start: start,
+        default_transform=Interval(bounds_fn=lambda *_: (pt.constant(prior.lower), upper)),
+        dims=variable.dim,
+    )
+
+
+def _random_variable(variable: Variable) -> Tensor:
+    name, distributions, dims = variable.name, variable.distributions, variable.dim
     first = distributions[0]
+    off_zero = name.endswith("unit_sd") and first.form == "flat"
+    if name in ("copula", "unit_correlation") or off_zero:
+        return _bounded(variable)
     if first.form == "normal":
         location, scale = np.array([(d.location, d.scale) for d in distributions]).T
         return pm.Normal(name, location, scale, dims=dims)
@@ -32,133 +68,158 @@ def _variable(name: str, distributions: tuple[Distribution, ...], dims: str) -> 
     return (pm.HalfFlat if first.lower == 0 else pm.Flat)(name, dims=dims)
 
 
-def _variable_name(margin: Margin, place: int) -> str:
-    group = margin.parameters[place].group
-    if margin.slopes.start <= place < margin.slopes.stop:
-        return "slopes"
-    return {"thresholds": "anchor", "repeat": "chances"}.get(group, group)
+def _intercepts(between: Tensor) -> Tensor:
+    """Each unit's two, given their standard deviations and their correlation."""
 
+    def logp(value: Tensor, between: Tensor) -> Tensor:
+        return log_density([value[..., 0], value[..., 1]], [between[..., i] for i in range(3)])
 
-def _margin_parameters(model: pm.Model, margin: Margin, role: str) -> Tensor:
-    """A margin's working parameters, named by its role in the pair: names can hold any text."""
-    terms, count = [label.term for label in margin.block.labels], len(margin.states) - 1
-    gaps = [f"{low} to {high}" for low, high in zip(terms, terms[1:count], strict=False)]
-    terms[:count] = ["anchor", *gaps]
-    pieces = []
-    for group, run in groupby(range(len(terms)), lambda place: _variable_name(margin, place)):
-        name, places = f"{role}_{group}", list(run)
-        model.add_coord(f"{name}_term", [terms[i] for i in places])
-        priors = tuple(margin.block.distributions[i] for i in places)
-        pieces.append(_variable(name, priors, f"{name}_term"))
-    return pt.concatenate(pieces)
-
-
-def _copula_parameters(joint: Joint) -> Tensor:
-    """Priors that start near independence. PyMC's own cut-off normal would start mid-range."""
-    block = joint.layout.blocks[-1]
-    prior = block.prior
-
-    def logp(value: Tensor, start: Tensor) -> Tensor:
-        inside = (value >= prior.lower) & (value <= prior.upper)
-        density = prior.constant - prior.precision * (value - prior.centre) ** 2 / 2
-        if prior.rise.any():
-            density += prior.rise * pt.log(value - prior.lower)
-            density += prior.fall * pt.log(prior.upper - value)
-        return pt.switch(inside, density, -np.inf)
-
-    def random(start: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        if block.distributions[0].form == "flat":
-            raise NotImplementedError("Flat priors cannot be sampled from. Use priors='weak'.")
-        shape = tuple(size or (1,))[:-1]
-        return np.stack([density.draw(shape, rng) for density in block.distributions], axis=-1)
+    def random(between: Array, rng: np.random.Generator, size: Any = None) -> Array:
+        first, other = rng.standard_normal((2, *(size or between.shape[:-1])))
+        second = between[..., 2] * first + np.sqrt(1 - between[..., 2] ** 2) * other
+        return np.stack([first, second], axis=-1) * between[..., :2]
 
     return pm.CustomDist(
-        "copula",
-        block.start,
+        "unit_intercept",
+        between,
         logp=logp,
         random=random,
-        support_point=lambda rv, size, start: start,
-        default_transform=Interval(
-            bounds_fn=lambda *_: (pt.constant(prior.lower), pt.constant(prior.upper))
-        ),
-        dims="copula_term",
+        support_point=lambda rv, size, between: pt.zeros((*size, 2)),
+        signature="(a)->(2)",
+        dims=("unit", "series"),
     )
 
 
-def _cumulative_odds(margin: Margin, parameters: Tensor) -> Tensor:
-    """Each row's log-odds at every declared state's upper edge, after -LIMIT: (row, edge)."""
-    side = sides(margin.states, margin.last).T
-    inputs: dict[str, Tensor] = dict.fromkeys(margin.inputs, np.zeros_like(side))
+def _weights(margin: Margin) -> Iterator[tuple[str, slice, Array]]:
+    """Each term's input, its parameters' place, and their weights: (parameter, threshold, row).
+
+    An axis along which the weights do not vary has length 1.
+    """
     for term, place in margin.terms.items():
+        weights = np.zeros((place.stop - place.start, 1, 1))
         if term.pattern is not None:
-            inputs[term.feeds] = inputs[term.feeds] + pt.dot(term.pattern, parameters[place])
+            weights = weights + term.pattern.T[:, :, None]
         if (columns := margin.working_columns(term)) is not None:
-            by_threshold = columns.reshape(len(columns), -1, len(side)).T
-            inputs[term.feeds] = inputs[term.feeds] + pt.dot(by_threshold, parameters[place])
-    odds = saturate(log_odds(margin.options.link, inputs, pt.constant(side)))
-    end = np.full((len(side), 1), LIMIT)
-    padded = pt.concatenate([-end, odds, end], axis=1)
-    declared = len(margin.regressors.panel.states[margin.name])
-    return padded[:, np.searchsorted(margin.states, np.arange(declared + 1))]
+            weights = weights + columns.reshape(len(columns), -1, len(margin.response))
+        yield term.feeds, place, weights
 
 
-def observed_ranks(joint: Joint) -> Array:
-    """(row, series): ranks from 1, and 0 where a margin does not use the row."""
-    return np.column_stack([(m.states[m.response] + 1) * (m.response >= 0) for m in joint.margins])
+def _edges(margin: Margin, parameters: Tensor, rank: Tensor) -> Tensor:
+    """The log-odds below and above each row's rank, as (edge, row). Rank 0 spans all states.
+
+    The weights are picked out before they meet the parameters, so that for observed ranks
+    PyTensor folds all but one product for each input into constants. Any units' intercepts
+    follow the margin's parameters.
+    """
+    declared, top = len(margin.regressors.panel.states[margin.name]), len(margin.states) - 1
+    below = np.searchsorted(margin.states, np.arange(declared + 1)) - 1
+    by_rank = np.array([[-1, *below[:-1]], [top, *below[1:]]])
+    rows = np.arange(len(margin.response))
+    position, cuts = pt.constant(by_rank)[:, rank], pt.constant(by_rank.clip(0, top - 1))[:, rank]
+
+    def at_edges(table: Array) -> Tensor:
+        thresholds, times = table.shape[-2:]
+        return pt.constant(table)[..., cuts * int(thresholds > 1), rows * int(times > 1)]
+
+    terms, size, inputs = list(_weights(margin)), len(margin.parameters), {}
+    for name in margin.inputs:
+        design = pt.concatenate(
+            [at_edges(weights * (feeds == name)) for feeds, _, weights in terms]
+        )
+        flat = design.reshape((size, 2 * len(rows)))
+        inputs[name] = pt.dot(parameters[:size], flat).reshape((2, len(rows)))
+    if margin.options.intercepts:
+        inputs[PREDICTOR] += parameters[size + margin.regressors.clusters[0]]
+    side = at_edges(sides(margin.states, margin.last))
+    odds = saturate(log_odds(margin.options.link, inputs, side))
+    return pt.switch(
+        (position >= 0) & (position < top), odds, pt.switch(position < 0, -LIMIT, LIMIT)
+    )
 
 
-def _rectangle(joint: Joint, odds: list[Tensor], theta: Tensor) -> None:
-    copula, observed = joint.copula, observed_ranks(joint)
-    count, rows = len(copula.parameters), np.arange(len(observed))
+def _ranks_at(margin: Margin, parameters: Array, uniforms: Array) -> Array:
+    """The rank in whose band each row's uniform falls."""
+    side = sides(margin.states, margin.last)
+    inputs = dict.fromkeys(margin.inputs, np.zeros_like(side))
+    for feeds, place, weights in _weights(margin):
+        inputs[feeds] = inputs[feeds] + np.tensordot(parameters[place], weights, 1)
+    if margin.options.intercepts:
+        inputs[PREDICTOR] += parameters[len(margin.parameters) + margin.regressors.clusters[0]]
+    passed = uniforms > cumulative(margin.options.link, inputs, side)
+    return margin.states[passed.sum(axis=0)] + 1
+
+
+def _rectangle(joint: Joint, working: list[Tensor], theta: Tensor, dim: str) -> None:
+    copula, margins, observed = joint.copula, joint.margins, observed_ranks(joint)
+    count, rows = len(copula.parameters), len(observed)
 
     def logp(value: Tensor, first: Tensor, second: Tensor, theta: Tensor) -> Tensor:
-        edges = []
-        for k, table in enumerate((first, second)):
-            rank = value[..., k]
-            low, high = table[rows, pt.maximum(rank - 1, 0)], table[rows, rank]
-            edges.append([low, pt.switch(rank > 0, high, LIMIT)])
-        parameters = [theta.ravel()[i] for i in range(count)]
-        return log_rectangle_graph(copula, edges, parameters)
+        points = [_edges(margins[k], x.ravel(), value[:, k]) for k, x in enumerate((first, second))]
+        if count:
+            points.append(pt.broadcast_to(theta.ravel()[:, None], (count, rows)))
+        return LogRectangle(copula)(pt.concatenate(points))[0]
 
     def random(*inputs: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        shape = tuple(size) if size else inputs[0].shape[:-1]
-        theta = np.broadcast_to(inputs[2], (*shape, inputs[2].shape[-1]))
-        u = copula.sample(theta.reshape(-1, theta.shape[-1]).T[:count], 2, rng).reshape(2, *shape)
-        cuts = [1 / (1 + np.exp(-table[..., 1:-1])) for table in inputs[:2]]
-        ranks = np.stack([1 + (u[k][..., None] > cuts[k]).sum(axis=-1) for k in (0, 1)], axis=-1)
+        shape = tuple(size or (rows,))
+        # Axes before the rows' are further panels, each of which may have its own parameters.
+        first, second, theta = (np.broadcast_to(x, (*shape, x.shape[-1])) for x in inputs)
+        ranks = np.empty((*shape, 2), dtype=np.int64)
+        for panel in np.ndindex(shape[:-1]):
+            uniforms = copula.sample(theta[panel].T[:count], 2, rng)
+            for k, x in enumerate((first, second)):
+                ranks[panel][:, k] = _ranks_at(margins[k], x[panel][0], uniforms[k])
         return ranks * (observed > 0)
 
     pm.CustomDist(
         "ranks",
-        *odds,
+        *working,
         theta,
         logp=logp,
         random=random,
         signature="(a),(b),(c)->(2)",
         dtype="int64",
         observed=observed,
-        dims=("time", "series"),
+        dims=(dim, "series"),
     )
 
 
-def pair_model(joint: Joint) -> pm.Model:
-    layout, data = joint.layout, joint.margins[0].regressors
-    coords = {
-        "time": data.panel.index[data.rows].astype(str).tolist(),
-        "series": [margin.name for margin in joint.margins],
+def _row_coords(data: Regressors) -> dict[str, list[str]]:
+    """The rows' own labels first, and then those of any units that have rows."""
+    unit, time = np.divmod(data.rows, len(data.panel))
+    times = data.panel.index[time].astype(str).tolist()
+    if not data.panel.units:
+        return {"time": times}
+    units = np.array(list(map(str, data.panel.units)))[unit]
+    return {
+        "row": [f"{own}, {time}" for own, time in zip(units, times, strict=True)],
+        "unit": units[data.clusters[1]].tolist(),
     }
+
+
+def pair_model(joint: Joint) -> pm.Model:
+    layout, free = joint.layout, variables(joint)
+    rows = _row_coords(joint.margins[0].regressors)
+    coords = rows | {"series": [margin.name for margin in joint.margins]}
     for kind, positions in layout.kinds.items():
         coords[f"{kind}_term"] = [layout.labels[i].coordinate for i in positions]
+    coords |= {variable.dim: variable.terms for variable in free}
     with pm.Model(coords=coords, model=None) as model:
-        margins = list(zip(joint.margins, ("first", "second"), strict=True))
-        working = [_margin_parameters(model, margin, role) for margin, role in margins]
-        theta = _copula_parameters(joint) if joint.copula.parameters else pt.zeros(1)
-        reported = pt.concatenate(
-            [pt.dot(m.block.report, x) for m, x in zip(joint.margins, working, strict=True)]
+        pm.Data("checksum", checksum(joint))
+        made = {variable.name: _random_variable(variable) for variable in free}
+        working = [
+            pt.concatenate([own for name, own in made.items() if name.startswith(role)])
+            for role in ("first_", "second_")
+        ]
+        margins, report = (
+            pt.concatenate(working),
+            layout.report.toarray()[:, : joint.places[1].stop],
         )
         for kind, positions in layout.kinds.items():
-            if kind != "copula":
-                pm.Deterministic(kind, reported[positions], dims=f"{kind}_term")
-        odds = [_cumulative_odds(m, x) for m, x in zip(joint.margins, working, strict=True)]
-        _rectangle(joint, odds, theta)
+            if kind not in made:
+                pm.Deterministic(kind, pt.dot(report[positions], margins), dims=f"{kind}_term")
+        if isinstance(joint, MixedJoint):
+            between = [made["first_unit_sd"], made["second_unit_sd"], made["unit_correlation"]]
+            intercepts = _intercepts(pt.concatenate(between))
+            working = [pt.concatenate([own, intercepts[:, k]]) for k, own in enumerate(working)]
+        _rectangle(joint, working, made.get("copula", pt.zeros(1)), next(iter(rows)))
     return model

@@ -1,5 +1,7 @@
 """The PyMC model, the fast path and the sampler's density are one function."""
 
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -9,8 +11,10 @@ import pytest
 import bayespair as bp
 from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
+from bayespair.backends.rectangle_op import LogRectangle
 from bayespair.inference.pair import fit_alone, fit_joint
-from tests.panels import persistent, quietly, weather, with_gaps
+from bayespair.model.copulas import COPULAS
+from tests.panels import diaries, persistent, quietly, weather, with_gaps
 
 INTERPRETED = pytensor.compile.mode.Mode("py", None)
 PANEL = with_gaps(persistent("abc", 120, states=3), 0.04)
@@ -25,6 +29,13 @@ MODELS = {
         "order": {"a": [1, 3], "b": 0},
         "covariates": weather(PANEL.index),
         "missing": "carry",
+    },
+    "scale": {
+        "coding": "relative",
+        "covariates": weather(PANEL.index),
+        "scale": ["sky"],
+        "volatility": True,
+        "margin": {"a": "dar"},
     },
     "clayton": {"copula": "clayton270", "order": 0},
     "joe": {"copula": "joe", "predictors": "own"},
@@ -185,3 +196,68 @@ def test_pymcs_default_start_is_finite_with_many_states(link):
         with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
             start = pair.initial_point()
             assert np.isfinite(pair.compile_logp()(start))
+
+
+def ragged_diaries():
+    ranks = diaries(8, 9, "ab").ranks
+    ranks = ranks.mask(np.random.default_rng(0).random(ranks.shape) < 0.08)
+    ranks.loc[3] = ranks.loc[3].iloc[:1].reindex(ranks.loc[3].index).to_numpy()  # No row to fit.
+    return bp.Panel(ranks.reset_index(), unit="unit", time="time")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"copula": "gumbel90", "margin": {"b": "dar"}},
+        {"copula": "independence", "priors": "flat"},
+        {"unit_effects": "none"},
+    ],
+)
+def test_with_units_it_is_the_samplers_density(options):
+    model = bp.Model(ragged_diaries(), **options)
+    joint, free = Joint.of(model._plain.system, (0, 1)), model.pair("a", "b").free_RVs
+    pair, prior = untransformed(model.pair("a", "b")), joint.layout.prior
+    assert list(pair.coords["unit"]) == list("1245678")
+    assert len(pair.coords["row"]) == joint.rows
+    values = [pair.rvs_to_values[pair[rv.name]] for rv in free]
+    logp = pair.logp()
+    function = pytensor.function(
+        values, [logp, pm.pytensorf.gradient(logp, values)], mode="FAST_COMPILE"
+    )
+    x, count = somewhere(joint), 0 if "unit_effects" in options else 14
+    u, intercepts = prior.unconstrain(x), np.random.default_rng(2).normal(size=count)
+    shapes = [[len(pair.coords[d]) for d in pair.named_vars_to_dims[rv.name]] for rv in free]
+    parts = np.split(np.append(x, intercepts), np.cumsum([np.prod(own) for own in shapes])[:-1])
+    value, gradient = function(*map(np.reshape, parts, shapes))
+
+    at = np.append(u, intercepts)
+    theirs, slopes = CompiledPosterior(joint).whitened(at, np.eye(len(at)))(0 * at)
+    assert value + np.log(prior.slope(u)).sum() == pytest.approx(theirs, abs=1e-9)
+    plain = np.append(np.isinf(prior.lower), np.ones(count, dtype=bool))
+    np.testing.assert_allclose(gradient[plain], slopes[plain], atol=1e-9)
+
+
+def test_units_are_drawn_with_their_spread_and_correlation():
+    settings = {"unit_correlation[a, b]": (0.7, 0.01), "unit_sd[b, intercept]": (3, 0.01)}
+    priors = bp.Priors(thresholds=(0, 0.1), own_lags=(0, 0.1), cross_lags=(0, 0.1), gaps=(1, 0.1))
+    priors = replace(priors, unit_sd=(1, 0.01), terms=settings)
+    pair = bp.Model(diaries(30, 11, "ab"), priors=priors).pair("a", "b")
+    drawn = pm.sample_prior_predictive(
+        40, model=pair, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"}
+    )
+    intercepts = drawn.prior["unit_intercept"].values.reshape(-1, 2)
+    np.testing.assert_allclose(np.cov(intercepts.T), [[1, 2.1], [2.1, 9]], rtol=0.12)
+    means = drawn.prior_predictive["ranks"].values.reshape(-1, 10, 2).mean(axis=1)
+    assert np.corrcoef(means[:, 1], intercepts[:, 1])[0, 1] < -0.85
+
+
+def test_the_operation_equals_the_graph_that_other_back_ends_get():
+    operation, points = LogRectangle(COPULAS["gumbel270"]), pytensor.tensor.dmatrix()
+    outputs = [*operation(points), *operation.graph(points)]
+    edges = np.sort(np.random.default_rng(0).normal(0, 3, (2, 2, 50)), axis=1).reshape(4, -1)
+    with np.errstate(all="ignore"):
+        found = pytensor.function([points], outputs, mode=INTERPRETED)(
+            np.vstack([edges, [1.7] * 50])
+        )
+    np.testing.assert_allclose(found[0], found[2], atol=1e-9)
+    np.testing.assert_allclose(found[1], found[3], rtol=1e-8, atol=1e-9)
