@@ -1,5 +1,6 @@
 """The log-odds at each row's two edges, with their derivatives by a margin's inputs."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -10,6 +11,27 @@ from bayespair.base.arrays import Array, Tensor
 from bayespair.model.edge import log_odds
 from bayespair.model.graph import EXACT, LIMIT, saturate
 from bayespair.model.margin import Margin
+
+
+class Bands(NamedTuple):
+    """Where a margin's responses lie. A stack has its models on an axis before the rows."""
+
+    link: str
+    inputs: tuple[str, ...]
+    side: Array  # (edge, row)
+    closed: Array
+
+    @classmethod
+    def of(cls, margin: Margin) -> "Bands":
+        return cls(margin.options.link, margin.inputs, margin.side, margin.closed)
+
+    @classmethod
+    def stack(cls, alike: Sequence["Bands"]) -> "Bands":
+        side, closed = (np.stack(own, axis=1) for own in list(zip(*alike, strict=True))[2:])
+        return alike[0]._replace(side=side, closed=closed)
+
+    def take(self, which: Array) -> "Bands":
+        return self._replace(side=self.side.take(which, 1), closed=self.closed.take(which, 1))
 
 
 class Edges(NamedTuple):
@@ -29,12 +51,12 @@ def edge_kernel(link: str, inputs: tuple[str, ...], order: int, quick: bool = Fa
     return Kernel("_".join([link, *inputs, *["quick"] * quick]), graph, len(inputs), 1, order)
 
 
-def edges(margin: Margin, inputs: Array, rows: slice | Array, order: int) -> Edges:
+def edges(bands: Bands, inputs: Array, rows: slice | Array, order: int) -> Edges:
     """From some rows' inputs, as the margin's design gives them."""
-    side, closed = margin.side[:, rows], margin.closed[:, rows]
+    side, closed = bands.side.reshape(2, -1)[:, rows], bands.closed.reshape(2, -1)[:, rows]
     inputs = np.append(inputs, side).reshape(-1, side.size)
     for quick in (True, False):
-        kernel = edge_kernel(margin.options.link, margin.inputs, order, quick)
+        kernel = edge_kernel(bands.link, bands.inputs, order, quick)
         out = kernel(inputs).reshape(-1, *side.shape)
         if abs(out[0]).max() <= EXACT:
             break

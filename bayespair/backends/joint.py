@@ -1,16 +1,14 @@
-"""The likelihood of some margins under a copula, with exact derivatives by the chain rule.
-
-The kernels differentiate each row by a handful of inputs, which are linear in the parameters, so
-matrix products finish the job.
-"""
+"""The likelihood of some margins under a copula."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.backends.rows import RowModel
+from bayespair.backends.edges import Bands
+from bayespair.backends.likelihood import Likelihood, Point
 from bayespair.backends.units import Chunk, Quadrature
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import INDEPENDENCE, Copula
@@ -19,21 +17,9 @@ from bayespair.model.layout import Block, Layout
 from bayespair.model.margin import Margin
 from bayespair.model.system import Component, System
 
-_CHUNK = 8192  # Rows at a time: keeps the per-row Hessians in cache on long series.
 # Few units cannot span every direction. A trace of the rows' own scores gives the small-sample
 # correction something to stretch there, and is too faint to count anywhere else.
 _TRACE = 1e-3
-
-
-class Point(NamedTuple):
-    """A log-posterior, and what is known of it at one value of the parameters."""
-
-    value: float
-    gradient: Array
-    curvature: Array  # The negative Hessian.
-    loglik: float
-    slopes: Array  # Each row's derivatives by its inputs, from which ``scores`` follow.
-    by_unit: Array | None = None  # The units' scores, where their intercepts are integrated out.
 
 
 class Joint:
@@ -71,73 +57,29 @@ class Joint:
         return Joint(margins, copula, [block])
 
     @cached_property
-    def _blocks(self) -> list[tuple[slice, slice, Design]]:
-        """For each margin, then the copula: its parameters, its inputs, and their design."""
-        designs = [margin.design for margin in self.margins]
+    def likelihood(self) -> Likelihood:
+        designs, places = [margin.design for margin in self.margins], list(self.places)
         if size := self.theta.stop - self.theta.start:
             designs.append(Design.identity(size, self.rows))
-        ends = np.cumsum([0, *(design.width for design in designs)]).tolist()
-        inputs = map(slice, ends, ends[1:])
-        return list(zip([*self.places, self.theta], inputs, designs, strict=False))
-
-    @cached_property
-    def _owner(self) -> Array:
-        moved = [[2 * k, 2 * k + 1] * len(m.inputs) for k, m in enumerate(self.margins)]
-        own = 2 * len(self.margins) + np.arange(self.theta.stop - self.theta.start)
-        return np.concatenate([*moved, own]).astype(int)
-
-    def _at(self, x: Array) -> RowModel:
-        margins = zip(self.margins, self.places, strict=True)
-        inputs = [margin.design.inputs(x[place]) for margin, place in margins]
-        return RowModel(self.margins, self.copula, inputs, x[self.theta], self._owner)
+            places.append(self.theta)
+        ends = [0, *accumulate(design.width for design in designs)]
+        inputs, bands = list(map(slice, ends, ends[1:])), list(map(Bands.of, self.margins))
+        return Likelihood(self.copula, bands, designs, places, inputs, self.layout.prior)
 
     def pointwise(self, x: Array) -> Array:
         """Each row's log-likelihood."""
-        return self._at(x).at(slice(None), 0).value
+        return self.likelihood.at(x).at(slice(None), 0).value
 
     def intercepts(self, x: Array) -> Array:
         """The likeliest intercept of each row's unit, as (margin, row)."""
         return np.zeros((len(self.margins), self.rows))
 
     def evaluate(self, x: Array) -> Point:
-        log_prior, pull, precision = self.layout.prior.evaluate(x)
-        model, loglik, curvature = self._at(x), 0.0, np.diag(precision)
-        slopes = np.empty((len(self._owner), self.rows))
-        for start in range(0, self.rows, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            rows = model.at(part, 2)
-            loglik += float(rows.value.sum())
-            if not np.isfinite(loglik + log_prior) or not np.isfinite(rows.hessian).all():
-                return Point(-np.inf, pull, curvature, -np.inf, slopes)
-            slopes[:, part] = rows.gradient
-            self._subtract(curvature, rows.hessian, part)
-
-        gradient = pull.copy()
-        for place, inputs, design in self._blocks:
-            gradient[place] += design.gradient(slopes[inputs])
-        return Point(loglik + log_prior, gradient, curvature, loglik, slopes)
-
-    def _subtract(self, curvature: Array, bend: Array, part: slice) -> None:
-        """Take the rows' Hessians from inputs to parameters, and subtract their sum."""
-        blocks = [(place, inputs, design.rows(part)) for place, inputs, design in self._blocks]
-        for i, (left, a, first) in enumerate(blocks):
-            for right, b, second in blocks[i:]:
-                block = first.hessian(bend[a, b], second)
-                if left == right:
-                    curvature[left, left] -= (block + block.T) / 2
-                else:
-                    curvature[left, right] -= block
-                    curvature[right, left] -= block.T
-
-    def _by_row(self, slopes: Array, part: slice = slice(None)) -> Array:
-        scores = np.zeros((self.layout.size, slopes.shape[1]))
-        for place, inputs, design in self._blocks:
-            design.rows(part).scores(slopes[inputs], out=scores[place])
-        return scores
+        return Likelihood.stack([self.likelihood]).evaluate(x[None])[0]
 
     def scores(self, point: Point) -> Array:
         """The log-likelihood's gradient as (parameter, independent part): by row, or by unit."""
-        by_row, data = self._by_row(point.slopes), self.margins[0].regressors
+        by_row, data = self.likelihood.scores(point.slopes), self.margins[0].regressors
         if not data.panel.units:
             return by_row
         summed = np.add.reduceat(by_row, data.clusters[1], axis=1)
@@ -166,7 +108,7 @@ class MixedJoint(Joint):
         return Quadrature(self.margins)
 
     def _chunks(self, x: Array) -> list[Chunk]:
-        model, between = self._at(x), x[self.between]
+        model, between = self.likelihood.at(x), x[self.between]
         adapted = self._quadrature.adapt(model, between)
         return list(self._quadrature.chunks(model, between)) if adapted else []
 
@@ -175,25 +117,30 @@ class MixedJoint(Joint):
         return np.concatenate([chunk.loglik for chunk in self._chunks(x)] or [[-np.inf]])
 
     def intercepts(self, x: Array) -> Array:
-        self._quadrature.adapt(self._at(x), x[self.between])
+        self._quadrature.adapt(self.likelihood.at(x), x[self.between])
         return self._quadrature.modes[self.margins[0].regressors.clusters[0]].T
 
     def _by_node(self, chunk: Chunk) -> Array:
         """Each unit's gradient given the intercepts, as (parameter, node, unit)."""
-        rows = (self._by_row(slopes, chunk.rows) for slopes in chunk.slopes.swapaxes(0, 1))
+        rows = (
+            self.likelihood.scores(slopes, chunk.rows) for slopes in chunk.slopes.swapaxes(0, 1)
+        )
         scores = np.stack([np.add.reduceat(own, chunk.starts, axis=1) for own in rows], axis=1)
         scores[self.between] += chunk.between_slopes
         return scores
 
     def evaluate(self, x: Array) -> Point:
         log_prior, pull, precision = self.layout.prior.evaluate(x)
-        curvature, slopes = np.diag(precision), np.empty((len(self._owner), self.rows))
+        curvature, slopes = (
+            np.diag(precision),
+            np.empty((self.likelihood.inputs[-1].stop, self.rows)),
+        )
         chunks, by_unit = self._chunks(x), []
         loglik = float(sum(chunk.loglik.sum() for chunk in chunks))
         if not chunks or not np.isfinite(loglik + log_prior):
             return Point(-np.inf, pull, curvature, -np.inf, slopes)
         for chunk in chunks:
-            self._subtract(curvature, chunk.bend, chunk.rows)
+            self.likelihood.subtract(curvature, chunk.bend, chunk.rows)
             curvature[np.ix_(self.between, self.between)] -= chunk.between_bend
             scores = self._by_node(chunk)
             by_unit.append((scores * chunk.weights).sum(axis=1))

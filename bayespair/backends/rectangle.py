@@ -48,9 +48,10 @@ def log_rectangle(copula: Copula, edges: Array, theta: Array, order: int = 0) ->
     """The log-probability of boxes, given log-odds of shape (series, lower or upper, row).
 
     Open ends are at -LIMIT and LIMIT. Derivatives, of order 0 or 2, are by each series' lower
-    and upper edge in turn and then by ``theta``.
+    and upper edge in turn and then by ``theta``, which may have a column for each row.
     """
     dimension, _, n = edges.shape
+    theta = np.broadcast_to(theta if theta.ndim == 2 else theta[:, None], (len(theta), n))
     reflected = copula.reflections(dimension) < 0
     if reflected.any():
         edges = np.where(reflected[:, None, None], -edges[:, ::-1], edges)
@@ -63,10 +64,8 @@ def log_rectangle(copula: Copula, edges: Array, theta: Array, order: int = 0) ->
     mass = corners[0].sum(axis=cube)
     cancelled = ~(mass > CANCELLED * corners[0].max(axis=cube))
     if dimension == 2 and cancelled.any():
-        redo = edges[..., cancelled]
-        corners[..., cancelled] = _corners(
-            copula, redo, _outward(copula, redo, theta), theta, order
-        )
+        redo, own = edges[..., cancelled], theta[:, cancelled]
+        corners[..., cancelled] = _corners(copula, redo, _outward(copula, redo, own), own, order)
         mass = corners[0].sum(axis=cube)
 
     with np.errstate(all="ignore"):
@@ -74,7 +73,8 @@ def log_rectangle(copula: Copula, edges: Array, theta: Array, order: int = 0) ->
         if order == 0:
             return Rows(value, np.empty((0, n)), np.empty((0, 0, n)))
         layout = corner_kernel(copula.base, dimension, len(theta), order, True).hessian_rows
-        gradient, hessian = _collect(corners / mass, layout, dimension)
+        corners *= 1 / mass
+        gradient, hessian = _collect(corners, layout, dimension)
         hessian -= gradient * gradient[:, None]
 
     if reflected.any():
@@ -99,7 +99,7 @@ def _corners(
     for i, value in enumerate(theta):
         inputs[dimension + i] = value
 
-    needed = np.flatnonzero(weight)
+    needed = np.flatnonzero(weight != 0)
     kernel = corner_kernel(copula.base, dimension, len(theta), order, quick)
     values = kernel(inputs.reshape(len(inputs), -1).take(needed, axis=1))
     values *= weight.take(needed)
@@ -113,7 +113,7 @@ def _outward(copula: Copula, edges: Array, theta: Array) -> Array:
     """For each box, the signs of the smallest orthant that holds it."""
     signs = np.broadcast_to(_DIRECTIONS.T[:, :, None], (2, 4, edges.shape[-1]))
     outer = np.where(signs > 0, edges[:, 1, None], edges[:, 0, None])
-    parameters = np.broadcast_to(theta[:, None, None], (len(theta), *signs.shape[1:]))
+    parameters = np.broadcast_to(theta[:, None], (len(theta), *signs.shape[1:]))
     inputs = np.concatenate([outer, parameters, signs])
     mass = corner_kernel(copula.base, 2, len(theta), 0)(inputs.reshape(len(inputs), -1))
     return _DIRECTIONS[mass.reshape(4, -1).argmin(axis=0)].T

@@ -4,12 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from bayespair.backends.joint import Joint, Point
+from bayespair.backends.joint import Joint
+from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
+from bayespair.inference.modes import estimates_alone
 from bayespair.inference.newton import RIDGE, Optimum, maximise
-from bayespair.inference.pair import Contribution, Mode, fit_alone, flat_directions
+from bayespair.inference.pair import Contribution, Mode, flat_directions
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.small_samples import with_errors
 from bayespair.inference.weights import add_block
@@ -20,7 +22,7 @@ MAX_FULL = 6  # A box has 2^K corners, and their sum loses digits as K grows.
 
 
 def _start(system: System) -> Array:
-    alone = np.concatenate([fit_alone(margin).x for margin in system.margins])
+    alone = np.concatenate(estimates_alone(system.margins))
     return np.append(alone, system.layout.start[len(alone) :])
 
 

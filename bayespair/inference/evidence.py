@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from bayespair.base.arrays import Array
+from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum
-from bayespair.inference.pair import fit_alone
 from bayespair.model.margin import Margin
 from bayespair.model.priors import Priors
 from bayespair.model.system import System
@@ -22,7 +22,7 @@ def log_evidence(optimum: Optimum) -> float:
 
 
 def fixed_evidence(system: System) -> float:
-    return sum(log_evidence(fit_alone(margin)) for margin in system.margins)
+    return sum(map(log_evidence, fit_alone(system.margins)))
 
 
 def _gain(margin: Margin, optimum: Optimum, factors: Array) -> Array:
@@ -48,13 +48,13 @@ def best_tightness(margins: Sequence[Margin], optima: Sequence[Optimum], current
 def shrinkage_priors(system: System) -> Priors:
     """One prior for all cross lags, with the scale under which the margins are most probable."""
     priors, scale = Priors(lag_decay=1.0), 0.5
-    starts: list[Array | None] = [None] * len(system.margins)
+    starts: list[Array] = []
     for _ in range(8):
         priors = replace(priors, cross_lags=(0.0, scale))
         margins = [margin.under(priors) for margin in system.margins]
         if not any(len(margin.group("cross_lags")) for margin in margins):
             break
-        optima = [fit_alone(margin, start) for margin, start in zip(margins, starts, strict=True)]
+        optima = fit_alone(margins, starts)
         previous, scale = scale, best_tightness(margins, optima, scale)
         starts = [optimum.x for optimum in optima]
         if abs(np.log(scale / previous)) < 0.15:

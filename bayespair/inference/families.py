@@ -1,5 +1,6 @@
 """Choosing each pair's copula by BIC."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
-from bayespair.inference.pair import fit_alone, fit_joint
+from bayespair.inference.modes import estimates_alone, fit_joints, stack_size
 from bayespair.model.copulas import COPULAS, SIGN_PROBE, Copula
 from bayespair.model.specification import Pair
 from bayespair.model.system import System, copula_block
@@ -27,26 +28,38 @@ class Candidate(NamedTuple):
     chosen: bool = False
 
 
-def _try(
-    shared: tuple[System, list[Array]], job: tuple[Pair, tuple[Copula, ...]]
-) -> list[Candidate]:
-    (system, alone), (pair, copulas) = shared, job
-    margins = [system.margins[k] for k in pair]
-    rows = system.regressors.used[:, pair].any(axis=1).sum()
-
-    def fit(copula: Copula) -> Candidate:
-        block = copula_block(copula, margins[0].name, margins[1].name, system.priors)
-        joint = Joint.of(system, pair, (copula, block))
-        x, point, converged, _ = fit_joint(joint, alone)
+def _fit(system: System, alone: list[Array], tried: list[tuple[Pair, Copula]]) -> list[Candidate]:
+    joints, candidates = [], []
+    for (a, b), copula in tried:
+        block = copula_block(copula, system.names[a], system.names[b], system.priors)
+        joints.append(Joint.of(system, (a, b), (copula, block)))
+    for (pair, copula), joint, optimum in zip(
+        tried, joints, fit_joints(joints, alone), strict=True
+    ):
+        x, point, converged, _ = optimum
+        rows = system.regressors.used[:, pair].any(axis=1).sum()
         tau = float(copula.tau(x[joint.theta, None])[0])
         bic = float(len(x) * np.log(rows) - 2 * point.loglik)
-        return Candidate(*pair, copula.name, point.loglik, tau, bic, converged)
+        candidates.append(Candidate(*pair, copula.name, point.loglik, tau, bic, converged))
+    return candidates
 
-    if SIGN_PROBE not in copulas or system.shared:
-        return [fit(copula) for copula in copulas]
-    probe = fit(SIGN_PROBE)
-    plausible = [c for c in copulas if c.direction * probe.tau > -_CLEAR_SIGN]
-    return [probe if copula == SIGN_PROBE else fit(copula) for copula in plausible]
+
+def _try(
+    shared: tuple[System, list[Array]], jobs: Sequence[tuple[Pair, tuple[Copula, ...]]]
+) -> list[list[Candidate]]:
+    """Each pair's candidates, less those whose sign of dependence a first fit rules out."""
+    system, alone = shared
+    probed = [pair for pair, copulas in jobs if SIGN_PROBE in copulas and not system.shared]
+    first = [(pair, SIGN_PROBE) for pair in probed]
+    found = dict(zip(first, _fit(system, alone, first), strict=True))
+    taus = {pair: found[pair, SIGN_PROBE].tau for pair in probed}
+    plausible = [
+        [(pair, own) for own in copulas if own.direction * taus.get(pair, 0.0) > -_CLEAR_SIGN]
+        for pair, copulas in jobs
+    ]
+    rest = [tried for own in plausible for tried in own if tried not in found]
+    found.update(zip(rest, _fit(system, alone, rest), strict=True))
+    return [[found[tried] for tried in own] for own in plausible]
 
 
 def choose_families(
@@ -58,8 +71,8 @@ def choose_families(
     """
     candidates = system.regressors.specification.candidates
     jobs = [(pair, copulas) for pair, copulas in candidates.items() if len(copulas) > 1]
-    shared = system, [fit_alone(margin).x for margin in system.margins]
-    tables = list(runner.map(_try, shared, jobs, "Choosing copulas"))
+    shared = system, estimates_alone(system.margins)
+    tables = list(runner.map_in_batches(_try, shared, jobs, "Choosing copulas", stack_size(system)))
     costs = [np.array([c.bic + 1e12 * (not c.converged) for c in table]) for table in tables]
     for cost in costs:
         cost[0] -= lead

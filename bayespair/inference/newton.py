@@ -1,4 +1,4 @@
-"""Newton's method within bounds."""
+"""Newton's method within bounds, for several functions in step."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from bayespair.backends.joint import Point
+from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
 from bayespair.model.distributions import Prior
 
@@ -19,6 +19,9 @@ _LONGEST = 8.0
 EXACT, _CONVERGED = 1e-12, 1e-7
 # Quadrature moves its nodes at every step, so its values and gradients agree only so far.
 _QUADRATURE_EXACT, _QUADRATURE_CONVERGED, _QUADRATURE_NOISE = 1e-4, 1e-2, 2e-3
+
+#: Takes the numbers of some functions, and a row of parameters for each.
+Evaluate = Callable[[Array, Array], list[Point]]
 
 
 class Optimum(NamedTuple):
@@ -40,56 +43,102 @@ def solve(factor: Array, right: Array) -> Array:
     return lapack.dpotrs(factor, right, lower=True)[0]
 
 
-def _direction(point: Point, free: Array) -> tuple[Array, bool]:
+def _direction(point: Point, free: Array | None = None) -> tuple[Array, bool]:
     """The Newton step, turned uphill where the curvature is not positive definite."""
-    gradient = point.gradient[free]
-    curvature = point.curvature if free.all() else point.curvature[np.ix_(free, free)]
-    step, factor = np.zeros(len(free)), cholesky(curvature)
-    if factor is not None:
-        step[free] = solve(factor, gradient)
-    else:
-        values, vectors = np.linalg.eigh(curvature)
-        step[free] = vectors @ (vectors.T @ gradient / np.maximum(abs(values), 1e-7))
-    return step, factor is not None
+    gradient, curvature = point.gradient, point.curvature
+    if free is not None:
+        step = np.zeros(len(free))
+        reduced = point._replace(gradient=gradient[free], curvature=curvature[np.ix_(free, free)])
+        step[free], definite = _direction(reduced)
+        return step, definite
+    if (factor := cholesky(curvature)) is not None:
+        return solve(factor, gradient), True
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors @ (vectors.T @ gradient / np.maximum(abs(values), 1e-7)), False
+
+
+class _Steps(NamedTuple):
+    steps: Array
+    gradients: Array
+    decrements: Array
+    definite: tuple[bool, ...]
+    pinned: Array
+
+
+def _steps(x: Array, points: list[Point], prior: Prior) -> _Steps:
+    """Each function's Newton step among the parameters that no bound holds."""
+    gradients = np.array([point.gradient for point in points])
+    low, high = x <= prior.lower, x >= prior.upper
+    pinned = (low & (gradients <= 0)) | (high & (gradients >= 0))
+    free = [~own if held else None for own, held in zip(pinned, pinned.any(axis=1), strict=True)]
+    found, definite = zip(*map(_direction, points, free), strict=True)
+    steps = np.array(found)
+    decrements = (steps * gradients).sum(axis=1)
+    blocked = (low & (steps < 0)) | (high & (steps > 0))
+    for i in np.flatnonzero(blocked.any(axis=1)):
+        steps[i] = _direction(points[i], ~(pinned[i] | blocked[i]))[0]
+    return _Steps(steps, gradients, decrements, definite, pinned)
+
+
+class _Climb:
+    """Where each function stands."""
+
+    def __init__(self, evaluate: Evaluate, starts: Array, prior: Prior) -> None:
+        self._evaluate, self._prior = evaluate, prior
+        self.x = np.array(starts)
+        self.points = evaluate(np.arange(len(starts)), starts)
+        self.values = np.array([point.value for point in self.points])
+
+    def search(self, which: Array, steps: Array, gradients: Array, noise: float) -> Array:
+        """Halve each step until it gains, and say which did.
+
+        A gain below the noise or the rounding error counts: it cannot be seen.
+        """
+        x, prior, values = self.x[which], self._prior.take(which), self.values[which]
+        longest = np.maximum(abs(steps).max(axis=1, keepdims=True), 1e-300)
+        steps = steps * np.minimum(1.0, _LONGEST / longest)
+        floor = values - (noise or 1e-13 * (1 + abs(values)))
+        gained = np.zeros(len(which), dtype=bool)
+        for halvings in range(40):
+            trials = np.minimum(np.maximum(x + steps / 2**halvings, prior.lower), prior.upper)
+            wanted = floor + 1e-4 * np.maximum((gradients * (trials - x)).sum(axis=1), 0.0)
+            due = np.flatnonzero(~(gained | prior.excludes(trials).any(axis=1)))
+            found = self._evaluate(which[due], trials[due]) if len(due) else []
+            for i, point in zip(due.tolist(), found, strict=True):
+                if point.value >= wanted[i]:
+                    own, gained[i] = which[i], True
+                    self.x[own], self.points[own], self.values[own] = trials[i], point, point.value
+            if gained.all():
+                break
+        return gained
+
+
+def maximise_each(
+    evaluate: Evaluate, starts: Array, prior: Prior, tolerance: float = EXACT
+) -> list[Optimum]:
+    """Each function takes the path that it would take alone. ``prior`` is a stack."""
+    climb, limit, noise = _Climb(evaluate, starts, prior), _CONVERGED, 0.0
+    if (by_unit := climb.points[0].by_unit) is not None:
+        tolerance, limit = max(tolerance, _QUADRATURE_EXACT), _QUADRATURE_CONVERGED
+        noise = _QUADRATURE_NOISE * (10 + by_unit.shape[1])
+    converged, pinned = np.zeros(len(starts), dtype=bool), np.zeros(starts.shape, dtype=bool)
+    active = np.flatnonzero(np.isfinite(climb.values))
+    for taken in range(_MAX_STEPS + 1):
+        if not len(active):
+            break
+        found = _steps(climb.x[active], [climb.points[i] for i in active], prior.take(active))
+        converged[active] = (found.decrements < limit) & found.definite
+        pinned[active] = found.pinned
+        short = ~(found.decrements < tolerance)
+        if taken == _MAX_STEPS or not short.any():
+            break
+        active = active[short]
+        active = active[climb.search(active, found.steps[short], found.gradients[short], noise)]
+    return list(map(Optimum, climb.x, climb.points, converged.tolist(), pinned))
 
 
 def maximise(
     evaluate: Callable[[Array], Point], start: Array, prior: Prior, tolerance: float = EXACT
 ) -> Optimum:
-    x, point = start, evaluate(start)
-    low, high, converged = prior.lower, prior.upper, _CONVERGED
-    if point.by_unit is not None:
-        tolerance, converged = max(tolerance, _QUADRATURE_EXACT), _QUADRATURE_CONVERGED
-    if not np.isfinite(point.value):
-        return Optimum(x, point, False, np.zeros(len(x), dtype=bool))
-    for steps in range(_MAX_STEPS + 1):
-        pinned = ((x <= low) & (point.gradient <= 0)) | ((x >= high) & (point.gradient >= 0))
-        step, definite = _direction(point, ~pinned)
-        decrement = step @ point.gradient
-        if (blocked := ((x <= low) & (step < 0)) | ((x >= high) & (step > 0))).any():
-            step, _ = _direction(point, ~(pinned | blocked))
-        if decrement < tolerance or steps == _MAX_STEPS:
-            break
-        if (better := _search(evaluate, x, point, step, prior)) is None:
-            break
-        x, point = better
-    return Optimum(x, point, bool(definite and decrement < converged), pinned)
-
-
-def _search(
-    evaluate: Callable[[Array], Point], x: Array, point: Point, step: Array, prior: Prior
-) -> tuple[Array, Point] | None:
-    """Halve the step until it gains. A gain below rounding error counts: it cannot be seen."""
-    length = min(1.0, _LONGEST / max(abs(step).max(), 1e-300))
-    noise = 1e-13 * (1 + abs(point.value))
-    if point.by_unit is not None:
-        noise = _QUADRATURE_NOISE * (10 + point.by_unit.shape[1])
-    for _ in range(40):
-        trial = np.clip(x + length * step, prior.lower, prior.upper)
-        length /= 2
-        if prior.excludes(trial).any():
-            continue
-        new = evaluate(trial)
-        if new.value - point.value >= 1e-4 * max(float(point.gradient @ (trial - x)), 0.0) - noise:
-            return trial, new
-    return None
+    stacked = Prior.stack([prior])
+    return maximise_each(lambda _, x: [evaluate(x[0])], start[None], stacked, tolerance)[0]

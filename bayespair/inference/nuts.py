@@ -15,7 +15,8 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.inference.arviz_versions import mixing
 from bayespair.inference.covariance import power
-from bayespair.inference.pair import Mode, describe, fit_joint
+from bayespair.inference.modes import fit_joints
+from bayespair.inference.pair import Mode, describe
 from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
 from bayespair.model.layout import Layout
 from bayespair.model.system import Component, System
@@ -32,7 +33,7 @@ def _run_chain(
 
     (system, alone, entropy), (component, attempt, chain) = shared, job
     joint = Joint.of(system, component)
-    optimum = fit_joint(joint, alone)
+    (optimum,) = fit_joints([joint], alone)
     seed = np.random.SeedSequence(entropy, spawn_key=(*component, attempt.number, chain))
     draws = run_chain(joint, optimum.x, attempt, seed.generate_state(1).item())
     return describe(optimum, joint), draws

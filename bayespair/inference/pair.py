@@ -1,15 +1,16 @@
-"""Stage one: the mode of one pair, or of one series alone."""
+"""What is kept of the mode of a pair or a lone series, and what it brings to the synthesis."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
-from bayespair.backends.joint import Joint, Point
+from bayespair.backends.joint import Joint
+from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
-from bayespair.inference.newton import EXACT, RIDGE, Optimum, cholesky, maximise, solve
-from bayespair.model.margin import Margin
+from bayespair.inference.modes import fit_alone
+from bayespair.inference.newton import RIDGE, Optimum, cholesky
 from bayespair.model.system import Component, System
 
 # Curvature below this is a standard error above 1,000 logits: the data says nothing there.
@@ -35,24 +36,7 @@ class Contribution(NamedTuple):
     curvature: Array
     scores: Array  # (parameter, row), or by unit
     precision: Array  # The prior's share of the curvature, which is diagonal.
-
-
-def fit_alone(margin: Margin, start: Array | None = None, tolerance: float = EXACT) -> Optimum:
-    start = margin.block.start if start is None else start
-    return maximise(Joint.alone(margin).evaluate, start, margin.block.prior, tolerance)
-
-
-def fit_joint(joint: Joint, alone: Sequence[Array]) -> Optimum:
-    """Climb from the single-series estimates and, if that fails, from the crude start."""
-    prior, crude = joint.layout.prior, joint.layout.start
-    start = np.concatenate(
-        [*(alone[m.series] for m in joint.margins), crude[joint.places[-1].stop :]]
-    )
-    best = maximise(joint.evaluate, start, prior)
-    if best.converged:
-        return best
-    again = maximise(joint.evaluate, crude, prior)
-    return max(best, again, key=lambda optimum: (optimum.converged, optimum.point.value))
+    stretch: tuple[Array, Array] | None = None  # For small-sample errors, if already worked out.
 
 
 def describe(optimum: Optimum, joint: Joint) -> Mode:
@@ -61,12 +45,13 @@ def describe(optimum: Optimum, joint: Joint) -> Mode:
     curvature = point.curvature[np.ix_(free, free)] if pinned.any() else point.curvature
     unidentified, error = np.zeros(size, dtype=bool), np.full(size, np.inf)
     if converged:
-        wanted = np.eye(size)[free, joint.theta]
+        # A copula's parameters come last, so their own corner of the factor gives their errors.
+        own = np.arange(size)[joint.theta][free[joint.theta]]
         factor = cholesky(curvature)
         assert factor is not None
-        if wanted.size:
-            variance = (wanted * solve(factor, wanted)).sum(axis=0)
-            error[joint.theta] = np.where(pinned[joint.theta], np.inf, np.sqrt(variance))
+        if count := len(own):
+            inverse = lapack.dtrtri(factor[-count:, -count:], lower=True)[0]
+            error[own] = np.sqrt(np.square(inverse).sum(axis=0))
         if cholesky(curvature, -_NO_INFORMATION) is None:
             unidentified = flat_directions(curvature, dense_report(joint)[:, free])
     return Mode(x, point.loglik, converged, pinned, unidentified, error[joint.theta])
@@ -84,10 +69,14 @@ def dense_report(joint: Joint) -> Array:
 
 
 def contribution(
-    system: System, component: Component, mode: Mode, point: Point | None = None
+    system: System,
+    component: Component,
+    mode: Mode,
+    point: Point | None = None,
+    joint: Joint | None = None,
 ) -> Contribution:
-    """A component's estimate with a positive definite curvature. ``point`` saves recomputing it."""
-    joint, x = Joint.of(system, component), mode.estimate
+    """A component's estimate with a positive definite curvature. The last two save work."""
+    joint, x = joint or Joint.of(system, component), mode.estimate
     if not mode.converged:
         return _substitute(system, component, x[joint.places[-1].stop :])
     point = joint.evaluate(x) if point is None else point
@@ -101,8 +90,9 @@ def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> A
 
     The Hessian there can have either sign, so the scores supply its information.
     """
-    curvature = curvature + RIDGE * np.eye(len(curvature))
-    for i in np.flatnonzero(pinned):
+    curvature = curvature.copy()
+    curvature.ravel()[:: len(curvature) + 1] += RIDGE
+    for i in pinned.nonzero()[0]:
         curvature[i] = curvature[:, i] = 0
         curvature[i, i] = scores[i] @ scores[i] + precision[i] + RIDGE
     return curvature
@@ -114,8 +104,8 @@ def _substitute(system: System, component: Component, theta: Array) -> Contribut
     Its copula keeps the last value tried, with no weight, and is reported as untestable.
     """
     parts = []
-    for margin in (system.margins[k] for k in component):
-        x, point, converged, pinned = fit_alone(margin)
+    margins = [system.margins[k] for k in component]
+    for margin, (x, point, converged, pinned) in zip(margins, fit_alone(margins), strict=True):
         scores, precision = Joint.alone(margin).scores(point), margin.block.prior.evaluate(x)[2]
         curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
         parts.append((x, _hold(curvature, scores, precision, pinned), scores, precision))

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayespair.backends.edges import edges
+from bayespair.backends.edges import Bands, edges
 from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle import log_rectangle
 from bayespair.base.arrays import Array
@@ -31,7 +31,7 @@ _NODES = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])  # Gauss and Hermite's, in stan
 def _odds(margin: Margin, mode: Array) -> Array:
     inputs = margin.design.inputs(mode)
     inputs[:2] += Joint.alone(margin).intercepts(mode)
-    return edges(margin, inputs, slice(None), 0).odds
+    return edges(Bands.of(margin), inputs, slice(None), 0).odds
 
 
 def _pointwise(copula: Copula, odds: Array, z: float) -> Array:

@@ -15,8 +15,8 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.hyperposterior import Hyperpriors, Spread, heavy_tailed, normal_spread
+from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum
-from bayespair.inference.pair import fit_alone
 from bayespair.model.hierarchy import SCORES, Hierarchy, Hyperparameter
 from bayespair.model.layout import Label
 from bayespair.model.links import LINKS
@@ -203,9 +203,7 @@ def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
     modes = [margin.block.start for margin in margins]
     for turn in range(_FITS):
         current = pool.under_priors()
-        optima = [
-            fit_alone(margin, mode, _NEAR) for margin, mode in zip(current, modes, strict=True)
-        ]
+        optima = fit_alone(current, modes, _NEAR)
         moved = max(
             (abs(new.x - old) * np.sqrt(abs(np.diag(new.point.curvature)))).max()
             for new, old in zip(optima, modes, strict=True)

@@ -58,7 +58,7 @@ class _Sums:
         # With Hessian weights W[p] H[p]^-1 is the identity, and the prior's rows stay diagonal.
         self.prior = np.zeros(size if weights == "hessian" else (size, size))
         self.estimates: list[tuple[Array, Array]] = []
-        for where, estimate, curvature, scores, precision in parts:
+        for where, estimate, curvature, scores, precision, _ in parts:
             report = layout.report[where][:, where].toarray() if weights == "diagonal" else None
             weight = weight_matrix(weights, curvature, report)
             self.weight.add(where, weight)

@@ -1,36 +1,59 @@
 """The paper's estimator: fit every pair alone, then combine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayespair.backends.joint import Joint, Point
+from bayespair.backends.joint import Joint
+from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.combined_draws import combine_draws
 from bayespair.inference.covariance import DENSE, DenseCovariance
+from bayespair.inference.modes import estimates_alone, fit_joints, stack_size
 from bayespair.inference.pair import (
     Contribution,
     Mode,
     contribution,
     describe,
-    fit_alone,
-    fit_joint,
 )
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.sample import Sample, Sampling
+from bayespair.inference.small_samples import stretch
 from bayespair.inference.synthesis import Synthesis, synthesise
 from bayespair.model.system import Component, System
 
 
-def _fit_component(shared: tuple[System, list[Array]], component: Component) -> tuple[Mode, Point]:
-    system, alone = shared
-    joint = Joint.of(system, component)
-    optimum = fit_joint(joint, alone)
-    return describe(optimum, joint), optimum.point
+class _Found(NamedTuple):
+    """A component at its mode. Its scores are too large to send, and soon made from ``point``."""
+
+    mode: Mode
+    point: Point | None = None
+    stretch: tuple[Array, Array] | None = None
+    part: Contribution | None = None  # Kept only within one process.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Found, self[:-1]
+
+
+def _fit_components(
+    shared: tuple[System, list[Array], str], components: Sequence[Component]
+) -> list[_Found]:
+    (system, alone, errors), found = shared, []
+    joints = [Joint.of(system, component) for component in components]
+    for component, joint, optimum in zip(
+        components, joints, fit_joints(joints, alone), strict=True
+    ):
+        mode = describe(optimum, joint)
+        part = contribution(system, component, mode, optimum.point, joint)
+        found.append(
+            _Found(mode, optimum.point, None if errors == "sandwich" else stretch(part), part)
+        )
+    return found
 
 
 class _Stages:
@@ -43,7 +66,7 @@ class _Stages:
         }
         self._left = [component for component in system.components if component not in self._done]
         with ONE_THREAD:
-            self._alone = [fit_alone(margin).x for margin in system.margins]
+            self._alone = estimates_alone(system.margins)
 
     def _finish(self, component: Component, mode: Mode, sample: Sample | None = None) -> None:
         self._done[component] = mode, sample
@@ -55,21 +78,25 @@ class _Stages:
 
     def by_map(self, estimator: Estimator) -> Result:
         """Components are combined as they arrive, so that their scores need not be kept."""
-        system, shared = self._system, (self._system, self._alone)
+        system, shared = self._system, (self._system, self._alone, estimator.errors)
 
-        def parts(fresh: Iterator[tuple[Mode, Point]]) -> Iterator[Contribution]:
+        def parts(fresh: Iterator[_Found]) -> Iterator[Contribution]:
             for component in system.components:
-                point = None
-                if component not in self._done:
-                    mode, point = next(fresh)
-                    self._finish(component, mode)
-                yield contribution(system, component, self._done[component][0], point)
+                if component in self._done:
+                    found = _Found(self._done[component][0])
+                else:
+                    found = next(fresh)
+                    self._finish(component, found.mode)
+                part = found.part or contribution(system, component, found.mode, found.point)
+                yield part._replace(stretch=found.stretch)
             next(fresh, None)  # Lets the run end, and so frees the cores for the synthesis.
 
-        with closing(
-            self._runner.map(_fit_component, shared, self._left, "Fitting pairs")
-        ) as fresh:
-            combined = synthesise(parts(fresh), system, estimator)
+        most = stack_size(system)
+        run = self._runner.map_in_batches(
+            _fit_components, shared, self._left, "Fitting pairs", most
+        )
+        with closing(run):
+            combined = synthesise(parts(run), system, estimator)
         return Result(system, estimator, *combined, self._modes())
 
     def by_nuts(self, estimator: Estimator, sampling: Sampling) -> Result:

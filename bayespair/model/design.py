@@ -1,5 +1,7 @@
 """The linear map from a block's parameters to each row's inputs, and the chain rule back."""
 
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ class Design(NamedTuple):
     """Slopes move the first two inputs alike: the predictor at the lower and the upper edge.
 
     They are most of the parameters, so keeping them apart from the rest quarters the work.
+    A stack of designs has them along a first axis, as have the arrays that it takes and gives.
     """
 
     slopes: slice  # Where the slopes lie among the block's parameters.
@@ -18,28 +21,38 @@ class Design(NamedTuple):
     others: Array  # Where the other parameters lie.
     local: Array  # (other parameter, input, row)
 
-    @classmethod
-    def identity(cls, size: int, rows: int) -> "Design":
+    @staticmethod
+    @lru_cache(maxsize=4)
+    def identity(size: int, rows: int) -> "Design":
         local = np.repeat(np.eye(size)[:, :, None], rows, axis=2)
-        return cls(slice(0, 0), np.empty((0, rows)), np.arange(size), local)
+        return Design(slice(0, 0), np.empty((0, rows)), np.arange(size), local)
+
+    @staticmethod
+    def stack(alike: Sequence["Design"]) -> "Design":
+        values, local = _stack([x.values for x in alike]), _stack([x.local for x in alike])
+        return alike[0]._replace(values=values, local=local)
+
+    def take(self, which: Array) -> "Design":
+        return Design(self.slopes, self.values[which], self.others, self.local[which])
 
     @property
     def size(self) -> int:
-        return len(self.values) + len(self.local)
+        return self.values.shape[-2] + len(self.others)
 
     @property
     def width(self) -> int:
         """The number of inputs."""
-        return self.local.shape[1]
+        return self.local.shape[-2]
 
     def rows(self, part: slice | Array) -> "Design":
-        return Design(self.slopes, self.values[:, part], self.others, self.local[..., part])
+        return Design(self.slopes, self.values[..., part], self.others, self.local[..., part])
 
     def inputs(self, parameters: Array) -> Array:
         """(input, row)"""
-        inputs = parameters[self.others] @ self.local.reshape(len(self.local), -1)
-        inputs = inputs.reshape(self.local.shape[1:])
-        inputs[:2] += parameters[self.slopes] @ self.values
+        inputs = parameters[..., None, self.others] @ _flat(self.local)
+        inputs = inputs.reshape(*parameters.shape[:-1], self.width, -1)
+        if self.values.size:
+            inputs[..., :2, :] += parameters[..., None, self.slopes] @ self.values
         return inputs
 
     def dense(self) -> Array:
@@ -47,27 +60,46 @@ class Design(NamedTuple):
         return np.stack([self.inputs(unit) for unit in np.eye(self.size)])
 
     def gradient(self, by_input: Array) -> Array:
-        gradient = np.empty(self.size)
-        gradient[self.others] = self.local.reshape(len(self.local), -1) @ by_input.ravel()
-        gradient[self.slopes] = self.values @ by_input[:2].sum(axis=0)
-        return gradient
+        gradient = np.empty((*by_input.shape[:-2], self.size, 1))
+        gradient[..., self.others, :] = _flat(self.local) @ _flat(by_input)[..., None]
+        if self.values.size:
+            gradient[..., self.slopes, :] = self.values @ _both_edges(by_input)[..., None]
+        return gradient[..., 0]
 
     def scores(self, by_input: Array, out: Array) -> None:
         """Each row's part of ``gradient``, as (parameter, row)."""
         out[self.others] = np.einsum("par,ar->pr", self.local, by_input)
-        np.multiply(self.values, by_input[:2].sum(axis=0), out=out[self.slopes])
+        if self.values.size:
+            np.multiply(self.values, _both_edges(by_input), out=out[self.slopes])
 
     def hessian(self, bend: Array, right: "Design") -> Array:
         """The sum over rows of second derivatives, given as (own input, right's input, row)."""
-        block = np.empty((self.size, right.size))
-        moved = np.einsum("abr,pbr->par", bend, right.local)
-        flat = self.local.reshape(len(self.local), -1)
-        block[self.others[:, None], right.others] = flat @ moved.reshape(len(moved), -1).T
-        block[self.slopes, right.others] = self.values @ moved[:, :2].sum(axis=1).T
-        if len(right.values):
-            both = bend[:, 0] + bend[:, 1]
-            block[self.others, right.slopes] = (
-                np.einsum("par,ar->pr", self.local, both) @ right.values.T
-            )
-            block[self.slopes, right.slopes] = (self.values * both[:2].sum(axis=0)) @ right.values.T
+        block = np.empty((*bend.shape[:-3], self.size, right.size))
+        moved = np.einsum("...abr,...pbr->...par", bend, right.local)
+        block[..., self.others[:, None], right.others] = _flat(self.local) @ _flat(moved).mT
+        if self.values.size:
+            block[..., self.slopes, right.others] = self.values @ _both_edges(moved).mT
+        if right.values.size:
+            both = _both_edges(bend)
+            local = np.einsum("...par,...ar->...pr", self.local, both)
+            block[..., self.others, right.slopes] = local @ right.values.mT
+            if self.values.size:
+                weighted = self.values * _both_edges(both)[..., None, :]
+                block[..., self.slopes, right.slopes] = weighted @ right.values.mT
         return block
+
+
+def _stack(arrays: Sequence[Array]) -> Array:
+    """Without a copy where all are one array, as in the pairs that share their first series."""
+    if all(array is arrays[0] for array in arrays):
+        return np.broadcast_to(arrays[0], (len(arrays), *arrays[0].shape))
+    return np.array(arrays)
+
+
+def _flat(by_input: Array) -> Array:
+    """The inputs' rows end to end."""
+    return by_input.reshape(*by_input.shape[:-2], -1)
+
+
+def _both_edges(by_input: Array) -> Array:
+    return by_input[..., 0, :] + by_input[..., 1, :]

@@ -98,10 +98,15 @@ class Prior(NamedTuple):
     def join(cls, priors: Iterable["Prior"]) -> "Prior":
         return cls(*map(np.concatenate, zip(*priors, strict=True)))
 
+    @classmethod
+    def stack(cls, priors: Iterable["Prior"]) -> "Prior":
+        """Priors of one length, along a first axis."""
+        return cls(*map(np.array, zip(*priors, strict=True)))
+
     def take(self, positions: Array) -> "Prior":
         return Prior(*(column[positions] for column in self))
 
-    def evaluate(self, x: Array) -> tuple[float, Array, Array]:
+    def evaluate(self, x: Array) -> tuple[Array, Array, Array]:
         """The log-density, its gradient, and the diagonal of its negative Hessian."""
         low = np.where(self.rise > 0, x - self.lower, 1.0)
         high = np.where(self.fall > 0, self.upper - x, 1.0)
@@ -109,7 +114,7 @@ class Prior(NamedTuple):
         with np.errstate(all="ignore"):
             value = self.rise * np.log(low) + self.fall * np.log(high) - self.rate * x
             return (
-                float((value + self.constant - pull * (x - self.centre) / 2).sum()),
+                (value + self.constant - pull * (x - self.centre) / 2).sum(axis=-1),
                 self.rise / low - self.fall / high - self.rate - pull,
                 self.precision + self.rise / low**2 + self.fall / high**2,
             )

@@ -8,6 +8,7 @@ centred and scaled. Their priors are independent and their constraints are plain
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ class Layout:
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = tuple(dict.fromkeys(blocks))
-        ends = np.cumsum([0, *map(len, self.blocks)]).tolist()
+        ends = [0, *accumulate(map(len, self.blocks))]
         self.slices = dict(zip(self.blocks, map(slice, ends, ends[1:]), strict=True))
         self.size: int = ends[-1]
 

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from bayespair.base.arrays import Array
 from bayespair.inference.evidence import log_evidence
-from bayespair.inference.pair import fit_alone
+from bayespair.inference.modes import fit_alone
 from bayespair.model.past import stacked
 from bayespair.panel import Panel
 from bayespair.prediction import paths, steps
@@ -66,7 +66,7 @@ def tested(shared: HeldOut, plan: Plan) -> Tested:
     """A member's margins, fitted alone on the early rows, against the later ones."""
     margins_only = replace(plan.specification, candidates={})
     system = Plan(plan.panel[: shared.training], margins_only).system
-    optima = [fit_alone(margin) for margin in system.margins]
+    optima = fit_alone(system.margins)
     estimate, panel = np.concatenate([optimum.x for optimum in optima]), plan.panel
     timeline, known = laid_out(
         system, estimate, system.regressors.covariates, panel, panel.codes, 0

@@ -26,9 +26,15 @@ def _in_terminal() -> bool:
 
 
 class Bar:
-    """``wanted`` is the user's ``progress``, and ``since`` is when they began to wait."""
+    """``wanted`` is the user's ``progress``, and ``since`` is when they began to wait.
 
-    def __init__(self, label: str, total: int, wanted: bool | None, since: float) -> None:
+    Where jobs are batches, the user sees how many of their ``items`` are done.
+    """
+
+    def __init__(
+        self, label: str, total: int, wanted: bool | None, since: float, items: int = 0
+    ) -> None:
+        self._items = items or total
         self.done, self.label, self._total, self._wanted = 0, label, total, wanted
         self._began, self._ended = monotonic(), threading.Event()
         self._delay = 0.0 if wanted else max(since + PATIENCE_SECONDS - self._began, 0.0)
@@ -36,6 +42,10 @@ class Bar:
 
     def advance(self, jobs: int) -> None:
         self.done += jobs
+
+    @property
+    def _shown(self) -> int:
+        return self.done * self._items // self._total
 
     def __enter__(self) -> "Bar":
         seen = self._wanted is None and (_in_terminal() or _in_notebook())
@@ -82,14 +92,14 @@ class Bar:
             redirect_stderr=False,
             speed_estimate_period=3600,  # Rich's half minute can be less than one job.
         )
-        bar.add_task(self.label, total=self._total)
+        bar.add_task(self.label, total=self._items)
         bar.tasks[0].start_time = self._began
         return bar
 
     @contextmanager
     def _terminal(self) -> Iterator[Any]:
         with self._progress(stderr=True) as bar:
-            yield lambda: bar.update(bar.task_ids[0], completed=self.done, refresh=True)
+            yield lambda: bar.update(bar.task_ids[0], completed=self._shown, refresh=True)
 
     @contextmanager
     def _notebook(self) -> Iterator[Any]:
@@ -100,7 +110,7 @@ class Bar:
         handle.display({"text/plain": ""}, raw=True)
 
         def draw() -> None:
-            bar.update(bar.task_ids[0], completed=self.done)
+            bar.update(bar.task_ids[0], completed=self._shown)
             with bar.console.capture() as text:
                 bar.console.print(bar.get_renderable())
             handle.update({"text/plain": text.get().rstrip()}, raw=True)

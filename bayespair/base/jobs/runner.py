@@ -23,6 +23,7 @@ Outcome = TypeVar("Outcome")
 COLD_SECONDS, WARM_SECONDS = 3.0, 0.5
 _LEAST_JOB_SECONDS = 5e-4  # Sending a shorter job and its result costs about as much as doing it.
 _LONGEST_COMPILING_SECONDS = 20.0
+_LEAST_BATCHES = 16  # So that the workers that a user asks for all have something to do.
 _LATEST_SECONDS: dict[str, float] = {}  # How long the last job with each label took.
 
 
@@ -53,6 +54,7 @@ class Runner:
         shared: Shared,
         jobs: Sequence[Job],
         label: str,
+        items: int = 0,
     ) -> Generator[Outcome, None, None]:
         """``task(shared, job)`` for each job, in order. Close the result if it is left early.
 
@@ -62,7 +64,7 @@ class Runner:
 
         def results() -> Generator[Any, None, None]:
             nested = in_job()  # The outer run has the cores, and the bar.
-            bar = Bar(label, len(jobs), False if nested else self.progress, self._made)
+            bar = Bar(label, len(jobs), False if nested else self.progress, self._made, items)
             with ONE_THREAD:
                 yield None
                 with bar:
@@ -71,6 +73,27 @@ class Runner:
         started = results()
         next(started)
         return started
+
+    def map_in_batches(
+        self,
+        task: Callable[[Shared, Sequence[Job]], Sequence[Outcome]],
+        shared: Shared,
+        jobs: Sequence[Job],
+        label: str,
+        most: int,
+    ) -> Generator[Outcome, None, None]:
+        """As ``map``, for a task that takes up to ``most`` jobs at once and is quicker for it."""
+        if self.executor not in (None, 1):
+            most = min(most, len(jobs) // _LEAST_BATCHES)
+        with closing(self.map(task, shared, batches(jobs, most), label, len(jobs))) as run:
+            for outcomes in run:
+                yield from outcomes
+
+
+def batches(jobs: Sequence[Job], most: int) -> list[Sequence[Job]]:
+    """As few runs of about equal length as have at most so many jobs, or one, each."""
+    count = -(-len(jobs) // max(most, 1))
+    return [jobs[len(jobs) * i // count : len(jobs) * (i + 1) // count] for i in range(count)]
 
 
 def _run(executor: Any, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar) -> Iterator[Any]:
