@@ -12,7 +12,7 @@ import bayespair as bp
 from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle_op import LogRectangle
-from bayespair.inference.pair import fit_alone, fit_joint
+from bayespair.inference.modes import estimates_alone, fit_joints
 from bayespair.model.copulas import COPULAS
 from tests.panels import diaries, persistent, quietly, weather, with_gaps
 
@@ -131,7 +131,7 @@ def test_find_map_reaches_the_same_mode(small, priors):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_hessian_matches_pymcs_own(small):
     joint = Joint.of(small._plain.system, (0, 1))
-    optimum = fit_joint(joint, [fit_alone(margin).x for margin in joint.margins])
+    (optimum,) = fit_joints([joint], estimates_alone(joint.margins))
     names = [rv.name for rv in small.pair("a", "b").free_RVs]
     pair = untransformed(small.pair("a", "b"))
     variables = [pair[name] for name in names]

@@ -30,9 +30,10 @@ def model():
 @pytest.fixture
 def fitted(monkeypatch):
     """The components that are fitted in this process."""
-    components, fit_component = [], two_stage._fit_component
+    components, fit_components = [], two_stage._fit_components
+    monkeypatch.setattr(two_stage, "stack_size", lambda system: 1)
     monkeypatch.setattr(
-        two_stage, "_fit_component", lambda w, u: components.append(u) or fit_component(w, u)
+        two_stage, "_fit_components", lambda w, u: components.extend(u) or fit_components(w, u)
     )
 
     def sampled(shared, job, run_chain=nuts._run_chain):
@@ -51,12 +52,13 @@ import os, signal, sys
 import bayespair as bp
 from bayespair.inference import two_stage
 from tests.panels import persistent
-fit_component = two_stage._fit_component
-def fatal(work, component):
-    if component == (1, 3):
+fit_components = two_stage._fit_components
+def fatal(work, components):
+    if (1, 3) in components:
         os.kill(os.getpid(), signal.SIGKILL)
-    return fit_component(work, component)
-two_stage._fit_component = fatal
+    return fit_components(work, components)
+two_stage._fit_components = fatal
+two_stage.stack_size = lambda system: 2
 bp.Model(persistent("abcd", 200, 3)).fit(executor=1, checkpoint=sys.argv[1])
 """
     done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=request.config.rootpath)

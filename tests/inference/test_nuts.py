@@ -9,8 +9,8 @@ import bayespair as bp
 from bayespair.base.jobs import SERIAL
 from bayespair.inference import chain, nuts
 from bayespair.inference.comparators import full_joint
+from bayespair.inference.modes import estimates_alone
 from bayespair.inference.newton import maximise
-from bayespair.inference.pair import fit_alone
 from tests.panels import persistent, quietly, unemployment
 
 PANEL = persistent("abc", 150, states=3)
@@ -126,7 +126,7 @@ def test_matches_the_exact_trivariate_posterior():
 
 def test_the_hardest_unemployment_pair_samples_cleanly(shared):
     system = bp.Model(unemployment(shared))._plain.system
-    alone = [fit_alone(margin).x for margin in system.margins]
+    alone = estimates_alone(system.margins)
     ((component, _, sample),) = nuts.sample_components(
         system, alone, [(1, 4)], nuts.Sampling(), 0, SERIAL
     )

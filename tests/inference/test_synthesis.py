@@ -6,7 +6,7 @@ from scipy import linalg
 
 import bayespair as bp
 from bayespair.backends.joint import Joint
-from bayespair.inference import synthesis, two_stage
+from bayespair.inference import modes, synthesis, two_stage
 from bayespair.inference.pair import contribution, dense_report
 from bayespair.inference.synthesis import synthesise
 from tests.panels import persistent, quietly, weather
@@ -97,14 +97,16 @@ def test_an_invalid_weighted_mean_is_recombined(fitted):
 
 
 def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted, monkeypatch):
-    def failing(joint, alone, real=two_stage.fit_joint):
-        optimum = real(joint, alone)
+    def spoiled(joint, optimum):
         if [m.name for m in joint.margins] != ["a", "c"]:
             return optimum
         point = optimum.point._replace(curvature=-optimum.point.curvature)
         return optimum._replace(x=optimum.x + 5, point=point, converged=False)
 
-    monkeypatch.setattr(two_stage, "fit_joint", failing)
+    def failing(joints, alone, real=two_stage.fit_joints):
+        return list(map(spoiled, joints, real(joints, alone)))
+
+    monkeypatch.setattr(two_stage, "fit_joints", failing)
     with pytest.warns(bp.FitWarning, match="a-c did not converge to a positive definite Hessian"):
         fit = bp.Model(PANEL, copula="gumbel").fit(executor=1)
     table = fit.summary()
@@ -121,3 +123,11 @@ def test_recomputed_derivatives_are_those_of_the_fit(fitted):
     parts = [contribution(system, component, mode) for component, mode in fitted.modes.items()]
     again = synthesise(parts, system, fitted.estimator)
     np.testing.assert_allclose(again.estimate, fitted.estimate, atol=1e-12)
+
+
+@pytest.mark.parametrize("copula", ["gaussian", "gumbel", "auto"])
+def test_pairs_climb_together_as_they_do_alone(copula, monkeypatch):
+    together = bp.Model(PANEL, copula=copula).fit(executor=1).summary()
+    monkeypatch.setattr(modes, "CHUNK", 1)
+    alone = bp.Model(PANEL, copula=copula).fit(executor=1).summary()
+    np.testing.assert_allclose(together[["estimate", "se"]], alone[["estimate", "se"]], atol=1e-10)

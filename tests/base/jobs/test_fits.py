@@ -191,17 +191,17 @@ def test_a_dask_worker_with_other_code_is_refused(change, panel, client, tmp_pat
 def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, monkeypatch):
     serial, original = bp.Model(panel).fit(executor=1), set(client.run(os.getpid).values())
 
-    def fatal(work, component):
-        from bayespair.inference.two_stage import _fit_component
+    def fatal(work, components):
+        from bayespair.inference.two_stage import _fit_components
 
-        if os.getpid() in original and component >= (0, 3):
+        if os.getpid() in original and max(components) >= (0, 3):
             (tmp_path / str(os.getpid())).touch()
             while len(list(tmp_path.iterdir())) < 2:
                 time.sleep(0.01)
             os.kill(os.getpid(), signal.SIGKILL)
-        return _fit_component(work, component)
+        return _fit_components(work, components)
 
-    monkeypatch.setattr(two_stage, "_fit_component", fatal)
+    monkeypatch.setattr(two_stage, "_fit_components", fatal)
     same(bp.Model(panel).fit(executor=client).summary(), serial.summary())
     assert {int(file.name) for file in tmp_path.iterdir()} == original
 
