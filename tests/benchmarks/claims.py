@@ -1,8 +1,9 @@
-"""Rerun the paper's two simulation studies, and rewrite the tables of docs/paper.md.
+"""Rerun the paper's two simulation studies, and rewrite the verdicts of docs/paper.md.
 
     python -m tests.benchmarks.claims [--quick]
 
-The seeds are those of notebooks 3 and 4. --quick runs a few replications and writes nothing.
+The seeds are those of notebooks 3 and 4, which show the tables behind the verdicts. --quick runs
+a few replications and writes nothing.
 """
 
 import argparse
@@ -18,7 +19,6 @@ from tests.benchmarks.tables import ROOT, machine, markdown, write_table, write_
 
 WEIGHTED = ("diagonal", "hessian")
 COPULA = "copula[all, all]"
-OUTCOMES = ["ok", "separated", "lost a state", "not converged", "failed"]
 SPEEDUPS = {"pairwise": 1.65, "full": 50}
 RESAMPLES = 2000
 
@@ -39,7 +39,7 @@ def run(design, sizes, fit, replications):
         panels = simulate(size, replications=replications, seed=size)
         studies[size] = bp.study(panels, fit, truth=truth, executor=1, progress=False)
     table = pd.concat(studies, names=["T"]).reset_index("T")
-    return table.assign(design=design, error=table["estimate"] - table["truth"])
+    return table.assign(error=table["estimate"] - table["truth"])
 
 
 def errors(results):
@@ -57,12 +57,6 @@ def resampled(statistic, *arrays):
     return statistic(*arrays), np.std(values, axis=0, ddof=1)
 
 
-def outcomes(*studies):
-    fits = pd.concat(studies).drop_duplicates(["design", "T", "estimator", "replication"])
-    counts = fits.groupby(["design", "T", "estimator"], sort=False)["outcome"].value_counts()
-    return counts.unstack().reindex(columns=OUTCOMES).fillna(0).astype(int).reset_index()
-
-
 def medians(results):
     rows = []
     for (size, name), table in errors(results).groupby(["T", "estimator"]):
@@ -73,9 +67,6 @@ def medians(results):
                 "T": size,
                 "estimator": name,
                 "mean distance": bias.abs().mean(),
-                "largest z": z.abs().max(),
-                "at": f"`{z.abs().idxmax()}`",
-                "copula median": f"{2 + bias[COPULA]:.3f} ± {bias[COPULA] / z[COPULA]:.3f}",
                 "off the truth": int((z.abs() > norm.isf(0.025 / len(z))).sum()),
             }
         )
@@ -84,7 +75,7 @@ def medians(results):
 
 def mean_squared_errors(results):
     each = (errors(results) ** 2).mean(axis=1, skipna=False).groupby(["estimator", "T"])
-    table = each.agg(replications="count", median="median", MSE="mean", error="sem")
+    table = each.agg(MSE="mean", error="sem")
     before = table.groupby("estimator").shift()
     table["fall, in errors"] = (before["MSE"] - table["MSE"]) / np.hypot(
         before["error"], table["error"]
@@ -103,12 +94,9 @@ def copula_gains(results):
                 {
                     "T": size,
                     "weights": name,
-                    "replications": len(table),
                     "MSE of mean": table["mean"].mean(),
                     "MSE of weighted": table[name].mean(),
-                    "change": change.mean(),
-                    "error": change.sem(),
-                    "weighted is": "better" if z < -2 else "worse" if z > 2 else "not distinct",
+                    "better": z < -2,
                 }
             )
     return pd.DataFrame(rows)
@@ -133,7 +121,7 @@ def comparisons(results):
         for method, speedup in SPEEDUPS.items():
             for name in WEIGHTED:
                 top, bottom = (wide.loc[size, e].to_numpy() for e in (method, name))
-                key = {"T": size, "comparator": method, "weights": name, "panels": len(top)}
+                key = {"T": size, "comparator": method, "weights": name}
                 ratio, error = resampled(variance_ratio, top, bottom)
                 claim = paper.loc[size, method]
                 found = {"paper": claim, "ratio": ratio, "error": error}
@@ -142,7 +130,6 @@ def comparisons(results):
                 ratio, error = resampled(time_ratio, top, bottom)
                 times.append(
                     key
-                    | {"comparator, s": np.median(top), "two-stage, s": np.median(bottom)}
                     | {"paper": speedup, "ratio": ratio, "error": error}
                     | {"agrees": ratio + 2 * error >= speedup}
                 )
@@ -179,7 +166,7 @@ def verdicts(centres, mse, gains, variances, times):
             (
                 f"The weighted mean beats the mean for the copula ({name})",
                 f"Its MSE is {span(shares, 2)} of the mean's",
-                verdict(own["weighted is"] == "better"),
+                verdict(own["better"]),
             )
         )
     rows.append(
@@ -198,14 +185,6 @@ def verdicts(centres, mse, gains, variances, times):
     return pd.DataFrame(rows, columns=["The paper's claim", "Our result", "Verdict"])
 
 
-def readable(table):
-    """Blanks for NaN, words for truth values, and enough digits for ratios near 1."""
-    words = {c: table[c].map({True: "yes", False: "no"}) for c in table.select_dtypes(bool)}
-    if "ratio" in table:
-        words |= {c: table[c].map("{:.4f}".format) for c in ("ratio", "error")}
-    return table.assign(**words).astype(object).where(table.notna(), "")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
@@ -217,15 +196,11 @@ def main():
         gumbel = run("gumbel", (100, 500, 1000), three_syntheses, replications)
         gaussian = run("gaussian", (100, 500), estimators, replications)
     found = medians(gumbel), mean_squared_errors(gumbel), copula_gains(gumbel)
-    found += comparisons(gaussian)
-    tables = {"VERDICTS": verdicts(*found), "OUTCOMES": outcomes(gumbel, gaussian)}
-    tables |= zip(("MEDIANS", "MSE", "COPULA", "EFFICIENCY", "TIMES"), found, strict=True)
-    for name, table in tables.items():
-        if quick:
-            print(f"\n{name}\n{markdown(readable(table))}")
-        else:
-            write_table("paper.md", name, readable(table))
-    if not quick:
+    table = verdicts(*found, *comparisons(gaussian))
+    if quick:
+        print(markdown(table))
+    else:
+        write_table("paper.md", "VERDICTS", table)
         write_text("paper.md", "MACHINE", f"Measured on one thread of {machine()}.")
 
 
