@@ -23,7 +23,6 @@ SLOW = [
     "tests/prediction/test_conditioning.py::*_is_exact*",
     "tests/report/test_page_browser.py::*",
     "tests/test_combinations.py::*",
-    "tests/test_docs.py::test_examples_run*",
     "tests/test_notebooks.py::test_runs_*",
     # Single tests that take over two seconds or so.
     "*::test_a_chosen_model_keeps_its_reasons",

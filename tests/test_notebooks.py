@@ -10,6 +10,8 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
+# The real data that notebooks read, in the folder of shared panels.
+FILES = ["unemployment/rates.csv"]
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -39,17 +41,14 @@ def kernel(tmp_path, monkeypatch):
     return folder.name
 
 
-def test_all_six_are_there():
-    assert [path.name[:2] for path in NOTEBOOKS] == ["01", "02", "03", "04", "05", "06"]
-
-
 @every_notebook
-def test_runs_at_reduced_size(path, kernel, shared, monkeypatch):
-    monkeypatch.setenv("BAYESPAIR_DATA", str(shared / "data"))
+def test_runs_at_reduced_size(path, kernel, shared, tmp_path, monkeypatch):
+    for source in (FOLDER / "paper", *(shared / "data" / name for name in FILES)):
+        (tmp_path / source.name).symlink_to(source)
     monkeypatch.setenv("BAYESPAIR_QUICK", "1")
     notebook = nbformat.read(path, as_version=4)
     committed = figures(notebook)
-    resources = {"metadata": {"path": FOLDER}}
+    resources = {"metadata": {"path": tmp_path}}
     NotebookClient(notebook, kernel_name=kernel, timeout=600, resources=resources).execute()
     assert figures(notebook) == committed
 

@@ -63,8 +63,22 @@ class Backtest(Shown[Scoreboard]):
         return self._plain.calibration
 
     def differences(self, prob: float = 0.95) -> pd.DataFrame:
-        """The model's score minus each baseline's and rival's, with an interval that allows for
-        serial dependence. Below zero the model is better, except for accuracy."""
+        """The model's score minus each baseline's and rival's, with an interval.
+
+        Scores of nearby origins are correlated. The interval allows for that by the equal-weighted
+        cosine estimate of long-run variance (Lazarus, Lewis, Stock and Watson, 2018).
+
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``baseline``, ``horizon`` and ``score``, with the ``difference`` and its
+            ``lower`` and ``upper`` ends. Below zero the model is better, except for accuracy.
+        """
         return self._plain.differences(prob)
 
     @property
@@ -124,10 +138,13 @@ def backtest(
     """Refit on expanding windows, and forecast from every later time whose last row is complete.
 
     The last state, climatology and a Markov chain for each series are scored beside the model.
-    Quantile cuts are made anew from each training window.
+    Quantile cuts are made anew from each training window. The main score is the ranked probability
+    score of Epstein (1969).
 
     Parameters
     ----------
+    data
+        A panel, or a table that ``Panel`` accepts as it is.
     build
         Turns a training panel into a ``Model``, which is fitted by MAP, or into a ``Fit``.
     start
@@ -137,9 +154,11 @@ def backtest(
     horizon
         Steps 1 to ``horizon`` are scored.
     method
-        The forecast method.
+        How to forecast, as in ``Fit.forecast``.
     draws
         Paths from each origin.
+    seed
+        For those paths.
     executor, progress
         As in ``Model.fit``.
     rivals
@@ -151,6 +170,11 @@ def backtest(
         Whether to forecast from origins whose last row has missing values too.
     future_covariates
         Whether covariates take their true values after an origin, or stay at their last ones.
+
+    Returns
+    -------
+    Backtest
+        The scores of every forecaster, and their differences.
 
     Examples
     --------

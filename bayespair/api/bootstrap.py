@@ -32,7 +32,15 @@ class Bootstrap(Shown[Replications]):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """The fit's estimates with the bootstrap's errors and percentile intervals.
 
-        ``ratio`` is the bootstrap's error over the fit's own, ``fit_se``. ``replications`` counts
-        those that estimated the parameter.
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter. ``ratio`` is the bootstrap's error over the fit's own,
+            ``fit_se``. ``replications`` counts those that estimated the parameter.
         """
         return self._plain.summary(prob)

@@ -15,6 +15,8 @@ from bayespair.workflows.comparison import criteria_table, estimates_table, unli
 def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFrame:
     """Set fits side by side.
 
+    The criteria are those for composite likelihoods in Varin, Reid and Firth (2011).
+
     Parameters
     ----------
     *fits
@@ -25,7 +27,14 @@ def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFram
         ``"estimates"`` gives a row for each parameter, with each fit's estimate, error and
         interval, and also takes a bootstrap.
     prob
-        The level of the intervals.
+        The probability of each interval.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By criteria: each fit's ``parameters``, ``rows``, ``loglik``, ``penalty``, ``aic`` and
+        ``bic``, and how far it is from the best in ``delta_aic`` and ``delta_bic``. By estimates:
+        a group of columns for each fit.
 
     Examples
     --------

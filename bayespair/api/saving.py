@@ -10,6 +10,21 @@ from bayespair.workflows import saving
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit written by ``Fit.save``. No code in the file is run.
 
+    Parameters
+    ----------
+    path
+        A file of this version or of any earlier one.
+
+    Returns
+    -------
+    Fit
+        With its data and model, and the estimates and errors that it was saved with.
+
+    Raises
+    ------
+    DataError
+        If the file is cut off, damaged, not a fit, or of a later format.
+
     Examples
     --------
     >>> import tempfile, bayespair as bp

@@ -53,10 +53,17 @@ def simulate(
         How many steps to run, with covariates at their means, before the first row.
     replications
         If given, return a list of this many independent panels.
+    seed
+        The same seed gives the same panels.
     units, unit_sd, unit_correlation
         The number of units, labelled from 1; the standard deviation of their intercepts, for all
         series or as a dict; and the correlation of a unit's intercepts. A fit brings its own, and
         its units get new intercepts.
+
+    Returns
+    -------
+    Panel or list of Panel
+        A list if ``replications`` is given.
 
     Examples
     --------

@@ -35,10 +35,24 @@ _DESIGNS: dict[str, dict[str, Any]] = {
 
 
 def gumbel_design(periods: int = 500, *, replications: int | None = None, seed: Seed = None) -> Any:
-    """The paper's main design: three series of three states under one Gumbel copula of 2.
+    """Simulate three series of three states under one Gumbel copula of 2.
 
-    Its model is ``Model(panel, coding="dummy", copula="gumbel", shared_copula=True)``. With
-    ``replications``, the result is a list of panels.
+    This is the main design of Nalpantidi and Karlis (2026). Its model is
+    ``Model(panel, coding="dummy", copula="gumbel", shared_copula=True)``.
+
+    Parameters
+    ----------
+    periods
+        The number of rows.
+    replications
+        How many independent panels to draw, if more than one is wanted.
+    seed
+        The same seed gives the same panels.
+
+    Returns
+    -------
+    Panel or list of Panel
+        A list if ``replications`` is given.
 
     Examples
     --------
@@ -52,10 +66,24 @@ def gumbel_design(periods: int = 500, *, replications: int | None = None, seed: 
 def gaussian_design(
     periods: int = 500, *, replications: int | None = None, seed: Seed = None
 ) -> Any:
-    """The appendix's design: three series of three states, with correlations 0.5, -0.3 and 0.2.
+    """Simulate three series of three states, with correlations 0.5, -0.3 and 0.2.
 
-    Its model is ``Model(panel, copula="gaussian")``. With ``replications``, the result is a list
-    of panels.
+    This is the design in the appendix of Nalpantidi and Karlis (2026). Its model is
+    ``Model(panel, copula="gaussian")``.
+
+    Parameters
+    ----------
+    periods
+        The number of rows.
+    replications
+        How many independent panels to draw, if more than one is wanted.
+    seed
+        The same seed gives the same panels.
+
+    Returns
+    -------
+    Panel or list of Panel
+        A list if ``replications`` is given.
 
     Examples
     --------
@@ -67,7 +95,17 @@ def gaussian_design(
 
 
 def truth(design: str) -> pd.Series:
-    """The true parameters of the ``"gumbel"`` or ``"gaussian"`` design, named as in a summary.
+    """The true parameters of one of the paper's designs.
+
+    Parameters
+    ----------
+    design
+        ``"gumbel"`` or ``"gaussian"``.
+
+    Returns
+    -------
+    pandas.Series
+        By their names in ``Fit.summary``, as ``study`` takes them.
 
     Examples
     --------

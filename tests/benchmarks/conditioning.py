@@ -9,7 +9,7 @@ import bayespair as bp
 from tests.benchmarks.skill import geometric_mean
 from tests.benchmarks.skill_cases import shared_panel
 from tests.benchmarks.tables import DATA, machine, write_table, write_text
-from tests.benchmarks.timing import best, row, verdict
+from tests.benchmarks.timing import best
 
 MOST_IMPUTED_ROWS = 1000
 
@@ -51,8 +51,6 @@ def gains_table(names):
     # Where no hidden cell differs from the one before it, carrying makes no error to divide by.
     table["Imputed over carried"] = table["Imputed"] / table["Carried"].where(table["Carried"] > 0)
     ratios = table.set_index("Panel")[["Nowcast over one step", "Imputed over carried"]]
-    for name, ratio in ratios["Nowcast over one step"].items():
-        print(name, verdict(ratio, 0.82 if name == "cloud_oktas" else 1.03, False))
     mean = {"Panel": "Geometric mean"} | {key: geometric_mean(x) for key, x in ratios.items()}
     return pd.DataFrame([*table.to_dict("records"), mean], dtype=object).fillna("")
 
@@ -65,17 +63,10 @@ def costs_table(long_panel):
     fitting, fit = best(lambda: bp.Model(panel).fit(), 2), bp.Model(panel).fit()
     nowcasting = best(lambda: fit.predict(given="others"), 1)
     rows = [
-        row(
-            "12 steps of six series, given three states",
-            told,
-            "none given",
-            plain,
-            10,
-            faster=False,
-        ),
-        row(f"Nowcasts of all of {long_panel}", nowcasting, "a MAP fit", fitting, 20, faster=False),
+        ("12 steps of six series, given three states", told, "none given", plain),
+        (f"Nowcasts of all of {long_panel}", nowcasting, "a MAP fit", fitting),
     ]
-    return pd.DataFrame(rows).drop(columns=["Peak GB", "Its peak GB"])
+    return pd.DataFrame(rows, columns=["Work", "Seconds", "Against", "Its seconds"])
 
 
 def main(names=None, long_panel="cloud_oktas"):

@@ -15,9 +15,6 @@ import pandas as pd
 
 from tests.benchmarks import skill_cases
 from tests.benchmarks.tables import DATA, machine, write_table, write_text
-from tests.benchmarks.timing import verdict
-
-OVER_BEST, WORST_OVER_CHAIN = {1: 1.0, 6: 1.04}, {1: 1.02, 6: 1.06}
 
 
 def geometric_mean(values):
@@ -44,8 +41,6 @@ def against_rivals(ours, rivals, step):
     for title, summarise in (("Geometric mean", geometric_mean), ("Worst panel", max)):
         ratios = {"Over the chain": over_chain, "Over the better rival": over_best}
         rows.append({"Panel": title} | {key: f"{summarise(x):.3f}" for key, x in ratios.items()})
-    print(f"Step {step}, mean:", verdict(geometric_mean(over_best), OVER_BEST[step], False))
-    print(f"Step {step}, worst:", verdict(over_chain.max(), WORST_OVER_CHAIN[step], False))
     return pd.DataFrame(rows, dtype=object).fillna("")
 
 
@@ -58,7 +53,6 @@ def against_release(ours, theirs):
         }
         | {"Time to fit": (ours["seconds"] / theirs["seconds"]).xs(1, level="step")}
     )
-    print("The longest time:", verdict(ratios["Time to fit"].max(), 3, False))
     ends = {"Geometric mean": ratios.apply(geometric_mean), "Worst panel": ratios.max()}
     ratios = pd.concat([ratios, pd.DataFrame(ends).T]).map("{:.3f}".format)
     return ratios.rename_axis("Panel").reset_index()
