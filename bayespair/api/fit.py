@@ -16,13 +16,21 @@ from bayespair.base.seeds import Seed, entropy, generator
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.fit import of_fit
 from bayespair.errors import ModelError, warn
-from bayespair.inference import hypotheses
+from bayespair.inference import hypotheses, score_tests
 from bayespair.inference.criteria import criteria
 from bayespair.inference.sensitivity import prior_sensitivity
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
 from bayespair.prediction.steps import stepper
-from bayespair.workflows import forecasting, newer, predicting, predictive, responding, tables
+from bayespair.workflows import (
+    checking,
+    forecasting,
+    newer,
+    predicting,
+    predictive,
+    responding,
+    tables,
+)
 from bayespair.workflows.bootstrap import bootstrap
 from bayespair.workflows.fitted import Fitted
 
@@ -114,7 +122,13 @@ class Fit(Shown[Fitted]):
 
     @cached_property
     def idata(self) -> Any:
-        """The combined draws for ArviZ. Without NUTS they come from the normal approximation."""
+        """The combined draws for ArviZ. Without NUTS they come from the normal approximation.
+
+        ``log_likelihood`` has each series' own, for the cells that were fitted, and
+        ``posterior_predictive`` draws those cells one step ahead of the observed past. Both are
+        computed when first read, and thinned to stay within 1 GB. So ``az.loo`` compares margins:
+        it ignores the copulas, and is not a test of forecasts.
+        """
         from bayespair.workflows.idata import combined
 
         return combined(self._result)
@@ -353,6 +367,102 @@ class Fit(Shown[Fitted]):
         """
         step = stepper(self._result, "joint", "posterior")
         return predictive.check_table(self._result.system, step, draws, prob, seed)
+
+    def residuals(self, seed: Seed = 0) -> pd.DataFrame:
+        """Randomised quantile residuals, at the point estimate.
+
+        Under the model, each series' residuals are standard normal, and independent of the past.
+
+        Parameters
+        ----------
+        seed
+            A state covers a band of probability, within which its residual is drawn at random.
+
+        Returns
+        -------
+        DataFrame
+            In the form of ``panel.ranks``, with NaN in the cells that were not fitted. A positive
+            residual is a higher state than expected. ``bp.plot.residuals`` draws them.
+
+        References
+        ----------
+        Dunn and Smyth (1996). Randomized quantile residuals. Journal of Computational and
+        Graphical Statistics 5.
+        """
+        return checking.residuals(self._result, generator(seed))
+
+    def residual_correlations(
+        self, lags: int = 4, adjust: str = "holm", seed: Seed = 0
+    ) -> pd.DataFrame:
+        """Each series' residuals against its own and the others' earlier ones, to find missed lags.
+
+        Parameters
+        ----------
+        lags
+            The longest lag.
+        adjust
+            How ``p_adjusted`` allows for the whole table: ``"holm"`` or ``"fdr"``.
+        seed
+            As in ``residuals``.
+
+        Returns
+        -------
+        DataFrame
+            The ``correlation`` of each ``series`` with the series ``after``, ``lag`` periods
+            earlier, over so many ``rows``. ``p`` is too large at lags that the model has.
+        """
+        return checking.residual_correlations(self._result, lags, adjust, generator(seed))
+
+    def joint_moves(self, adjust: str = "holm") -> pd.DataFrame:
+        """How often each pair moved down, stayed or moved up together, against what is expected.
+
+        A wrong family shows in the corners: more joint falls and fewer joint rises than expected
+        call for more dependence in the lower tail.
+
+        Parameters
+        ----------
+        adjust
+            How ``p_adjusted`` allows for all the pairs: ``"holm"`` or ``"fdr"``.
+
+        Returns
+        -------
+        DataFrame
+            Nine rows for each pair, with the ``observed`` and ``expected`` counts and their
+            standardised difference ``z``. ``statistic``, ``df`` and ``p`` are the whole pair's
+            test, and NaN where joint moves are too rare. ``bp.plot.joint_moves`` draws the table.
+
+        Notes
+        -----
+        Expected counts sum each row's probabilities, given its past, at the point estimate. The
+        test is a score test of the four corners, which allows for the estimated parameters and
+        for how often each series moves on its own.
+        """
+        return checking.joint_moves(self._result, adjust)
+
+    def proportional_odds(self, adjust: str = "holm") -> pd.DataFrame:
+        """Does each term shift all of a series' thresholds alike? A score test, without a refit.
+
+        Where a covariate fails, try it in ``Model(scale=)``.
+
+        Parameters
+        ----------
+        adjust
+            How ``p_adjusted`` allows for all the terms, and apart from that for all the series:
+            ``"holm"`` or ``"fdr"``.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p`` for each series and term, and for ``"(all)"`` its terms
+            together. They are NaN for a series with two states, or with too few rows to tell.
+
+        Notes
+        -----
+        The alternative gives the term a coefficient at each threshold (Peterson and Harrell,
+        1990), in the series fitted alone. Contrasts that the data can hardly show are left out,
+        which lowers ``df``. Under other links, this is the test of parallel lines.
+        """
+        return score_tests.proportional_odds(self._result.system, adjust)
 
     def prior_sensitivity(self) -> pd.DataFrame:
         """Which parameters does the prior decide? Found by power scaling, without a refit.

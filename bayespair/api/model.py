@@ -1,6 +1,7 @@
 """The model that users specify."""
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
@@ -193,6 +194,17 @@ class Model(Shown[Plan]):
 
         The observed variable ``ranks`` counts states from 1, and is 0 where a margin does not
         use a row. ``threshold``, ``lag``, ``copula`` and so on are as in ``fit.summary()``.
+        With units, rows are labelled by unit and time, and ``unit_intercept`` is sampled too.
+
+        Parameters
+        ----------
+        first, second
+            The names of two series.
+
+        Returns
+        -------
+        pymc.Model
+            For any PyMC sampler. ``combine`` makes a fit from the draws of all pairs.
         """
         from bayespair.inference.arviz_versions import arviz
 
@@ -204,6 +216,47 @@ class Model(Shown[Plan]):
         if pair not in self._plain.specification.candidates:
             raise ModelError(hint("`pairs=`") + f" leaves out {first!r} and {second!r}.")
         return pair_model(Joint.of(self._plain.system, pair))
+
+    def combine(
+        self,
+        traces: Mapping[tuple[str, str], Any],
+        *,
+        weights: str = "hessian",
+        errors: str | None = None,
+        seed: Seed = 0,
+    ) -> Fit:
+        """Combine your own draws from every ``pair`` into a fit, as ``fit("nuts")`` does its own.
+
+        Parameters
+        ----------
+        traces
+            For each pair of names, what ``pm.sample`` or another PyMC sampler returned. A missing
+            pair is refused, and so are draws from other data or another model. Longer runs are
+            thinned to the shortest, with a warning.
+        weights, errors
+            As in ``fit``.
+        seed
+            For any series that is in no pair, which is sampled here.
+
+        Returns
+        -------
+        Fit
+            Its ``method`` is ``"nuts"``, whatever the sampler. For a model of ``auto``, the draws
+            are the leading member's, and the other members are fitted by MAP.
+        """
+        from bayespair.workflows.combining import combine
+
+        one_of("weights", weights, WEIGHTS)
+        errors = self._plain.default_errors("nuts") if errors is None else errors
+        one_of("errors", errors, ERRORS)
+        estimator = Estimator("nuts", weights, entropy(seed), errors=errors)
+        return self._warned(combine(self._plain, traces, estimator))
+
+    def _warned(self, fitted: Fitted) -> Fit:
+        fit = Fit(self, fitted)
+        for message in fit.warnings:
+            warn(message)
+        return fit
 
     def fit(
         self,
@@ -278,10 +331,7 @@ class Model(Shown[Plan]):
                 number = store.seed if seed is None else number
             estimator = Estimator(method, weights, number, sampling, errors)
             results.append(member.estimate(estimator, runner, store))
-        fit = Fit(self, Fitted(plan, results[0], tuple(results[1:])))
-        for message in fit.warnings:
-            warn(message)
-        return fit
+        return self._warned(Fitted(plan, results[0], tuple(results[1:])))
 
     def select_order(self, max_order: int = 3, criterion: str = "bic") -> "Model":
         """This model with the order, from 0 to ``max_order``, that has the least AIC or BIC.

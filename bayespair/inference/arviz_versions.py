@@ -76,3 +76,13 @@ def power_scaling(draws: Array, log_prior: Array, log_likelihood: Array) -> Arra
         if arviz().__version__.startswith("0."):
             return np.array([arviz().psens(data, component=part)["x"] for part in parts])
         return np.array([arviz().psense(data, group=part)["x"] for part in parts])
+
+
+def group(data: Any, name: str) -> xr.Dataset:
+    """One group of either container, or an empty dataset. A dataset stands for its posterior."""
+    if isinstance(data, xr.Dataset):
+        return data if name == "posterior" else xr.Dataset()
+    found = getattr(data, name, None)
+    if isinstance(found, xr.DataTree):
+        return found.to_dataset()
+    return found if isinstance(found, xr.Dataset) else xr.Dataset()

@@ -1,6 +1,7 @@
 """Draws in the container that ArviZ takes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,21 @@ import xarray as xr
 
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
+from bayespair.base.lazy import lazy
 from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
 from bayespair.inference.result import Result
 from bayespair.inference.sample import STATISTICS
+from bayespair.inference.sensitivity import log_prior
 from bayespair.model.layout import Layout
 from bayespair.model.specification import Pair
 from bayespair.model.system import Component, System
+from bayespair.prediction.pointwise import log_likelihoods, replicas
 
 _SAMPLE = ("chain", "draw")
 CHAINS, DRAWS = 4, 1000  # The shape given to normal-approximation draws.
+MOST_VALUES = 2**27  # In a group by draw and cell, which is then 1 GB.
+_LEAST_DRAWS = 100  # With fewer, such a group is of no use.
 
 
 def _dataset(
@@ -61,6 +67,8 @@ def _pack(result: Result, groups: dict[str, xr.Dataset]) -> Any:
 
 
 def _observed(ranks: pd.DataFrame) -> xr.Dataset:
+    if ranks.notna().all(axis=None):  # ArviZ draws whole numbers as bars.
+        ranks = ranks.astype(int)
     if isinstance(ranks.index, pd.MultiIndex):
         units, times = (ranks.index.unique(level) for level in (0, 1))
         labels = {"unit": list(map(str, units)), "time": _times(times), "series": list(ranks)}
@@ -81,6 +89,44 @@ def _add_hyperparameters(posterior: xr.Dataset, result: Result) -> None:
         posterior.coords[f"{kind}_term"] = [own.label.coordinate for own in chosen]
 
 
+def _used_cells(system: System, observed: xr.DataArray) -> xr.DataArray:
+    """The cells that the margins use: a grid where they fill one, or else a list."""
+    used = observed.copy(data=system.regressors.used.reshape(observed.shape))
+    grid = used.isel({dim: used.any(set(used.dims) - {dim}).to_numpy() for dim in used.dims})
+    if grid.all():
+        return grid
+    places = zip(used.dims, used.to_numpy().nonzero(), strict=True)
+    cells = used.isel({dim: xr.Variable("cell", place) for dim, place in places})
+    return cells.assign_coords(cell=np.arange(cells.size))
+
+
+def _replicas(system: System, draws: Array, seed: int) -> Array:
+    return replicas(system, draws, np.random.default_rng([seed, 2]))
+
+
+def _by_cell(result: Result, draws: Array, observed: xr.DataArray) -> dict[str, xr.Dataset]:
+    """The groups that can be large. They are computed when read, for as many draws as fit."""
+    system, (chains, length, size) = result.system, draws.shape
+    most = MOST_VALUES // (chains * observed.size)
+    if most < length and chains * most < _LEAST_DRAWS:
+        return {}
+    kept = np.arange(0, length, -(-length // most))
+    flat = draws[:, :: -(-length // most)].reshape(-1, size)
+
+    def group(compute: Callable[[], Array], cells: xr.DataArray, dtype: Any) -> xr.Dataset:
+        variable = lazy(compute, {"chain": chains, "draw": len(kept), **cells.sizes}, dtype)
+        coords = {"chain": np.arange(chains), "draw": kept, **cells.coords}
+        return xr.Dataset({"ranks": variable}, coords)
+
+    likelihood = partial(log_likelihoods, system, flat)
+    predictive = partial(_replicas, system, flat, result.estimator.seed)
+    small = np.int16 if observed.dtype.kind == "i" else np.float32
+    return {
+        "log_likelihood": group(likelihood, _used_cells(system, observed), float),
+        "posterior_predictive": group(predictive, observed, small),
+    }
+
+
 def combined(result: Result) -> Any:
     system, draws = result.system, result.draws
     if draws is None:
@@ -92,6 +138,7 @@ def combined(result: Result) -> Any:
         "observed_data": _observed(system.panel.ranks),
     }
     _add_hyperparameters(groups["posterior"], result)
+    groups |= _by_cell(result, draws, groups["observed_data"]["ranks"])
     if result.samples:  # A combined draw is suspect if any of its pairs' draws was.
         diverging = np.any([sample.diverging for sample in result.samples.values()], axis=0)
         groups["sample_stats"] = _dataset({"diverging": (_SAMPLE, diverging)}, {}, draws.shape)
@@ -119,6 +166,9 @@ def of_pair(result: Result, component: Component, draws: Array) -> Any:
         "posterior": _posterior(system, joint.layout, [(component[0], component[1])], draws),
         "log_likelihood": _dataset(
             {"ranks": ((*_SAMPLE, part), values)}, {part: labels}, draws.shape
+        ),
+        "log_prior": _dataset(
+            {"parameters": (_SAMPLE, log_prior(joint.layout.prior, draws))}, {}, draws.shape
         ),
         "observed_data": _observed(observed),
     }

@@ -1,0 +1,159 @@
+"""Score tests of two assumptions: proportional odds, and each pair's copula family.
+
+Neither needs the wider model to be fitted. The scores of what is tested are cleared of those of
+the fitted parameters (Neyman's C(alpha) test), so any consistent estimate serves.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, special
+
+from bayespair.backends.joint import Joint
+from bayespair.backends.outcomes import Outcome
+from bayespair.base.arrays import Array
+from bayespair.inference.hypotheses import adjusted
+from bayespair.inference.modes import estimates_alone
+from bayespair.model.margin import Margin
+from bayespair.model.system import System
+from bayespair.model.variants import spanning, with_free_slopes
+
+MOVES = ("down", "stay", "up")
+ALL_TERMS = "(all)"
+# A direction with less information rests on events that are expected less than about once. Its
+# score is far from normal, so it is left out, and the degrees of freedom fall.
+_LEAST_FOR_SLOPES, _LEAST_FOR_MOVES = 0.5, 1.0
+_TINY = 1e-200
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: int
+    p: float
+
+
+def _cleared(score: Array, information: Array, fitted: int) -> tuple[Array, Array]:
+    """The score and information of the later parameters, once the first so many are estimated."""
+    scale = np.sqrt(abs(np.diag(information)[:fitted]).clip(1e-12))
+    inverse = linalg.pinvh(information[:fitted, :fitted] / scale / scale[:, None], rtol=1e-10)
+    weights = (information[fitted:, :fitted] / scale) @ inverse / scale
+    return (
+        score[fitted:] - weights @ score[:fitted],
+        information[fitted:, fitted:] - weights @ information[:fitted, fitted:],
+    )
+
+
+def _test(score: Array, information: Array, least: float) -> Test:
+    values, vectors = np.linalg.eigh(information)
+    kept = values > least
+    if not kept.any():
+        return Test(np.nan, 0, np.nan)
+    statistic = float((score @ vectors[:, kept]) ** 2 @ (1 / values[kept]))
+    return Test(statistic, int(kept.sum()), float(special.chdtrc(kept.sum(), statistic)))
+
+
+def _expected_information(margin: Margin, x: Array) -> Array:
+    information = np.zeros((len(x), len(x)))
+    for state in range(len(margin.states)):
+        outcome = Outcome([with_free_slopes(spanning(margin, state, state))])
+        probability, gradient = outcome.probability(x)
+        weighted = gradient / np.sqrt(probability + _TINY)
+        information += weighted @ weighted.T
+    return information
+
+
+def _slope_tests(margin: Margin, estimate: Array) -> Iterator[tuple[str, Test]]:
+    terms = [label.term for label in margin.block.labels[margin.slopes]]
+    each, size = len(margin.states) - 2, len(margin.block)
+    if not terms:
+        return
+    score, information = np.zeros(0), np.zeros((0, 0))
+    if each:
+        wider = Joint.alone(with_free_slopes(margin))
+        x = np.append(estimate, np.zeros(each * len(terms)))
+        point = wider.evaluate(x)
+        curvature = point.curvature  # A unit's outcomes are too many to take expectations over.
+        if not margin.options.intercepts:
+            precision = wider.layout.prior.evaluate(x)[2]
+            curvature = _expected_information(margin, x) + np.diag(precision)
+        score, information = _cleared(point.gradient, curvature, size)
+    for number, term in enumerate(terms):
+        own = slice(number * each, (number + 1) * each)
+        yield term, _test(score[own], information[own, own], _LEAST_FOR_SLOPES)
+    yield ALL_TERMS, _test(score, information, _LEAST_FOR_SLOPES)
+
+
+def proportional_odds(system: System, adjust: str) -> pd.DataFrame:
+    """Each series is fitted alone, which is a true likelihood."""
+    rows = [
+        (margin.name, term, *test)
+        for margin, estimate in zip(system.margins, estimates_alone(system.margins), strict=True)
+        for term, test in _slope_tests(margin, estimate)
+    ]
+    table = pd.DataFrame(rows, columns=["series", "term", *Test._fields])
+    p, whole = table["p"].to_numpy(float), (table["term"] == ALL_TERMS).to_numpy(bool)
+    for family in (whole, ~whole):
+        table.loc[family, "p_adjusted"] = adjusted(p[family], adjust)
+    return table
+
+
+class Moves(NamedTuple):
+    """A pair's joint moves, as (first's move, second's move)."""
+
+    observed: Array
+    expected: Array
+    variance: Array
+    test: Test
+
+
+def _moving(margin: Margin) -> list[tuple[Margin, Array]]:
+    """For each move: the margin that spans it, and the rows in which it is possible."""
+    below, upto = (np.searchsorted(margin.states, margin.last, side) for side in ("left", "right"))
+    spans = (0, below - 1), (below, upto - 1), (upto, len(margin.states) - 1)
+    return [(spanning(margin, lowest, highest), lowest <= highest) for lowest, highest in spans]
+
+
+def _move_probabilities(
+    joint: Joint, x: Array, nodes: Sequence[tuple[float, Array | None]]
+) -> tuple[Array, Array]:
+    """As (move, move, row), and their gradients as (parameter, move, move, row)."""
+    probability, gradient = np.zeros((3, 3, joint.rows)), np.zeros((len(x), 3, 3, joint.rows))
+    *between, dependence = joint.layout.blocks[2:]
+    first, second = (enumerate(_moving(margin)) for margin in joint.margins)
+    for (i, (one, possible)), (j, (other, also)) in product(first, second):
+        outcome = Outcome([one, other], joint.copula, [dependence], between)
+        for weight, intercepts in nodes:
+            own, slopes = outcome.probability(x, intercepts)
+            probability[i, j] += weight * own * (possible & also)
+            gradient[:, i, j] += weight * slopes * (possible & also)
+    return probability, gradient
+
+
+def joint_moves(joint: Joint, x: Array, nodes: Sequence[tuple[float, Array | None]]) -> Moves:
+    """``nodes`` are the weights and values by which any intercepts are averaged over.
+
+    The test is of the four corners, given how often each series moves on its own. So it responds
+    to the copula, and hardly to a margin that is wrong about staying.
+    """
+    rows = np.flatnonzero(np.all([(m.response >= 0) & (m.last >= 0) for m in joint.margins], 0))
+    probability, gradient = (own[..., rows] for own in _move_probabilities(joint, x, nodes))
+    first, second = (np.sign(m.states[m.response] - m.last)[rows] + 1 for m in joint.margins)
+    happened = np.zeros_like(probability)
+    happened[first, second, np.arange(len(rows))] = 1
+
+    ends, always = np.eye(3)[[0, 2]], np.ones((1, 3))
+    events = np.vstack([np.kron(ends, always), np.kron(always, ends), np.kron(ends, ends)])
+    events = events.reshape(-1, 3, 3, 1)
+    centred = events - (events * probability).sum(axis=(1, 2), keepdims=True)
+    scores = np.concatenate([gradient / (probability + _TINY), centred]).reshape(len(x) + 8, -1)
+    weighted = scores * np.sqrt(probability.ravel())
+    corners = _cleared(scores @ happened.ravel(), weighted @ weighted.T, len(x) + 4)
+    return Moves(
+        happened.sum(axis=2).astype(int),
+        probability.sum(axis=2),
+        (probability * (1 - probability)).sum(axis=2),
+        _test(*corners, _LEAST_FOR_MOVES),
+    )
