@@ -6,9 +6,10 @@ viewer. Nothing is executed and nothing is fetched, while building or while read
 
 import re
 import shutil
+from xml.etree import ElementTree
 
+import ziamath
 from docutils import nodes
-from latex2mathml.converter import convert
 
 import bayespair
 
@@ -38,7 +39,8 @@ html_theme = "furo"
 html_title = f"bayespair {version}"
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
-html_math_renderer = "mathml"
+html_math_renderer = "outlines"
+ziamath.config.svg2 = False  # Or the formulas of a page would repeat the ids of their glyphs.
 html_copy_source = html_show_copyright = html_show_sphinx = False
 
 
@@ -59,15 +61,20 @@ def add_index(app, error):
 
 
 def write_formula(translator, node):
-    """As MathML, which browsers draw with no script and no font from elsewhere."""
-    if isinstance(node, nodes.math_block):
-        translator.body.append(convert(node.astext(), display="block"))
-    else:
-        translator.body.append(convert(node.astext()))
+    """As outlines, which need no script and no font on the reader's machine."""
+    inline = isinstance(node, nodes.math)
+    formula = ziamath.Latex(node.astext().strip(), size=17, inline=inline, color="currentColor")
+    drawing = formula.svgxml()
+    _, top, _, height = map(float, drawing.get("viewBox").split())
+    drawing.set("style", f"vertical-align: {-top - height:.1f}px")
+    drawing.set("role", "img")
+    drawing.set("aria-label", node.astext())
+    markup = ElementTree.tostring(drawing, encoding="unicode")
+    translator.body.append(markup if inline else f'<div class="formula">{markup}</div>')
     raise nodes.SkipNode
 
 
 def setup(app):
     app.connect("source-read", add_contents)
     app.connect("build-finished", add_index)
-    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+    app.add_html_math_renderer("outlines", (write_formula, None), (write_formula, None))

@@ -10,8 +10,11 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "notebooks"
 NOTEBOOKS = sorted(FOLDER.glob("*.ipynb"))
-# The real data that notebooks read, in the folder of shared panels.
-FILES = ["unemployment/rates.csv"]
+# The files that notebooks read, and where each is among the shared panels.
+FILES = {
+    "rates.csv": "unemployment/rates.csv",
+    "political_terror.csv": "political_terror/units.csv",
+}
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -43,8 +46,9 @@ def kernel(tmp_path, monkeypatch):
 
 @every_notebook
 def test_runs_at_reduced_size(path, kernel, shared, tmp_path, monkeypatch):
-    for source in (FOLDER / "paper", *(shared / "data" / name for name in FILES)):
-        (tmp_path / source.name).symlink_to(source)
+    (tmp_path / "paper").symlink_to(FOLDER / "paper")
+    for name, source in FILES.items():
+        (tmp_path / name).symlink_to(shared / "data" / source)
     monkeypatch.setenv("BAYESPAIR_QUICK", "1")
     notebook = nbformat.read(path, as_version=4)
     committed = figures(notebook)

@@ -21,7 +21,7 @@ def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
 
     Parameters
     ----------
-    data
+    data : Panel or pandas.DataFrame
         A panel, or a table that ``Panel`` accepts as it is.
     **options
         Arguments of ``Model`` to hold fixed in every member, such as ``covariates``.

@@ -70,7 +70,7 @@ class Backtest(Shown[Scoreboard]):
 
         Parameters
         ----------
-        prob
+        prob : float, default 0.95
             The probability of each interval.
 
         Returns
@@ -122,7 +122,7 @@ def _rivals(rivals: Any) -> dict[str, Builder]:
 def backtest(
     data: Panel | pd.DataFrame,
     build: Callable[[Panel], Any] = auto,
-    start: float = 0.7,
+    start: Any = 0.7,
     refits: int = 5,
     horizon: int = 1,
     *,
@@ -143,32 +143,33 @@ def backtest(
 
     Parameters
     ----------
-    data
+    data : Panel or pandas.DataFrame
         A panel, or a table that ``Panel`` accepts as it is.
-    build
+    build : callable, default auto
         Turns a training panel into a ``Model``, which is fitted by MAP, or into a ``Fit``.
-    start
-        The share of rows in the first training window, or their number.
-    refits
+    start : float, int or time, default 0.7
+        The share of rows in the first training window, or their number, or the first time to be
+        forecast, such as ``"2015Q1"``.
+    refits : int, default 5
         The number of windows.
-    horizon
+    horizon : int, default 1
         Steps 1 to ``horizon`` are scored.
-    method
+    method : {"joint", "average", "vote"}, default "joint"
         How to forecast, as in ``Fit.forecast``.
-    draws
+    draws : int, default 300
         Paths from each origin.
-    seed
+    seed : int, default 0
         For those paths.
-    executor, progress
+    executor, progress : optional
         As in ``Model.fit``.
-    rivals
+    rivals : dict of callables, optional
         Further forecasters by name, scored on the same cases. Each is like ``build``, or is a
         function ``(history, horizon)`` that returns probabilities by step, series and state from
         the panel up to an origin. To train once for each window, give a function of the training
         panel that returns such a function.
-    incomplete
+    incomplete : bool, default False
         Whether to forecast from origins whose last row has missing values too.
-    future_covariates
+    future_covariates : bool, default True
         Whether covariates take their true values after an origin, or stay at their last ones.
 
     Returns

@@ -34,7 +34,7 @@ class Bootstrap(Shown[Replications]):
 
         Parameters
         ----------
-        prob
+        prob : float, default 0.95
             The probability of each interval.
 
         Returns

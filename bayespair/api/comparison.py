@@ -19,14 +19,14 @@ def compare(*fits: Any, by: str = "criteria", prob: float = 0.95) -> pd.DataFram
 
     Parameters
     ----------
-    *fits
+    *fits : Fit or Model
         Fits or models: one dict by name, one list, or several arguments. Models are fitted by MAP.
-    by
+    by : {"criteria", "estimates"}, default "criteria"
         ``"criteria"`` gives a row for each fit, with the composite likelihood's AIC and BIC; lower
         is better. A fit that used rows which another could not is refitted without them.
         ``"estimates"`` gives a row for each parameter, with each fit's estimate, error and
         interval, and also takes a bootstrap.
-    prob
+    prob : float, default 0.95
         The probability of each interval.
 
     Returns

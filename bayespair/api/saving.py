@@ -12,7 +12,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
     Parameters
     ----------
-    path
+    path : str or path
         A file of this version or of any earlier one.
 
     Returns

@@ -34,28 +34,28 @@ def simulate(
 
     Parameters
     ----------
-    source
+    source : Fit or dict of lists
         A fit, or each series' thresholds in a dict. States are then 1 to d.
-    periods
+    periods : int, optional
         The number of rows. For a fit, by default as many as it had, from its first time.
-    terms
+    terms : dict of dicts, optional
         For each series, its coefficients by their ``term`` in ``fit.summary()``: ``"a.L1"``,
         ``"a.L1=3"``, a covariate, ``"trend"``, ``"inertia"`` or ``"repeat"``. The rest are zero.
-    copula, dependence
+    copula, dependence : str and float, or dicts of them, optional
         The family, by default Gaussian, and its parameter: each for all pairs, or a dict by
         pair. Parameters may be labelled as in ``fit.summary()``. With neither,
         the series are independent given the past.
-    link, covariates, seasonal
+    link, covariates, seasonal : optional
         As in ``Model``. A fit takes only ``covariates``, for times that it does not cover.
-    start
+    start : period or str, optional
         The first period, such as ``"2000Q1"``. By default the covariates' times, or 0, 1, ...
-    burn_in
+    burn_in : int, default 100
         How many steps to run, with covariates at their means, before the first row.
-    replications
+    replications : int, optional
         If given, return a list of this many independent panels.
-    seed
+    seed : int, optional
         The same seed gives the same panels.
-    units, unit_sd, unit_correlation
+    units, unit_sd, unit_correlation : optional
         The number of units, labelled from 1; the standard deviation of their intercepts, for all
         series or as a dict; and the correlation of a unit's intercepts. A fit brings its own, and
         its units get new intercepts.
@@ -67,7 +67,8 @@ def simulate(
 
     Examples
     --------
-    >>> panel = simulate(
+    >>> import bayespair as bp
+    >>> panel = bp.simulate(
     ...     {"a": [1, 3], "b": [1, 3]},
     ...     200,
     ...     terms={"a": {"a.L1": -1.0}, "b": {"a.L1": -0.5, "b.L1": -0.5}},

@@ -36,17 +36,17 @@ def study(
 
     Parameters
     ----------
-    panels
+    panels : iterable of Panel
         The replications, such as those of ``simulate``.
-    fit
+    fit : callable, or dict of callables
         A function from a panel to a ``Fit`` or to a dict of named ones. Or a dict of named
         functions, so that each is timed alone and fails alone. For NUTS, give it a seed.
-    truth
+    truth : dict or pandas.Series, optional
         The true values, by the names in ``Fit.summary``. A copula's series may be in either
         order. Names that no fit has get a warning.
-    prob
+    prob : float, default 0.95
         The probability of each interval.
-    executor, progress
+    executor, progress : optional
         As in ``Model.fit``. Each panel is one job, within which fits are serial.
 
     Returns

@@ -42,11 +42,11 @@ def gumbel_design(periods: int = 500, *, replications: int | None = None, seed: 
 
     Parameters
     ----------
-    periods
+    periods : int, default 500
         The number of rows.
-    replications
+    replications : int, optional
         How many independent panels to draw, if more than one is wanted.
-    seed
+    seed : int, optional
         The same seed gives the same panels.
 
     Returns
@@ -56,7 +56,8 @@ def gumbel_design(periods: int = 500, *, replications: int | None = None, seed: 
 
     Examples
     --------
-    >>> gumbel_design(100, seed=1).names
+    >>> import bayespair as bp
+    >>> bp.datasets.gumbel_design(100, seed=1).names
     ('a', 'b', 'c')
     """
     options: dict[str, Any] = _DESIGNS["gumbel"] | {"replications": replications, "seed": seed}
@@ -73,11 +74,11 @@ def gaussian_design(
 
     Parameters
     ----------
-    periods
+    periods : int, default 500
         The number of rows.
-    replications
+    replications : int, optional
         How many independent panels to draw, if more than one is wanted.
-    seed
+    seed : int, optional
         The same seed gives the same panels.
 
     Returns
@@ -87,7 +88,8 @@ def gaussian_design(
 
     Examples
     --------
-    >>> len(gaussian_design(100, replications=3, seed=1))
+    >>> import bayespair as bp
+    >>> len(bp.datasets.gaussian_design(100, replications=3, seed=1))
     3
     """
     options: dict[str, Any] = _DESIGNS["gaussian"] | {"replications": replications, "seed": seed}
@@ -99,8 +101,8 @@ def truth(design: str) -> pd.Series:
 
     Parameters
     ----------
-    design
-        ``"gumbel"`` or ``"gaussian"``.
+    design : {"gumbel", "gaussian"}
+        That of `gumbel_design` or of `gaussian_design`.
 
     Returns
     -------
@@ -109,7 +111,8 @@ def truth(design: str) -> pd.Series:
 
     Examples
     --------
-    >>> float(truth("gumbel")["copula[all, all]"])
+    >>> import bayespair as bp
+    >>> float(bp.datasets.truth("gumbel")["copula[all, all]"])
     2.0
     """
     one_of("design", design, _DESIGNS)

@@ -34,7 +34,8 @@ def simulated_air() -> Panel:
 
     Examples
     --------
-    >>> simulated_air().states["Centre"]
+    >>> import bayespair as bp
+    >>> bp.datasets.simulated_air().states["Centre"]
     ('good', 'fair', 'poor', 'bad')
     """
     thresholds = {
@@ -66,7 +67,8 @@ def simulated_wind() -> pd.DataFrame:
 
     Examples
     --------
-    >>> simulated_wind().shape
+    >>> import bayespair as bp
+    >>> bp.datasets.simulated_wind().shape
     (380, 1)
     """
     days = pd.period_range("2024-01-01", periods=_AIR_DAYS + 14, freq="D", name="day")
@@ -88,7 +90,8 @@ def simulated_ratings() -> Panel:
 
     Examples
     --------
-    >>> len(simulated_ratings())
+    >>> import bayespair as bp
+    >>> len(bp.datasets.simulated_ratings())
     100
     """
     thresholds = dict.fromkeys(["Banks", "Energy", "Retail", "Telecom"], (8.0, 13.5, 19.0))
@@ -112,7 +115,8 @@ def simulated_diaries() -> Panel:
 
     Examples
     --------
-    >>> simulated_diaries().codes.shape
+    >>> import bayespair as bp
+    >>> bp.datasets.simulated_diaries().codes.shape
     (40, 28, 3)
     """
     persons, days = 40, 28

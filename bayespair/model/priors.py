@@ -89,37 +89,38 @@ class Priors:
 
     Parameters
     ----------
-    thresholds
+    thresholds : tuple of float, optional
         Normal, for the threshold nearest a series' median when every regressor is at its mean.
-    gaps
+    gaps : tuple of float, optional
         Mean and standard deviation of a gamma, for the distance between adjacent thresholds.
-    own_lags, cross_lags
+    own_lags, cross_lags : tuple of float, optional
         Normal, for one step in rank. The location applies to lag 1; longer lags centre on zero.
-    covariates
+    covariates : tuple of float, optional
         Normal, for one standard deviation of a number, or for a level or a seasonal wave.
-    inertia
+    inertia : tuple of float, optional
         Mean and standard deviation of a gamma.
-    repeat
+    repeat : tuple of float, optional
         Mean and standard deviation of a beta, for a DAR margin's chance of repeating.
-    copula
+    copula : tuple of float, optional
         Normal within the family's range, for its first parameter.
-    lag_decay
+    lag_decay : float, default 0
         The cross lags' scale at lag ``l`` is divided by ``l ** lag_decay``.
-    terms
+    terms : dict of tuples, optional
         Overrides for single parameters, by their names in ``fit.summary()`` and in their units.
         ``"thresholds[Spain]"`` and ``"gaps[Spain]"`` set those of one series.
-    memory, common
+    memory, common : tuple of float, optional
         Normal, for one rank. ``memory`` also serves own lags under relative coding.
-    volatility
+    volatility : tuple of float, optional
         Normal, on the log-odds of a DAR margin's chance of repeating.
-    scale
+    scale : tuple of float, optional
         Normal, on the log of the scale: for ``scale=``, and for volatility without DAR.
-    unit_sd
+    unit_sd : tuple of float, optional
         Mean and standard deviation of a gamma, for the spread of the units' intercepts.
 
     Examples
     --------
-    >>> Priors(cross_lags=(0, 0.5), terms={"lag[Spain, Italy.L1]": (-1, 0.3)})
+    >>> import bayespair as bp
+    >>> bp.Priors(cross_lags=(0, 0.5), terms={"lag[Spain, Italy.L1]": (-1, 0.3)})
     Priors(cross_lags=(0.0, 0.5), terms={'lag[Spain, Italy.L1]': (-1.0, 0.3)})
     """
 

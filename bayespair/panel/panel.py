@@ -90,12 +90,13 @@ class Panel:
 
     Examples
     --------
+    >>> import bayespair as bp
     >>> import pandas as pd
     >>> rates = pd.DataFrame(
     ...     {"Spain": [14.1, 13.2, 9.9], "Italy": [9.5, None, 7.6]},
     ...     index=["2020Q1", "2020Q2", "2020Q3"],
     ... )
-    >>> panel = Panel(rates, cuts=[8, 13.2])
+    >>> panel = bp.Panel(rates, cuts=[8, 13.2])
     >>> panel.ranks
             Spain  Italy
     2020Q1    3.0    2.0
@@ -265,9 +266,10 @@ class Panel:
 
         Examples
         --------
+        >>> import bayespair as bp
         >>> import pandas as pd
         >>> diary = {"id": list("aabb"), "day": [1, 2, 2, 3], "x": [1, 2, 2, 1], "y": [2, 1, 1, 1]}
-        >>> Panel(pd.DataFrame(diary), unit="id").select("b").ranks
+        >>> bp.Panel(pd.DataFrame(diary), unit="id").select("b").ranks
                x    y
         day
         1    NaN  NaN
@@ -315,8 +317,9 @@ class Panel:
 
         Examples
         --------
+        >>> import bayespair as bp
         >>> import pandas as pd
-        >>> panel = Panel(pd.DataFrame({"a": [1, 2, 3, 1, 2], "b": [2, 1, 2, 3, 1]}))
+        >>> panel = bp.Panel(pd.DataFrame({"a": [1, 2, 3, 1, 2], "b": [2, 1, 2, 3, 1]}))
         >>> float(panel.kendall(lag=1).loc["b", "a"])
         1.0
         """

@@ -125,9 +125,10 @@ def read(
 
     Examples
     --------
+    >>> import bayespair as bp
     >>> import io
     >>> file = io.StringIO("Rates\\nquarter;Spain;Italy\\nQ2 2020;15,3;:\\nQ1 2020;13,4 p;9,4")
-    >>> read(file, cuts=[10, 14]).ranks
+    >>> bp.read(file, cuts=[10, 14]).ranks
              Spain  Italy
     quarter
     2020Q1     2.0    1.0
