@@ -9,9 +9,12 @@ from bayespair.plots.bands import panel
 from bayespair.plots.forecasts import forecast
 from bayespair.plots.intervals import estimates, pairs
 from bayespair.plots.links import dependence, influence
+from bayespair.plots.moves import joint_moves
 from bayespair.plots.predictive import checks
+from bayespair.plots.residuals import residuals
 from bayespair.plots.responses import response
 from bayespair.plots.studies import study
+from bayespair.plots.units import units
 
 __all__ = [
     "calibration",
@@ -20,9 +23,12 @@ __all__ = [
     "estimates",
     "forecast",
     "influence",
+    "joint_moves",
     "pairs",
     "panel",
+    "residuals",
     "response",
     "skill",
     "study",
+    "units",
 ]

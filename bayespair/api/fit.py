@@ -389,7 +389,7 @@ class Fit(Shown[Fitted]):
         Dunn and Smyth (1996). Randomized quantile residuals. Journal of Computational and
         Graphical Statistics 5.
         """
-        return checking.residuals(self._result, generator(seed))
+        return checking.residuals(self._result, entropy(seed))
 
     def residual_correlations(
         self, lags: int = 4, adjust: str = "holm", seed: Seed = 0
@@ -411,7 +411,7 @@ class Fit(Shown[Fitted]):
             The ``correlation`` of each ``series`` with the series ``after``, ``lag`` periods
             earlier, over so many ``rows``. ``p`` is too large at lags that the model has.
         """
-        return checking.residual_correlations(self._result, lags, adjust, generator(seed))
+        return checking.residual_correlations(self._result, lags, adjust, entropy(seed))
 
     def joint_moves(self, adjust: str = "holm") -> pd.DataFrame:
         """How often each pair moved down, stayed or moved up together, against what is expected.

@@ -27,7 +27,9 @@ def _timeline(result: Result) -> Timeline:
     return timeline_of(system, result.estimate, system.panel.codes, system.regressors.exogenous)
 
 
-def residuals(result: Result, rng: np.random.Generator) -> pd.DataFrame:
+def residuals(result: Result, seed: int) -> pd.DataFrame:
+    # A stream of its own, since the panel may well have been simulated from this same seed.
+    rng = np.random.default_rng([seed, 3])
     system, data = result.system, result.system.regressors
     mass = one_step(system, result.estimate[None], _timeline(result), data.exogenous, data.rows)
     codes = data.codes[data.rows, :, None].clip(0)
@@ -40,12 +42,10 @@ def residuals(result: Result, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(np.where(data.used, values, np.nan), ranks.index, ranks.columns)
 
 
-def residual_correlations(
-    result: Result, lags: int, adjust: str, rng: np.random.Generator
-) -> pd.DataFrame:
+def residual_correlations(result: Result, lags: int, adjust: str, seed: int) -> pd.DataFrame:
     names, periods = result.system.names, len(result.system.panel)
     lags = whole_number("lags", lags, 1, periods - 1)
-    table = residuals(result, rng)
+    table = residuals(result, seed)
     values = (table - table.mean()).to_numpy().reshape(-1, periods, len(names))
     seen, values = np.isfinite(values).astype(float), np.nan_to_num(values)
 
