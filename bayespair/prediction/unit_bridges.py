@@ -9,15 +9,15 @@ from bayespair.prediction.paths import bridge
 from bayespair.prediction.steps import Stepper
 
 _RUN_IN = 10  # Rows in which a series that a unit never had moves away from its median state.
-_LEAST_PARTICLES, _DRAWS_EACH = 1000, 10
+_LEARNING = 25  # The same, where those rows must also tell of the unit's intercepts.
+_LEAST_PARTICLES = 1000
+_FEW_UNITS = 10  # More units than this share the particles that so many would have.
 
 
-def _lacking(timeline: Timeline, stops: Array) -> Array:
-    """As (stop, series): whether the unit had no value of the series before that row."""
-    by_unit = timeline.codes.reshape(-1, timeline.periods, timeline.codes.shape[1])
-    unit, time = np.divmod(stops - 1, timeline.periods)
-    earlier = np.arange(timeline.periods) <= time[:, None]
-    return ~((by_unit[unit] >= 0) & earlier[..., None]).any(axis=1)
+def _run_in(timeline: Timeline, stop: int) -> int:
+    """Where every margin needs the absent series' lag, the filter has learned nothing."""
+    filtered = timeline.before(np.array([stop])).intercepts
+    return _LEARNING if filtered and np.allclose(filtered.means, 0) else _RUN_IN
 
 
 def unit_bridge(
@@ -35,28 +35,15 @@ def unit_bridge(
     A series that the unit never had would send it back to the unit's first row, and the long way
     would leave few of its draws of the intercepts. Such a series gets a short run-in.
     """
-    (lacking,) = _lacking(timeline, np.array([stop]))
-    if lacking.any() and not lacking.all():
-        own = timeline.codes[(stop - 1) // timeline.periods * timeline.periods : stop, ~lacking]
-        gap = len(own) - np.flatnonzero((own >= 0).all(axis=1)).max(initial=0)
-        run_in = len(own) - np.flatnonzero((own >= 0).any(axis=1))[-1] + _RUN_IN
+    seen = timeline.codes[(stop - 1) // timeline.periods * timeline.periods : stop] >= 0
+    had = seen.any(axis=0)
+    if had.any() and not had.all():
+        gap = len(seen) - np.flatnonzero(seen[:, had].all(axis=1)).max(initial=0)
+        run_in = len(seen) - np.flatnonzero(seen.any(axis=1))[-1] + _run_in(timeline, stop)
         longest = min(longest, int(max(gap, run_in)))
-    particles = min(draws, max(_LEAST_PARTICLES, draws // _DRAWS_EACH))
+    units = len(timeline.codes) // timeline.periods
+    particles = min(draws, max(_LEAST_PARTICLES, draws * _FEW_UNITS // units))
     history, worth = bridge(system, stepper, timeline, exogenous, stop, particles, rng, longest)
     if history.paths == 1:
         return history, draws
     return history.take(np.arange(draws) % particles), worth
-
-
-def ready_histories(timeline: Timeline, stops: Array) -> tuple[Array, History]:
-    """Which rows follow a complete one, and their histories, for a backtest.
-
-    A series that a unit has not had yet is not scored, so its median state stands in for it.
-    """
-    known = timeline.codes[stops - 1] >= 0
-    if timeline.regressors.panel.units:
-        known |= _lacking(timeline, stops)
-    ready, typical = known.all(axis=1), timeline.regressors.typical
-    history = timeline.before(stops[ready])
-    rows = tuple(np.where(row < 0, typical, row) for row in history.rows)
-    return ready, history._replace(rows=rows)
