@@ -8,7 +8,7 @@ from typing import Any
 import bayespair as bp
 from bayespair.api.model import model_of
 from bayespair.api.shown import inside
-from bayespair.cli import sources, streams, values
+from bayespair.cli import sources, streams
 from bayespair.cli.fitting import Request
 from bayespair.cli.options import Running, given
 from bayespair.cli.specifying import recipe
@@ -18,9 +18,14 @@ from bayespair.workflows.refitting import plan_again
 Build = Callable[[Panel], Any]
 
 
-def first_window(typed: str) -> int | float:
-    """``--start``: a number of rows, or their share."""
-    return int(typed) if typed.isdecimal() else values.real("--start", typed)
+def first_window(typed: str) -> int | float | str:
+    """``--start``: a number of rows, their share, or a time."""
+    if typed.isdecimal():
+        return int(typed)
+    try:
+        return float(typed)
+    except ValueError:
+        return typed
 
 
 def _fitted(build: Build, settings: dict[str, Any], panel: Panel) -> "bp.Fit":

@@ -58,6 +58,7 @@ FitTable = Literal[
     "effects",
     "criteria",
     "checks",
+    "prior-sensitivity",
     "bootstrap",
     "pairs",
     "rows",
@@ -284,7 +285,7 @@ def backtest(
     Parameters
     ----------
     start
-        The share of rows in the first training window, or their number.
+        The share of rows in the first window, their number, or the first time to forecast.
     refits
         The number of expanding windows.
     horizon

@@ -14,7 +14,15 @@ import pandas as pd
 
 from bayespair.cli import streams
 from bayespair.cli.wording import translate
-from bayespair.display.blocks import Block, Bullets, Heading, Paragraph, frame_table, time_labels
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    frame_table,
+    time_labels,
+)
 from bayespair.readers import write_csv
 
 _REDIRECTED_WIDTH = 80
@@ -25,6 +33,8 @@ def _reworded(block: Block) -> Block:
         return Paragraph(translate(block.text))
     if isinstance(block, Bullets):
         return block._replace(items=[translate(item) for item in block.items])
+    if isinstance(block, Facts):
+        return Facts([(name, translate(value)) for name, value in block.rows])
     return block
 
 

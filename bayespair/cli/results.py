@@ -46,6 +46,11 @@ _CAPTIONS = {
         "A small p means that the model's panels are unlike the data.",
         3,
     ),
+    "prior-sensitivity": (
+        "Which estimates does the prior decide?",
+        "prior and likelihood say how far the estimate moves when each counts for more.",
+        1,
+    ),
     "bootstrap": ("Parametric bootstrap", f"{SIGN} ratio is its error over the fit's own.", 3),
     "rows": ("Rows of each series", "", 1),
     "choices": ("The tables that choices were made from", "", 3),
@@ -159,6 +164,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
         "effects": lambda: fit.effects(**only("prob", "seed", "of")),
         "criteria": lambda: fit.criteria().to_frame().T.astype({"rows": int}),
         "checks": lambda: fit.check(*only("replications").values(), **only("prob", "seed")),
+        "prior-sensitivity": lambda: fit.prior_sensitivity().reset_index(),
         "bootstrap": lambda: fit.bootstrap(
             executor=executor, **only("replications", "seed", "progress")
         ).summary(**prob),

@@ -75,6 +75,7 @@ def test_json_is_strict_and_warnings_stay_out_of_it(run, panel):
         ("--memory 1.5,b=no --common c", {"memory": {"a": 1.5, "c": 1.5}, "common": {"c": True}}),
         ("--coding relative --priors pooled", {"coding": "relative", "priors": "pooled"}),
         ("--priors shrink", {"priors": "shrink"}),
+        ("--priors hierarchical", {"priors": "hierarchical"}),
         (
             "--priors cross_lags=0,0.1 --priors 'lag[a, a.L1]=-3,0.2'",
             {"priors": bp.Priors(cross_lags=(0, 0.1), terms={"lag[a, a.L1]": (-3, 0.2)})},
@@ -121,6 +122,7 @@ def test_choices_are_made_and_explained(run, panel):
         ("effects --of b", lambda fit: fit.effects(of="b")),
         ("checks --replications 20 --seed 3", lambda fit: fit.check(20, seed=3)),
         ("bootstrap --replications 2 --seed 3", lambda fit: fit.bootstrap(2, seed=3).summary()),
+        ("prior-sensitivity", lambda fit: fit.prior_sensitivity().reset_index()),
         ("members", lambda fit: fit.members.reset_index()),
         ("cov", lambda fit: fit.cov.reset_index()),
     ],

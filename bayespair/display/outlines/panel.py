@@ -74,7 +74,7 @@ def of_panel(panel: Panel) -> list[Block]:
         "Time": extent(panel),
         "Units": about_units(panel) if panel.units else None,
         "Cuts": _cuts(panel),
-        "Gaps": some(gaps) or "none",
+        "Empty periods": some(gaps) or "none",
     }
     units = f" in {counted(len(panel.units), 'unit')}" if panel.units else ""
     blocks: list[Block] = [
