@@ -96,25 +96,59 @@ class Forecast(Shown[Futures | UnitFutures]):
         return Forecast(self._plain.select(unit))
 
     def mode(self) -> pd.DataFrame:
-        """The most probable state of each series in each period."""
+        """The most probable state of each series in each period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by series, in the user's labels.
+        """
         return self._plain.mode()
 
     def median(self) -> pd.DataFrame:
-        """The lowest state whose cumulative probability reaches one half."""
+        """The lowest state whose cumulative probability reaches one half.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by series, in the user's labels.
+        """
         return self._plain.median()
 
     def to_frame(self) -> pd.DataFrame:
-        """One row for each step, series and state, with the user's labels."""
+        """One row for each step, series and state, with the user's labels.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``step``, ``time``, ``series``, ``state`` and ``probability``.
+        """
         return self._plain.to_frame()
 
     def credible_sets(self, prob: float = 0.9) -> pd.DataFrame:
-        """The fewest adjacent states that hold ``prob``, from ``lowest`` to ``highest``."""
+        """The fewest adjacent states that hold ``prob``, from ``lowest`` to ``highest``.
+
+        Parameters
+        ----------
+        prob
+            The least probability that a set must hold.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each step and series, with the ``probability`` that its set does hold.
+        """
         return self._plain.credible_sets(prob)
 
     def time_to_change(self) -> pd.DataFrame:
         """The probability that each series first leaves its last state at each step.
 
         The last row, ``"later"``, is the chance that it stays to the end of the horizon.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Step by series. Each column sums to 1.
         """
         return self._plain.time_to_change()
 
@@ -142,6 +176,11 @@ class Forecast(Shown[Futures | UnitFutures]):
             The first so many steps, or one step. By default, the whole horizon.
         when
             Whether the event must happen at ``"any"`` of those steps, or at ``"all"``.
+
+        Returns
+        -------
+        float or pandas.Series
+            The probability, or with units one for each.
         """
         return self._plain.probability(
             event, at_least=at_least, at_most=at_most, equal=equal, within=within, at=at, when=when

@@ -73,7 +73,21 @@ def skill(
 ) -> Any:
     """The model's score beside the baselines' and rivals', and its difference from each.
 
-    ``score`` is ``"rps"``, ``"log_score"``, ``"accuracy"`` or ``"joint"``.
+    Parameters
+    ----------
+    backtest
+        From ``bp.backtest``.
+    score
+        ``"rps"``, ``"log_score"``, ``"accuracy"`` or ``"joint"``.
+    prob
+        The probability of the differences' intervals.
+    figure
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With the scores on its first axes, and the differences on its second.
 
     Examples
     --------
@@ -117,6 +131,20 @@ def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None)
     """How often a state came, against the probability that it was given ``horizon`` steps before.
 
     The Markov chain and any rivals are drawn beside the model. Larger marks rest on more cases.
+
+    Parameters
+    ----------
+    backtest
+        From ``bp.backtest``.
+    horizon
+        Which step of the forecasts to show.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A reliability diagram, with a line for each forecaster.
 
     Examples
     --------

@@ -82,6 +82,18 @@ def panel(data: Panel | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     block of rows. Slice the panel to see single periods. With many units, each column shows the
     shares of the states among them. ``data.select(labels)`` gives a few a band each.
 
+    Parameters
+    ----------
+    data
+        A panel, or a DataFrame that ``Panel`` accepts as it is.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With one band for each series, or for each series of a few units.
+
     Examples
     --------
     >>> import bayespair as bp

@@ -122,8 +122,15 @@ def estimates(
     most
         Show only so many terms of each series: those with the largest ``abs(z)``. By default all,
         up to 180 in the whole figure. The figure says if any are left out.
+    prob
+        The probability of the intervals.
     figure
-        An empty figure or subfigure to draw on. It is returned.
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each series, and one for each kind of pair parameter.
 
     Examples
     --------
@@ -167,8 +174,28 @@ def pairs(
 ) -> Any:
     """Each pair's own estimate of a series' parameters, above the combined estimate.
 
-    Pairs that disagree by more than the interval suggest a wrong copula or margin. The options
-    are those of ``estimates``.
+    Pairs that disagree by more than the interval suggest a wrong copula or margin.
+
+    Parameters
+    ----------
+    fit
+        A fit with several pairs.
+    series
+        A name or a list of names. By default, all.
+    kind
+        One or several values of the summary's ``kind``, or ``"all"``. By default, the terms that
+        raise or lower a series.
+    most
+        Show only so many terms of each series: those with the largest ``abs(z)``.
+    prob
+        The probability of the combined estimate's interval.
+    figure
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each series.
 
     Examples
     --------

@@ -97,6 +97,26 @@ def influence(
     "lowers" hold at the level ``prob`` after ``adjust`` allows for the whole table; "may raise"
     and "may lower" hold only as single tests.
 
+    Parameters
+    ----------
+    fit
+        A fit in which series enter each other's equations.
+    prob
+        One minus the level of the tests.
+    adjust
+        ``"holm"`` or, for the false discovery rate, ``"fdr"``.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With a row for each predictor, and a column for each series that it may predict.
+
+    Notes
+    -----
+    Each cell is a Wald test of all the predictor's lags, in the sense of Granger (1969).
+
     Examples
     --------
     >>> import bayespair as bp
@@ -199,8 +219,23 @@ def taus(fit: Fit, prob: float = 0.95) -> pd.DataFrame:
 def dependence(fit: Fit, *, series: Any = None, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """Each pair's Kendall's tau in the same period, given the past, with its interval.
 
-    More than 36 pairs are shown as a matrix. ``series``, a name or a list, keeps the pairs that
-    have one of these series.
+    More than 36 pairs are shown as a matrix. With units, this is dependence within a unit.
+
+    Parameters
+    ----------
+    fit
+        A fit with at least one pair.
+    series
+        A name or a list of names, which keeps the pairs that have one of them. By default, all.
+    prob
+        The probability of the intervals.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With a row for each pair, or the matrix.
 
     Examples
     --------

@@ -54,6 +54,23 @@ def checks(table: pd.DataFrame, *, figure: FigureBase | None = None) -> Any:
     An interval that misses the diagonal is a feature of the data that the model does not
     reproduce. The furthest are named.
 
+    Parameters
+    ----------
+    table
+        From ``Fit.check`` or ``Model.check``.
+    figure
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each kind of statistic.
+
+    References
+    ----------
+    Gelman, Meng and Stern (1996), Posterior predictive assessment of model fitness via realized
+    discrepancies, Statistica Sinica 6, 733-807.
+
     Examples
     --------
     >>> import bayespair as bp

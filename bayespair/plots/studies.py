@@ -94,7 +94,12 @@ def study(
     parameters, kind
         The names or the kinds of the parameters to show. By default, all.
     figure
-        An empty figure or subfigure to draw on. It is returned.
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each parameter.
 
     Examples
     --------

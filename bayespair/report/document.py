@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from bayespair.api.backtest import Backtest
 from bayespair.api.backtest import backtest as run_backtest
@@ -22,11 +23,13 @@ from bayespair.base.version import __version__
 from bayespair.display.outlines.panel import extent
 from bayespair.errors import DataError, FitWarning, ModelError, some
 from bayespair.model.priors import Priors
-from bayespair.panel.labels import printable
+from bayespair.panel import Panel
+from bayespair.panel.labels import counted, printable
 from bayespair.report import sections
 from bayespair.report.recipe import code, refit
 
 _TRAINING, _LEAST_TESTED, _MOST_STEPS = 0.7, 10, 12
+_LEAST_TIMES, _REFITS, _UNIT_REFITS = 3, 5, 2
 _PATH_CELLS = 2**25
 
 
@@ -36,24 +39,40 @@ def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | 
             inside(fit).result.system.regressors.covariates.require(fit.model.panel.future(horizon))
         except ModelError as error:
             return str(error)
-    draws = min(10_000, max(1_000, _PATH_CELLS // (horizon * len(fit.model.panel.names))))
-    return fit.forecast(horizon, draws=draws, seed=seed, covariates=covariates)
+    panel = fit.model.panel
+    draws = min(10_000, _PATH_CELLS // (horizon * len(panel.names))) // (len(panel.units) or 1)
+    return fit.forecast(horizon, draws=max(draws, 1_000), seed=seed, covariates=covariates)
+
+
+def _training_rows(panel: Panel) -> int:
+    """With units, a late series is often the point, so the first fit sees half of its periods."""
+    rows = int(_TRAINING * len(panel))
+    if not panel.units:
+        return rows
+    seen = (np.flatnonzero(own) for own in (panel.codes >= 0).any(axis=0).T)
+    return max(rows, *(int(times[len(times) // 2]) + 1 for times in seen))
 
 
 def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     panel, plan = fit.model.panel, inside(fit).plan
-    tested = len(panel) - int(_TRAINING * len(panel))
-    if tested < _LEAST_TESTED:
+    training = _training_rows(panel)
+    tested = len(panel) - training
+    least = max(-(-_LEAST_TESTED // (len(panel.units) or 1)), _LEAST_TIMES)
+    if tested < least:
         return sections.skill(
-            f"The data is too short: a test holds back the last {1 - _TRAINING:.0%} of it, which "
-            f"would be {tested} periods, and needs at least {_LEAST_TESTED}."
+            f"The data is too short: a test holds back up to {1 - _TRAINING:.0%} of it, which "
+            f"would be {counted(tested, 'period')}, and needs at least {least}."
         )
     build = partial(refit, plan, replace(inside(fit).result.estimator.quick, method="map"))
     steps = min(horizon, tested // 3, _MOST_STEPS)
+    # Among many units some always have gaps, and each period brings many cases.
+    refits, incomplete = (_UNIT_REFITS, True) if panel.units else (_REFITS, False)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # The page lists them by window.
-            result = run_backtest(panel, build, _TRAINING, horizon=steps, **running)
+            result = run_backtest(
+                panel, build, training, refits, steps, incomplete=incomplete, **running
+            )
     except (DataError, ModelError) as error:
         return sections.skill(f"The test failed on the earlier part of the data. {error}")
 

@@ -58,7 +58,7 @@ def refit(plan: Plan, estimator: Estimator, training: Panel) -> Fit:
 
 def code(fit: Fit, report: Mapping[str, str]) -> str:
     """Python that fits the model and writes the page, whose arguments are given as code."""
-    model, result = inside(fit).plan, inside(fit).result.estimator
+    model, estimator = inside(fit).plan, inside(fit).result.estimator
     short = {
         name: _short(name, x, model.panel.names)
         for name, x in model.specification.arguments().items()
@@ -80,11 +80,15 @@ def code(fit: Fit, report: Mapping[str, str]) -> str:
         lines.append("# covariates are those that the model was given.")
     maker = "model = bp.auto" if searched else "model = bp.Model"
     lines.append(_call(maker, ["panel", *(f"{name}={text}" for name, text in words.items())]))
-    fitting = [f"method={fit.method!r}"] * (fit.method != "map")
+    combined = any(sample.attempts == 0 for sample in inside(fit).result.samples.values())
+    fitting = ["traces"] if combined else [f"method={fit.method!r}"] * (fit.method != "map")
     fitting += [f"weights={fit.weights!r}"] * (fit.weights != "hessian")
     fitting += [f"errors={fit.errors!r}"] * (fit.errors != model.default_errors(fit.method))
-    if result.sampling:
-        fitting += [f"seed={result.seed}", *(f"{k}={x}" for k, x in vars(result.sampling).items())]
-    lines.append(_call("fit = model.fit", fitting))
+    if combined:
+        lines.append("# traces are your own draws from each model.pair(first, second).")
+    elif estimator.sampling:
+        settings = {"seed": estimator.seed} | vars(estimator.sampling)
+        fitting += [f"{name}={value}" for name, value in settings.items()]
+    lines.append(_call("fit = model.combine" if combined else "fit = model.fit", fitting))
     page = ['"report.html"', *(f"{name}={text}" for name, text in report.items())]
     return "\n".join([*lines, _call("fit.report", page)])

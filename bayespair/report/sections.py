@@ -23,6 +23,7 @@ from bayespair.display.blocks import (
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.display.outlines.fit import of_fit
 from bayespair.display.outlines.forecast import of_forecast
+from bayespair.display.outlines.model import priors_name
 from bayespair.display.outlines.panel import extent, of_panel
 from bayespair.errors import some
 from bayespair.panel import Panel
@@ -30,13 +31,16 @@ from bayespair.panel.labels import counted
 from bayespair.panel.panel import describe
 from bayespair.plots.links import verdicts
 from bayespair.plots.selection import SIGNED_KINDS
-from bayespair.report import sentences
+from bayespair.plots.units import units as plot_units
+from bayespair.report import sentences, units
 from bayespair.report.pictures import Picture, picture
 from bayespair.report.sentences import RULES, Finding, percent, periods
 
 _MOST_IN_PAIRS_PLOT = 10
 _MOST_PAIRS_LISTED = 500
 _MOST_ESTIMATES = 48
+_MOST_UNFOLDED = 10
+_BORROWING = ("shrink", "hierarchical", "pooled")
 
 
 class Details(NamedTuple):
@@ -55,12 +59,17 @@ class Section(NamedTuple):
 
 
 def data(panel: Panel) -> Section:
-    missing = int((panel.codes < 0).sum())
-    gaps = f"{missing:,} of the {panel.codes.size:,} values" if missing else "No value"
+    codes = panel.codes
+    if panel.units:  # A unit lacks nothing before its first row, or after its last.
+        seen = codes.max(axis=2) >= 0
+        codes = codes[(seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)]
+    missing = int((codes < 0).sum())
+    gaps = f"{missing:,} of the {codes.size:,} values" if missing else "No value"
+    within = " between a unit's first period and its last" * bool(panel.units)
     words = (
         f"There are {len(panel.names)} series: {some(panel.names, 12)}. They cover "
         f"{extent(panel)}. In each period a series is in one of a few ordered states, from low to "
-        f"high. {gaps} {'are' if missing > 1 else 'is'} missing."
+        f"high. {gaps} {'are' if missing > 1 else 'is'} missing{within}."
     )
     blocks: list[Any] = [
         Paragraph(words),
@@ -70,31 +79,42 @@ def data(panel: Panel) -> Section:
     return Section("data", "The data", blocks, warnings=describe(panel).warnings)
 
 
-def _likeliest(forecast: Forecast) -> Table:
-    steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
-    panel, rows = forecast.history, []
-    for k, (name, states) in enumerate(panel.states.items()):
-        seen = panel.codes[panel.codes[:, k] >= 0, k]
-        chances = inside(forecast).probabilities[steps, k]
-        cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
-        rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
-    return Table(["series", "last seen", *(times[step] for step in steps)], rows, "llll")
-
-
-def _nowcast(forecast: Forecast) -> list[Block]:
-    if not (missing := sentences.likeliest_now(forecast)):
-        return []
+def _nowcast_opening(forecast: Forecast) -> list[Block]:
     (time,) = periods(forecast.history.index[-1:])
     words = (
         "Each simulated future starts by filling in these values. Series that move together tell "
         "of one another, so any values that are known for that period count too."
     )
+    return [Heading(f"Nowcast: what is still missing for {time}"), Paragraph(words)]
+
+
+def _nowcast(forecast: Forecast) -> list[Block]:
+    if not (missing := sentences.likeliest_now(forecast)):
+        return []
     rows = [(name, state, percent(p)) for name, state, p in missing]
     return [
-        Heading(f"Nowcast: what is still missing for {time}"),
-        Paragraph(words),
+        *_nowcast_opening(forecast),
         Table(["series", "likeliest state", "chance"], rows, "llr"),
     ]
+
+
+def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
+    chances = units.next_moves(forecast)
+    blocks = [
+        *opening,
+        *units.movers(forecast, chances),
+        Details("Each unit's likeliest state, and its chance", units.each_forecast(forecast)),
+    ]
+    findings = [units.on_forecast(forecast, chances)]
+    if (missing := units.nowcasts(forecast)).rows:
+        listing = abridged(missing, _MOST_PAIRS_LISTED, "forecast.nowcast")
+        blocks += _nowcast_opening(forecast)
+        if len(missing.rows) > _MOST_UNFOLDED:
+            blocks.append(Details(f"The {len(missing.rows):,} missing values", listing))
+        else:
+            blocks += listing
+        findings.insert(0, units.on_nowcast(forecast, missing))
+    return Section("forecasts", "Forecasts", blocks, findings)
 
 
 def _members(fit: Fit) -> list[Block]:
@@ -117,18 +137,23 @@ def forecasts(forecast: Forecast | str) -> Section:
     if isinstance(forecast, str):
         words = f"No forecast could be made. {forecast}"
         return Section("forecasts", "Forecasts", [Paragraph(words)], warnings=[words])
+    by_unit = bool(forecast.history.units)
     words = (
-        f"The model simulated {len(inside(forecast).codes):,} possible futures, each "
-        f"{counted(len(forecast.index), 'period')} long. The darker a state, the likelier it is. "
-        "These chances allow for uncertainty in the estimates, but assume that the series go on "
-        "behaving as they have."
+        f"The model simulated {forecast.paths.sizes['draw']:,} possible futures"
+        f"{' for every unit' * by_unit}, each {counted(len(forecast.index), 'period')} long. The "
+        "darker a state, the likelier it is. These chances allow for uncertainty in the estimates, "
+        "but assume that the series go on behaving as they have."
     )
     blocks: list[Any] = [
         Paragraph(words),
         *map(Paragraph, forecast.notes),
         picture(plot.forecast, forecast, "Recent states, then the chance of each future state."),
+    ]
+    if by_unit:
+        return _forecasts_of_units(forecast, blocks)
+    blocks += [
         Heading("The likeliest state, and its chance"),
-        _likeliest(forecast),
+        sentences.likeliest(forecast),
         *_nowcast(forecast),
         Details("The chances as numbers", of_forecast(inside(forecast))[1:]),
     ]
@@ -175,10 +200,38 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
     return Section("skill", title, blocks, [finding], warnings)
 
 
+def _between_units(fit: Fit) -> tuple[list[Any], list[Finding]]:
+    if not fit.model.panel.units:
+        return [], []
+    if not fit.summary()["kind"].eq("unit_sd").any():
+        pooled = Finding(
+            "This model takes all units to be alike.",
+            "It gives them no levels of their own.",
+            "The units are pooled. If some are lastingly higher than others, persistence and the "
+            "links between series are overstated.",
+        )
+        return [Heading("How the units differ"), Paragraph(pooled.warning)], [pooled]
+    finding = units.on_intercepts(fit)
+    reading = (
+        "Each line is one unit's own level, beyond what its last states explain: the further left, "
+        "the higher the series tends to be. The rest of this section describes change within a "
+        "unit, which is taken to work alike in all of them."
+    )
+    blocks = [
+        Heading("How the units differ"),
+        Paragraph(f"{finding.headline} {finding.detail}"),
+        Paragraph(reading),
+        picture(plot_units, fit, "Each unit's own level in each series, with intervals."),
+    ]
+    return blocks, [finding]
+
+
 def estimates(fit: Fit) -> Section:
+    between, differences = _between_units(fit)
     influence, dependence = sentences.on_influence(fit), sentences.on_dependence(fit)
     blocks: list[Any] = [
         *_members(fit),
+        *between,
         Heading("Who predicts whom"),
         Paragraph(f"{influence.headline} {influence.detail}"),
     ]
@@ -222,7 +275,23 @@ def estimates(fit: Fit) -> Section:
         ),
         Details("The model and its estimates as numbers", of_fit(inside(fit))[1:]),
     ]
-    return Section("estimates", "What the model learned", blocks, [influence, dependence])
+    return Section(
+        "estimates", "What the model learned", blocks, [*differences, influence, dependence]
+    )
+
+
+def _priors(fit: Fit) -> tuple[list[Any], Finding]:
+    sensitivity = fit.prior_sensitivity()
+    finding = sentences.on_priors(sensitivity, priors_name(inside(fit).plan) in _BORROWING)
+    blocks: list[Any] = [
+        Heading("Does the data decide, or the prior?"),
+        Paragraph(f"{finding.headline} {finding.detail}"),
+    ]
+    if len(decided := sensitivity[sensitivity["prior_decides"]]):
+        why = frame_table(decided[["prior", "likelihood", "diagnosis"]])
+        listing = abridged(why, _MOST_PAIRS_LISTED, "fit.prior_sensitivity()")
+        blocks.append(Details("How far each depends on the prior and on the data", listing))
+    return blocks, finding
 
 
 def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
@@ -249,6 +318,10 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
             Paragraph("Each pair's own estimate should lie close to the combined one under it."),
             picture(partial(plot.pairs, most=3), fit, words),
         ]
+    if inside(fit).result.system.priors is not None:
+        account, finding = _priors(fit)
+        blocks += account
+        warnings += [finding.warning] * bool(finding.warning)
     blocks.append(Heading("Does the model behave like the data?"))
     if isinstance(checks, str):
         blocks.append(Paragraph(f"This could not be checked. {checks}"))

@@ -12,12 +12,14 @@ from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
-from bayespair.display.blocks import time_labels
+from bayespair.display.blocks import Table, time_labels
 from bayespair.display.outlines.estimates import on_mean_dependence
+from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
 from bayespair.panel.labels import counted
 from bayespair.plots.links import least_tau, taus, verdicts
 from bayespair.plots.predictive import WORDS, misses
+from bayespair.workflows.futures import Futures
 
 RULES = {
     "last state": "repeats the last state",
@@ -36,7 +38,7 @@ _FEATURES = {
     "tau at lag 0": "how the series move together",
     "tau at lag 1": "how one period leads to the next",
 }
-_NAMED = 3
+_NAMED, _MOST_PRIORS = 3, 8
 _MANY_MISSES = 0.25  # Of checks at 90%, which a right model misses at most one time in ten.
 
 
@@ -138,11 +140,30 @@ def on_skill(backtest: Backtest) -> Finding:
     return Finding(f"Forecasting {counted(first, 'period')} ahead, {headline}.", detail, warning)
 
 
+def _probabilities(forecast: Forecast) -> Array:
+    plain = inside(forecast)
+    assert isinstance(plain, Futures), "A forecast of many units is read one at a time."
+    return plain.probabilities
+
+
+def likeliest(forecast: Forecast) -> Table:
+    """Each series' last state, and its likeliest one in the first and the last period ahead."""
+    steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
+    panel, rows = forecast.history, []
+    for k, (name, states) in enumerate(panel.states.items()):
+        seen = panel.codes[panel.codes[:, k] >= 0, k]
+        chances = _probabilities(forecast)[steps, k]
+        cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
+        rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
+    header = ["series", "last seen", *(times[step] for step in steps)]
+    return Table(header, rows, "l" * len(header))
+
+
 def moves(forecast: Forecast, step: int) -> Array:
     """Each series' chance of lying below, at and above its last observed state, as (3, series)."""
     codes = forecast.history.codes
     last = codes[len(codes) - 1 - (codes[::-1] >= 0).argmax(axis=0), np.arange(codes.shape[1])]
-    probabilities = inside(forecast).probabilities[step]
+    probabilities = _probabilities(forecast)[step]
     side = np.sign(np.arange(probabilities.shape[1]) - last[:, None])
     return np.array([(probabilities * (side == way)).sum(axis=1) for way in (-1, 0, 1)])
 
@@ -259,6 +280,25 @@ def on_dependence(fit: Fit) -> Finding:
         f"plausibly {top.tau_lower:.2f} to {top.tau_upper:.2f}. A tie shows in {len(clear)} of "
         f"{counted(len(sound), 'pair')}{chance}.{caveat}",
     )
+
+
+def on_priors(table: pd.DataFrame, borrowing: bool) -> Finding:
+    """From ``Fit.prior_sensitivity``. ``borrowing`` priors are themselves learned from the data."""
+    decided = table[table["prior_decides"]].sort_values("prior", ascending=False, kind="stable")
+    if decided.empty:
+        return Finding(
+            "The data decides every estimate.",
+            "None would move much if the prior, which is what the model assumes before it sees "
+            "any data, counted for more or for less.",
+        )
+    headline = f"The prior decides {len(decided):,} of {counted(len(table), 'estimate')}."
+    detail = (
+        "The prior is what the model assumes before it sees any data. These would move if it "
+        f"counted for more or for less: {some(decided.index, _MOST_PRIORS)}."
+    )
+    if borrowing:
+        return Finding(headline, f"{detail} That is by design: here series borrow from each other.")
+    return Finding(headline, detail, f"{headline} Do not read those as findings of the data.")
 
 
 def on_checks(table: pd.DataFrame) -> Finding:

@@ -21,6 +21,8 @@ from bayespair.plots.canvas import Sheet
 from bayespair.plots.timeline import block_length
 
 NAMES = UP, DOWN, LEAD = "_cost $a$", "<b>Zürich", r"\$5 & $6"
+PLOTS = ["panel", "forecast", "influence", "dependence", "estimates", "pairs", "checks", "response"]
+PLOTS += ["skill", "calibration"]
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +114,7 @@ def test_names_stay_text_and_no_style_changes(plots, name, expected):
     assert dict(mpl.rcParams.copy(), backend=None) == before
 
 
-@pytest.mark.parametrize("name", sorted(set(bp.plot.__all__) - {"study"}))
+@pytest.mark.parametrize("name", PLOTS)
 def test_a_plot_draws_where_it_is_told_and_keeps_that_size(plots, name):
     figure = Figure((9, 5), layout="constrained")
     left, right = figure.subfigures(1, 2)

@@ -1,0 +1,123 @@
+"""What the page says of many units: how they differ, and which are likeliest to move."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayespair.api.fit import Fit
+from bayespair.api.forecast import Forecast
+from bayespair.api.shown import inside
+from bayespair.display.blocks import Block, Heading, Table, abridged, grouped
+from bayespair.errors import some
+from bayespair.panel.labels import counted
+from bayespair.plots.units import sides
+from bayespair.report.sentences import Finding, likeliest, likeliest_now, moves, percent, periods
+from bayespair.workflows.unit_futures import UnitFutures
+
+_MOST_MOVERS = 10
+_MOST_ROWS = 1500
+
+
+def next_moves(forecast: Forecast) -> pd.DataFrame:
+    """The chance that each current value is followed by a lower or a higher one."""
+    plain, panel = inside(forecast), forecast.history
+    assert isinstance(plain, UnitFutures)
+    rows = []
+    for unit, part, current in zip(panel.units, plain.parts, plain.current, strict=True):
+        lower, _, higher = moves(Forecast(part), 0)
+        for k, (name, states) in enumerate(panel.states.items()):
+            seen = part.history.codes[part.history.codes[:, k] >= 0, k]
+            if current[k] and len(seen):
+                rows.append((str(unit), name, str(states[seen[-1]]), lower[k], higher[k]))
+    return pd.DataFrame(rows, columns=["unit", "series", "last", "lower", "higher"])
+
+
+def on_forecast(forecast: Forecast, chances: pd.DataFrame) -> Finding:
+    time, moving = periods(forecast.index)[0], chances["lower"] + chances["higher"]
+    details = []
+    for way, verb in (("higher", "rise"), ("lower", "fall")):
+        top = chances.loc[chances[way].idxmax()]
+        which = f"{top['series']} of unit {top['unit']}"
+        details.append(f"The likeliest to {verb} is {which} ({percent(top[way])}).")
+    share = percent(moving.mean())
+    headline = f"For {time}, {share} of the units' latest values are expected to change."
+    return Finding(headline, " ".join(details))
+
+
+def movers(forecast: Forecast, chances: pd.DataFrame) -> list[Block]:
+    top = chances.loc[chances[["lower", "higher"]].max(axis=1).nlargest(_MOST_MOVERS).index]
+    rows = [
+        (x.unit, x.series, x.last, percent(x.lower), percent(x.higher)) for x in top.itertuples()
+    ]
+    return [
+        Heading(f"The likeliest moves for {periods(forecast.index)[0]}"),
+        Table(["unit", "series", "last seen", "lower", "higher"], rows, "lllrr", 2),
+    ]
+
+
+def each_forecast(forecast: Forecast) -> list[Block]:
+    tables = {unit: likeliest(forecast.select(unit)) for unit in forecast.history.units}
+    rows = grouped((str(unit), *row) for unit, table in tables.items() for row in table.rows)
+    header = ["unit", *next(iter(tables.values())).header]
+    return abridged(Table(header, rows, "l" * len(header), 2), _MOST_ROWS, "forecast.to_frame()")
+
+
+def nowcasts(forecast: Forecast) -> Table:
+    """The values that the last period lacks and the one before it had. Older gaps are no news."""
+    panel = forecast.history
+    due = (panel.codes[:, -1] < 0) & (panel.codes[:, -2] >= 0)
+    rows = [
+        (str(panel.units[unit]), name, state, percent(chance))
+        for unit in np.flatnonzero(due.any(axis=1))
+        for name, state, chance in likeliest_now(forecast.select(panel.units[unit]))
+        if due[unit, panel.names.index(name)]
+    ]
+    return Table(["unit", "series", "likeliest state", "chance"], rows, "lllr", 2)
+
+
+def on_nowcast(forecast: Forecast, missing: Table) -> Finding:
+    (time,), count = periods(forecast.history.index[-1:]), len(missing.rows)
+    units = counted(len({row[0] for row in missing.rows}), "unit")
+    return Finding(
+        f"For {time}, {counted(count, 'value')} of {units} {'has' if count == 1 else 'have'} not "
+        "come in, though there was one a period earlier.",
+        "The page gives the likeliest state of each, from its unit's past and other series.",
+    )
+
+
+def on_intercepts(fit: Fit) -> Finding:
+    table, summary = fit.unit_intercepts(), fit.summary()
+    spreads = summary[summary["kind"] == "unit_sd"]
+    name = spreads["series"].iloc[int(np.argmax(spreads["estimate"]))]
+    own = table.xs(name, level="series").sort_values("estimate")
+    side = sides(own)
+    higher, lower = own.index[side == "higher"], own.index[side == "lower"][::-1]
+    if not len(higher) + len(lower):
+        return Finding(
+            f"No unit clearly has a level of its own in {name}, where the units differ most.",
+            "That does not show that they are alike: each may have too few periods to tell.",
+        )
+    detail = (
+        f"They differ most in {name}. Of {counted(len(own), 'unit')}, {len(higher):,} "
+        f"{'lies' if len(higher) == 1 else 'lie'} clearly above the typical one"
+        + f" ({some(map(str, higher), 3)})" * bool(len(higher))
+        + f", and {len(lower):,} below it"
+        + f" ({some(map(str, lower), 3)})" * bool(len(lower))
+    )
+    return Finding(
+        "Units have lasting levels of their own.", f"{detail}.{_on_correlation(summary)}"
+    )
+
+
+def _on_correlation(summary: pd.DataFrame) -> str:
+    rows = summary[summary["kind"] == "unit_correlation"]
+    clear = rows[rows["p"] < 0.05 / max(len(rows), 1)]  # Allows for so many pairs.
+    if clear.empty:
+        return ""
+    top: Any = max(clear.itertuples(), key=lambda row: abs(row.estimate))
+    return (
+        f" A unit that is high in {top.series} tends to be {'high' if top.estimate > 0 else 'low'} "
+        f"in {top.term}: their levels have a correlation of {top.estimate:.2f}, and plausibly "
+        f"{top.lower:.2f} to {top.upper:.2f}."
+    )
