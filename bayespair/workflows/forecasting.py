@@ -16,6 +16,7 @@ from bayespair.prediction import paths, steps
 from bayespair.prediction.dependence import joint_copula
 from bayespair.prediction.history import Timeline
 from bayespair.prediction.steps import Stepper
+from bayespair.prediction.unit_bridges import unit_bridge
 from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.futures import Futures
 from bayespair.workflows.newer import PARAMETERS, laid_out, rows_for
@@ -67,7 +68,8 @@ def from_row(
     system = result.system
     # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
     crossing = steps.stepper(result, "average", "point") if request.method == "vote" else stepper
-    history, worth = paths.bridge(system, crossing, timeline, exogenous, stop, draws, rng, longest)
+    cross = unit_bridge if system.panel.units else paths.bridge
+    history, worth = cross(system, crossing, timeline, exogenous, stop, draws, rng, longest)
     ahead = exogenous[stop : stop + request.horizon]
     run = paths.simulate_given(system, stepper, history, ahead, draws, rng, held, given)
     return run._replace(effective_size=min(run.effective_size, worth))
