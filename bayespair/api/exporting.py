@@ -19,9 +19,9 @@ def to_netcdf(result: "xr.DataArray | xr.Dataset", path: str | os.PathLike[str])
 
     Parameters
     ----------
-    result
+    result : xarray.DataArray or xarray.Dataset
         Such as ``forecast.probs``, or what ``fit.predict`` or ``fit.impute`` returns.
-    path
+    path : str or path
         The file to write. An earlier one stays whole if writing fails.
 
     Examples

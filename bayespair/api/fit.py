@@ -92,11 +92,24 @@ class Fit(Shown[Fitted]):
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """One row for each parameter. A negative lag or covariate term raises the series.
 
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter: ``kind``, ``series``, ``term``, ``estimate``, ``se``, ``lower``,
+            ``upper``, ``z`` and ``p``. Hyperparameters come last.
+
+        Notes
+        -----
         After NUTS, ``estimate`` and ``se`` are the posterior mean and standard deviation, and
         intervals are equal-tailed. Otherwise intervals are Wald's, on a scale that keeps them in
-        the parameter's range; under sandwich errors they are cut to it. Hyperparameters come last.
-        ``z`` and ``p`` test zero or, for a copula, independence:
-        on one side where that is a bound. They are NaN where no Wald test is valid.
+        the parameter's range; under sandwich errors they are cut to it. ``z`` and ``p`` test zero
+        or, for a copula, independence: on one side where that is a bound. They are NaN where no
+        Wald test is valid.
         """
         return tables.summary(self._result, self._findings, prob)
 
@@ -106,17 +119,32 @@ class Fit(Shown[Fitted]):
         return tables.covariance(self._result)
 
     def diagnostics(self) -> pd.DataFrame:
-        """One row for each pair, with its family, whether it converged, and a note on any fault.
+        """Whether each pair was fitted soundly.
 
-        After NUTS it also has the pair's worst ``r_hat`` and ``ess_bulk``, and its
-        ``divergences``. A series that is in no pair has a row of its own.
+        Returns
+        -------
+        pandas.DataFrame
+            By pair: its ``family``, whether it ``converged``, its ``rows`` and ``loglik``, and a
+            ``note`` on any fault. After NUTS it also has the pair's worst ``r_hat`` and
+            ``ess_bulk``, its ``divergences``, and the ``attempts`` made here, which are 0 for draws
+            given to ``Model.combine``. A series that is in no pair has a row of its own.
         """
         return tables.diagnostics(self._result, self._findings)
 
     def dependence(self, prob: float = 0.95) -> pd.DataFrame:
-        """Each pair's Kendall's tau and tail dependence, with intervals.
+        """Each pair's Kendall's tau and tail dependence, given the past.
 
-        ``low_tail`` and ``high_tail`` are the corners where the first series is low and high.
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By pair: ``family``, ``tau``, ``low_tail`` and ``high_tail``, each number with a
+            ``_lower`` and an ``_upper`` end. The tails are the corners where the first series is
+            low and high.
         """
         return tables.dependence(self._result, prob)
 
@@ -143,36 +171,72 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        prob
+        prob : float, default 0.95
             The probability of the intervals.
-        data
+        data : Panel or pandas.DataFrame, optional
             Newer rows or new units, without a refit. By default, the fitted panel.
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             ``estimate``, ``se``, ``lower`` and ``upper``, by unit and series.
         """
         return newer.unit_intercepts(self._plain, data, prob)
 
     def criteria(self) -> pd.Series:
-        """The composite log-likelihood, the sandwich's count of parameters, AIC and BIC."""
+        """Information criteria for a composite likelihood.
+
+        Returns
+        -------
+        pandas.Series
+            The ``rows``, the composite ``loglik``, the sandwich's count of parameters as
+            ``penalty``, ``aic`` and ``bic``.
+
+        References
+        ----------
+        Varin and Vidoni (2005). A note on composite likelihood inference and model selection.
+        Biometrika 92.
+        """
         return pd.Series(criteria(self._result)._asdict())
 
     def wald(self, hypothesis: Any, value: Any = None) -> pd.Series:
         """Test that linear combinations of parameters equal ``value``.
 
-        ``hypothesis`` is a parameter's name, a dict of names to weights, a list of these to be
-        tested jointly, a mask of the rows of ``summary``, or a matrix with a column for each row.
-        By default, ``value`` is what they come to with terms at zero and copulas at independence.
+        Parameters
+        ----------
+        hypothesis : str, dict, list or array
+            A parameter's name, a dict of names to weights, a list of these to be tested jointly, a
+            mask of the rows of ``summary``, or a matrix with a column for each row.
+        value : float or array, optional
+            One for each combination. By default, what they come to with terms at zero and copulas
+            at independence.
+
+        Returns
+        -------
+        pandas.Series
+            The chi-square ``statistic``, ``df`` and ``p``.
         """
         return hypotheses.wald(self._result, self._findings.untestable, hypothesis, value)
 
     def helps_predict(self, adjust: str = "holm") -> pd.DataFrame:
-        """Does each ``predictor`` help to predict each other ``series``? A test of all its lags.
+        """Does each series help to predict each other one? A Wald test of all its lags.
 
-        ``direction`` says what a higher predictor does to the series. ``p_adjusted`` allows for
-        the whole table, by ``"holm"`` or, for the false discovery rate, ``"fdr"``.
+        Parameters
+        ----------
+        adjust : {"holm", "fdr"}, default "holm"
+            How ``p_adjusted`` allows for the whole table: by Holm's method, or for the false
+            discovery rate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``statistic``, ``df``, ``p`` and ``p_adjusted`` for each ``series`` and ``predictor``.
+            ``direction`` says what a higher predictor does to the series.
+
+        References
+        ----------
+        Granger (1969). Investigating causal relations by econometric models and cross-spectral
+        methods. Econometrica 37.
         """
         table = hypotheses.helps_predict(self._result, self._findings.untestable, adjust)
         if caution := hypotheses.caution(self._result):
@@ -184,8 +248,24 @@ class Fit(Shown[Fitted]):
     ) -> pd.DataFrame:
         """The change in each state's probability when a lagged series or a covariate moves.
 
-        It is averaged over the observed rows, with all else as it was. ``series`` picks the
-        responding series, and ``of`` the series, covariate or term that moves.
+        It is averaged over the observed rows, with all else as it was.
+
+        Parameters
+        ----------
+        series : str, optional
+            The responding series. By default, all.
+        of : str, optional
+            The series, covariate or term that moves. By default, each in turn.
+        prob : float, default 0.95
+            The probability of the intervals.
+        seed : int or numpy.random.Generator, default 0
+            The same seed gives the same result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The ``effect``, ``lower`` and ``upper`` for each ``series``, ``term`` and ``state``.
+            ``change`` says how the term moves.
         """
         names = self.model.panel.names
         chosen = range(len(names)) if series is None else [series_number(names, series)]
@@ -213,28 +293,44 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        method
+        horizon : int
+            The number of periods.
+        method : str, default "joint"
             ``"joint"`` draws all series together. ``"vote"`` and ``"average"`` are the paper's
             Methods A and B, from each pair's own point estimates.
-        parameters
+        parameters : {"posterior", "point"}, default "posterior"
             For ``"joint"``: draw them for each path from the ``"posterior"``, or use the
             ``"point"`` estimate.
-        data
+        draws : int, default 10000
+            The number of paths.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+        data : Panel or pandas.DataFrame, optional
             Newer data to continue, without a refit.
-        covariates
+        covariates : pandas.DataFrame or dict, optional
             Their future values, in the form that ``Model`` takes.
-        start
+        start : dict, optional
             States by series that replace the last observation.
-        hold
+        hold : dict, optional
             A state, or a list with one for each step, by series. This sets the series and does
             not condition on it: the others respond only through their lags.
-        ballot
+        ballot : {"draw", "mode", "median"}, default "draw"
             For ``"vote"``: each pair votes for a random ``"draw"``, its ``"mode"`` or its
             ``"median"``.
-        given
+        given : dict, optional
             States that are already known, by series: one for the first step, or a list from the
             first step on with None where unknown. The forecast is conditioned on them, so they
             also tell of the other series and of earlier steps.
+
+        Returns
+        -------
+        Forecast
+            Each state's probability by step and series, and the paths.
+
+        References
+        ----------
+        Nalpantidi and Karlis (2026). Modelling multivariate ordinal time series using pairwise
+        likelihood.
         """
         request = forecasting.Request(
             horizon, method, parameters, draws, data, covariates, start, hold, given, ballot
@@ -252,15 +348,32 @@ class Fit(Shown[Fitted]):
         seed: Seed = 0,
         given: str | None = None,
     ) -> "xr.DataArray":
-        """One-step probabilities by time, series and state, given each time's observed past.
+        """One-step probabilities, given each time's observed past. There is no refit.
 
-        There is no refit, and ``panel`` is by default the fitted one. A missing deeper lag takes
-        the nearest later observation. Where the previous row lacks a needed value the result is
-        NaN, unless ``gaps="simulate"``, which simulates the missing values.
+        Parameters
+        ----------
+        panel : Panel or pandas.DataFrame, optional
+            By default, the fitted one.
+        parameters : {"posterior", "point"}, default "posterior"
+            Average over the ``"posterior"``, or use the ``"point"`` estimate.
+        covariates : pandas.DataFrame or dict, optional
+            Their values at times that the fit does not cover.
+        gaps : {"skip", "simulate"}, default "skip"
+            Where the previous row lacks a needed value, the result is NaN unless the value is
+            simulated. A missing deeper lag takes the nearest later observation.
+        draws : int, default 1000
+            The number of draws to average over.
+        seed : int or numpy.random.Generator, default 0
+            The same seed gives the same result.
+        given : {"others"}, optional
+            Makes nowcasts: each series is also conditioned on the other series' states in the same
+            period, and never on its own.
 
-        ``given="others"`` makes nowcasts: each series is also conditioned on the other series'
-        states in the same period, and never on its own. The result then has the coordinate
-        ``effective_size``, out of ``draws``.
+        Returns
+        -------
+        xarray.DataArray
+            Probabilities by time, series and state, after ``unit`` if there are units. Nowcasts
+            have the coordinate ``effective_size``, out of ``draws``.
         """
         rng = generator(seed)
         return predicting.predict(
@@ -283,15 +396,15 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        draws
+        draws : int, default 1000
             The number of completed panels.
-        seed
+        seed : int or numpy.random.Generator, default 0
             The same seed gives the same draws.
-        data
+        data : Panel or pandas.DataFrame, optional
             Newer data to complete, without a refit. By default, the fitted panel.
-        parameters
+        parameters : {"posterior", "point"}, default "posterior"
             Draw them from the ``"posterior"``, or use the ``"point"`` estimate.
-        covariates
+        covariates : pandas.DataFrame or dict, optional
             Their values at times that the fit does not cover.
 
         Returns
@@ -324,25 +437,25 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        of
+        of : str
             The series whose last state moves, or the covariate that changes at step 1. Name a
             level as ``"sky=wet"``: it is set against the first level.
-        horizon
+        horizon : int, default 12
             The number of periods to follow.
-        size
+        size : float, optional
             How many states, by default one up; or how much, by default one standard deviation.
-        lasting
+        lasting : bool, default False
             Whether a covariate's change lasts beyond step 1.
-        origin
+        origin : {"all", "last"}, default "all"
             Average over ``"all"`` complete rows in which the move is possible, or start from the
             ``"last"``. Covariates that are unknown there take their means.
-        parameters
+        parameters : {"posterior", "point"}, default "posterior"
             Draw them from the ``"posterior"``, or use the ``"point"`` estimate, with no interval.
-        prob
+        prob : float, default 0.95
             The probability of the intervals.
-        draws, paths
+        draws, paths : int
             The number of parameter draws, and of paths for each.
-        seed
+        seed : int or numpy.random.Generator, default 0
             The same seed gives the same result.
 
         Returns
@@ -355,15 +468,48 @@ class Fit(Shown[Fitted]):
         return responding.response(self._plain, shock, horizon, parameters, prob, draws, paths, rng)
 
     def posterior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
-        """Whole panels simulated from the posterior, as ranks by draw, time and series."""
+        """Whole panels simulated from the posterior, each following its own past.
+
+        Those in ``idata`` instead follow the observed past, one step at a time.
+
+        Parameters
+        ----------
+        draws : int, default 200
+            The number of panels to simulate.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        xarray.DataArray
+            Ranks by draw, time and series.
+        """
         step = stepper(self._result, "joint", "posterior")
         return predictive.panels(self._result.system, step, draws, seed)
 
     def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
         """Posterior predictive checks: state frequencies, run lengths, and tau at lags 0 and 1.
 
-        Each row has the ``observed`` value, its mean and interval over simulated panels with the
-        same gaps, and the two-sided tail probability ``p``.
+        Parameters
+        ----------
+        draws : int, default 200
+            The number of panels to simulate.
+        prob : float, default 0.9
+            The probability of the intervals.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each ``statistic``, ``series`` and ``term``: the ``observed`` value, its
+            ``expected`` one with ``lower`` and ``upper`` over simulated panels with the same gaps,
+            and the two-sided tail probability ``p``. ``bp.plot.checks`` draws it.
+
+        References
+        ----------
+        Gelman, Meng and Stern (1996). Posterior predictive assessment of model fitness via realized
+        discrepancies. Statistica Sinica 6.
         """
         step = stepper(self._result, "joint", "posterior")
         return predictive.check_table(self._result.system, step, draws, prob, seed)
@@ -375,12 +521,12 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        seed
+        seed : int or numpy.random.Generator, default 0
             A state covers a band of probability, within which its residual is drawn at random.
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             In the form of ``panel.ranks``, with NaN in the cells that were not fitted. A positive
             residual is a higher state than expected. ``bp.plot.residuals`` draws them.
 
@@ -398,16 +544,16 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        lags
+        lags : int, default 4
             The longest lag.
-        adjust
+        adjust : {"holm", "fdr"}, default "holm"
             How ``p_adjusted`` allows for the whole table: ``"holm"`` or ``"fdr"``.
-        seed
+        seed : int or numpy.random.Generator, default 0
             As in ``residuals``.
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             The ``correlation`` of each ``series`` with the series ``after``, ``lag`` periods
             earlier, over so many ``rows``. ``p`` is too large at lags that the model has.
         """
@@ -421,12 +567,12 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        adjust
+        adjust : {"holm", "fdr"}, default "holm"
             How ``p_adjusted`` allows for all the pairs: ``"holm"`` or ``"fdr"``.
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             Nine rows for each pair, with the ``observed`` and ``expected`` counts and their
             standardised difference ``z``. ``statistic``, ``df`` and ``p`` are the whole pair's
             test, and NaN where joint moves are too rare. ``bp.plot.joint_moves`` draws the table.
@@ -446,21 +592,26 @@ class Fit(Shown[Fitted]):
 
         Parameters
         ----------
-        adjust
+        adjust : {"holm", "fdr"}, default "holm"
             How ``p_adjusted`` allows for all the terms, and apart from that for all the series:
             ``"holm"`` or ``"fdr"``.
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             ``statistic``, ``df`` and ``p`` for each series and term, and for ``"(all)"`` its terms
             together. They are NaN for a series with two states, or with too few rows to tell.
 
         Notes
         -----
-        The alternative gives the term a coefficient at each threshold (Peterson and Harrell,
-        1990), in the series fitted alone. Contrasts that the data can hardly show are left out,
-        which lowers ``df``. Under other links, this is the test of parallel lines.
+        The alternative gives the term a coefficient at each threshold, in the series fitted alone.
+        Contrasts that the data can hardly show are left out, which lowers ``df``. Under other
+        links, this is the test of parallel lines.
+
+        References
+        ----------
+        Peterson and Harrell (1990). Partial proportional odds models for ordinal response
+        variables. Applied Statistics 39.
         """
         return score_tests.proportional_odds(self._result.system, adjust)
 
@@ -469,7 +620,7 @@ class Fit(Shown[Fitted]):
 
         Returns
         -------
-        DataFrame
+        pandas.DataFrame
             By parameter, as in ``summary`` but without hyperparameters. ``prior`` and
             ``likelihood`` say how far the posterior moves when each is raised to a power.
             ``prior_decides`` is true where ``prior`` is at least 0.05, and ``diagnosis`` then
@@ -499,12 +650,38 @@ class Fit(Shown[Fitted]):
         """Refit panels simulated from the point estimate, as a check on the standard errors.
 
         Copula families and priors stay as they were chosen. A NUTS fit is refitted by MAP.
+
+        Parameters
+        ----------
+        replications : int, default 200
+            The number of panels.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+        executor : int, Executor or Client, optional
+            As in ``Model.fit``.
+        progress : bool, optional
+            As in ``Model.fit``.
+
+        Returns
+        -------
+        Bootstrap
+            The refitted estimates, and their spread beside the fit's errors.
+
+        References
+        ----------
+        Efron and Tibshirani (1993). An Introduction to the Bootstrap.
         """
         runner = Runner(executor, progress)
         return Bootstrap(bootstrap(self._plain, replications, entropy(seed), runner))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with its data, to one netCDF file that ``load`` opens."""
+        """Write the fit, with its data, to one netCDF file that ``load`` opens.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An earlier one stays whole if writing fails.
+        """
         from bayespair.workflows.saving import save
 
         save(self._plain, path)
@@ -512,9 +689,14 @@ class Fit(Shown[Fitted]):
     def report(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write one self-contained HTML page on the fit, for a reader who does not code.
 
-        The options are ``horizon`` (8), ``backtest`` (True, False or a ready ``Backtest``),
-        ``title``, ``seed``, future ``covariates``, ``executor``, ``progress``, and ``call``, the
-        text shown for reproducing the page.
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        **options
+            ``horizon`` (8), ``backtest`` (True, False or a ready ``Backtest``), ``title``,
+            ``seed``, future ``covariates``, ``executor``, ``progress``, and ``call``, the text
+            shown for reproducing the page.
         """
         from bayespair.report import write_report
 

@@ -47,64 +47,69 @@ class Model(Shown[Plan]):
 
     Parameters
     ----------
-    data
+    data : Panel or pandas.DataFrame
         A panel, or a DataFrame that ``Panel`` accepts as it is.
-    order
+    order : int, list or dict, default 1
         How many lags enter, or a list of them, such as ``[1, 4]``.
-    coding
+    coding : str or dict, default "linear"
         ``"linear"`` in a lagged state's rank, ``"dummy"`` against its lowest state, or
         ``"mixed"``: dummies for a series' own lags and linear for the others. ``"relative"`` is
         linear, with the thresholds measured from the middle of the last state's band.
-    link
+    link : str or dict, default "logit"
         ``"logit"``, ``"probit"`` or ``"cloglog"``.
-    margin
+    margin : str or dict, default "ar"
         ``"ar"``, or ``"dar"``, which repeats the last state with an estimated probability.
-    copula
+    copula : str, list or dict, default "frank"
         A family, such as ``"gaussian"`` or ``"gumbel180"``; ``"auto"`` or a list of families to
         choose from by BIC; or a dict of these by pair, with ``"default"`` for the rest.
-    shared_copula
+    shared_copula : bool, default False
         Whether all pairs have the same copula parameter.
-    covariates
+    covariates : pandas.DataFrame or dict, optional
         A DataFrame indexed by time, or a dict of them by series, with ``None`` for all series.
         Rows beyond the panel's end serve in forecasts.
-    priors
+    priors : str or Priors, default "weak"
         ``"weak"``, ``"flat"`` (the paper's estimator), ``"shrink"``, ``"hierarchical"``
         (series and pairs borrow from each other), ``"pooled"`` (the same, tighter, for
         forecasting) or a ``Priors``.
-    pairs
+    pairs : list of tuple, optional
         The pairs of names to fit, if not all.
-    missing
+    missing : {"drop", "carry", "fill"}, default "drop"
         ``"drop"`` a row that lacks a lag, or ``"carry"`` the last observation into it.
         ``"fill"`` also keeps the rows in which another series has a long gap or has not begun.
-    inertia
+    inertia : bool or dict, default False
         Whether to widen the band of the last state by an estimated amount.
-    predictors
+    predictors : list, str or dict, optional
         The series whose lags enter: a list of names, or ``"own"``. By default, all.
-    seasonal
+    seasonal : bool, str, float, list or dict, optional
         ``True`` for the calendar's cycles; ``"day"``, ``"week"``, ``"year"`` or a length in rows;
         a list of these; or a dict from them to their number of harmonics.
-    trend
+    trend : bool, default False
         Whether to add a term that is linear in time.
-    max_gap
+    max_gap : int, default 2
         The most periods over which ``missing="carry"`` carries a lag.
-    memory
+    memory : bool, list or dict, default False
         ``True`` or half-lives in periods: exponentially weighted means of the series' own past.
         ``True`` is 1.5, 6, 24 and 96.
-    volatility
+    volatility : bool, list or dict, default False
         ``True`` (3 and 24) or half-lives: the series is likelier to move when it, or the others,
         have lately moved.
-    common
+    common : bool or dict, default False
         Whether the other series' mean level, last change and drift enter.
-    covariate_lags
+    covariate_lags : int, list or dict, optional
         The lag at which covariates enter, a list of lags, or a dict of these by covariate. By
         default 0. Within the shortest lag, a forecast needs no future values.
-    unit_effects
+    unit_effects : {"random", "none"}, default "random"
         For a panel with units: ``"random"`` gives each unit a normal intercept in each series,
         which is integrated out, and ``"none"`` pools them. Errors are clustered by unit.
-    scale
+    scale : list or dict, optional
         Names of covariates that also divide the predictor by ``exp(coefficient * x)``, as in
         ``clm`` of R's ordinal, which relaxes proportional odds. The other parameters then
         describe a row in which those covariates are zero, so centre any that is never near zero.
+
+    References
+    ----------
+    Nalpantidi and Karlis (2026). Modelling multivariate ordinal time series using pairwise
+    likelihood.
 
     Examples
     --------
@@ -198,7 +203,7 @@ class Model(Shown[Plan]):
 
         Parameters
         ----------
-        first, second
+        first, second : str
             The names of two series.
 
         Returns
@@ -229,13 +234,13 @@ class Model(Shown[Plan]):
 
         Parameters
         ----------
-        traces
+        traces : dict
             For each pair of names, what ``pm.sample`` or another PyMC sampler returned. A missing
             pair is refused, and so are draws from other data or another model. Longer runs are
             thinned to the shortest, with a warning.
-        weights, errors
+        weights, errors : str, optional
             As in ``fit``.
-        seed
+        seed : int or numpy.random.Generator, default 0
             For any series that is in no pair, which is sampled here.
 
         Returns
@@ -277,26 +282,37 @@ class Model(Shown[Plan]):
 
         Parameters
         ----------
-        method
+        method : str, default "map"
             ``"map"`` or ``"nuts"`` for the two stages. ``"pairwise"`` and ``"full"`` maximise the
             pairwise and the exact likelihood as a whole, for comparison.
-        weights
+        weights : {"hessian", "diagonal", "mean"}, default "hessian"
             How pairs are combined: ``"hessian"``, its ``"diagonal"``, or the plain ``"mean"``.
-        seed
+        seed : int or numpy.random.Generator, optional
             The same seed gives the same draws, with any number of workers.
-        executor
+        executor : int, Executor or Client, optional
             A number of worker processes, a ``concurrent.futures.Executor`` or a Dask ``Client``.
             By default, all cores are used if the fit is long enough to repay starting them.
-        progress
+        progress : bool, optional
             Whether to show a progress bar. By default, only for a long fit that someone can see.
-        draws, tune, chains, target_accept
+        draws, tune, chains, target_accept : optional
             For NUTS: by default 1000, 400, 4 and 0.85.
-        checkpoint
+        checkpoint : str or path, optional
             A folder in which to keep finished pairs, so that an interrupted fit resumes.
-        errors
+        errors : {"small-sample", "sandwich"}, optional
             ``"sandwich"`` is the paper's, and the default under flat priors. Otherwise the default
             is ``"small-sample"``, which never lets a pair's scores vary less than its information
             implies, and makes intervals on scales that suit bounded parameters.
+
+        Returns
+        -------
+        Fit
+            With its estimates, checks and forecasts. Any doubt about it is raised as a
+            ``FitWarning``, and kept in ``fit.warnings``.
+
+        References
+        ----------
+        Nalpantidi and Karlis (2026). Modelling multivariate ordinal time series using pairwise
+        likelihood.
         """
         plan = self._plain
         one_of("method", method, METHODS)
@@ -334,9 +350,24 @@ class Model(Shown[Plan]):
         return self._warned(Fitted(plan, results[0], tuple(results[1:])))
 
     def select_order(self, max_order: int = 3, criterion: str = "bic") -> "Model":
-        """This model with the order, from 0 to ``max_order``, that has the least AIC or BIC.
+        """This model with the order that has the least AIC or BIC, all on the same rows.
 
-        Every order is fitted on the same rows. The table is ``choices["order"]`` of the result.
+        Parameters
+        ----------
+        max_order : int, default 3
+            Orders from 0 to this are tried.
+        criterion : {"bic", "aic"}, default "bic"
+            As in ``Fit.criteria``.
+
+        Returns
+        -------
+        Model
+            Not yet fitted. The table of orders is its ``choices["order"]``.
+
+        References
+        ----------
+        Varin and Vidoni (2005). A note on composite likelihood inference and model selection.
+        Biometrika 92.
         """
         one_of("criterion", criterion, ("aic", "bic"))
         if self._plain.search.name == "auto":
@@ -347,12 +378,40 @@ class Model(Shown[Plan]):
         return model_of(select_order(self._plain, most, criterion))
 
     def prior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
-        """Whole panels simulated from the priors, as ranks by draw, time and series."""
+        """Whole panels simulated from the priors, which must not be flat.
+
+        Parameters
+        ----------
+        draws : int, default 200
+            The number of panels to simulate.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        xarray.DataArray
+            Ranks by draw, time and series.
+        """
         system = self._plain.system
         return panels(system, prior_stepper(system), draws, seed)
 
     def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
-        """Prior predictive checks, in the form of ``Fit.check``."""
+        """Prior predictive checks: what panels do the priors expect?
+
+        Parameters
+        ----------
+        draws : int, default 200
+            The number of panels to simulate.
+        prob : float, default 0.9
+            The probability of the intervals.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In the form of ``Fit.check``.
+        """
         system = self._plain.system
         return check_table(system, prior_stepper(system), draws, prob, seed)
 

@@ -37,7 +37,18 @@ class PairFit(Shown[FittedPair]):
         return of_pair(self._plain)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
-        """The pair's parameters, in the form of ``Fit.summary``."""
+        """The pair's parameters, from its own likelihood alone.
+
+        Parameters
+        ----------
+        prob : float, default 0.95
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            In the form of ``Fit.summary``.
+        """
         return self._plain.summary(prob)
 
     @property

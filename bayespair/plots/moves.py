@@ -53,11 +53,11 @@ def joint_moves(fit: Fit, *, series: Any = None, figure: FigureBase | None = Non
 
     Parameters
     ----------
-    fit
+    fit : Fit
         From ``Model.fit``.
-    series
+    series : str or list, optional
         A name or a list of names, whose pairs are kept. By default, all.
-    figure
+    figure : matplotlib.figure.Figure, optional
         An empty figure or subfigure to draw on.
 
     Returns

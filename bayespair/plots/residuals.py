@@ -77,15 +77,15 @@ def residuals(
 
     Parameters
     ----------
-    fit
+    fit : Fit
         From ``Model.fit``.
-    series
+    series : str or list, optional
         A name or a list of names. By default, all.
-    lags
+    lags : int, default 4
         The longest lag.
-    seed
+    seed : int or numpy.random.Generator, default 0
         As in ``Fit.residuals``.
-    figure
+    figure : matplotlib.figure.Figure, optional
         An empty figure or subfigure to draw on.
 
     Returns
