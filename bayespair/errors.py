@@ -115,7 +115,9 @@ def one_of(
     choices = list(choices)
     if any(isinstance(given, type(choice)) and given == choice for choice in choices):
         return
-    near = get_close_matches(str(given), [str(choice) for choice in choices], n=1)
+    typed, texts = str(given), [str(choice) for choice in choices]
+    begun = [text for text in texts if len(typed) > 3 and text.lower().startswith(typed.lower())]
+    near = get_close_matches(typed, begun, n=1, cutoff=0) or get_close_matches(typed, texts, n=1)
     guess = f" Did you mean {near[0]!r}?" if near else ""
     listed = ", ".join(map(repr, choices[:30])) + (", ..." if len(choices) > 30 else "")
     raise error(f"Unknown {what} {given!r}.{guess} Choose from {listed}.")

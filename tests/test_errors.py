@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 import bayespair as bp
-from bayespair.errors import Mention, hint, option
+from bayespair.errors import Mention, hint, one_of, option
 
 MESSAGE = "Series `a` is stuck. " + hint("Use `priors='weak'` or ") + option("order", [1, 4]) + "."
 
@@ -26,3 +26,11 @@ def test_mentions_travel_with_an_error_or_a_warning(kind, carry):
     arrived = str(carry(kind(MESSAGE)))
     assert arrived == MESSAGE
     assert mentions(arrived) == [("priors", "weak"), ("order", [1, 4])]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("Syria", "Syrian Arab Republic"), ("Srbia", "Serbia")]
+)
+def test_the_start_of_a_name_counts_for_more_than_a_likeness(typed, meant):
+    with pytest.raises(bp.ModelError, match=f"Did you mean '{meant}'"):
+        one_of("unit", typed, ["Serbia", "Syrian Arab Republic"])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayespair.errors import DataError
 from bayespair.panel import scales as scaling
 from bayespair.panel.contents import Contents
 from bayespair.panel.description import Log
@@ -13,10 +14,16 @@ from bayespair.panel.scales import Label, Scale
 
 def place_values(placed: Placement, scales: dict[str, Scale]) -> dict[str, np.ndarray]:
     """Each series on the calendar: its places among the declared states, or else its numbers."""
-    values = {
-        name: placed.put(name, scaling.readings(name, placed.cells[name], scale, placed.when(name)))
-        for name, scale in scales.items()
-    }
+    try:
+        scaling.refuse_unordered(placed.cells, scales)
+        values = {
+            name: placed.put(
+                name, scaling.readings(name, placed.cells[name], scale, placed.when(name))
+            )
+            for name, scale in scales.items()
+        }
+    except DataError as error:  # Each source may have a scale of its own.
+        raise DataError(str(error) + (" " + placed.mixing) * bool(placed.mixing)) from None
     placed.report_changes()
     return values
 

@@ -15,7 +15,7 @@ from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.prompts import Diary, number_prompts
 from bayespair.panel.records import describe_step
-from bayespair.panel.restarts import as_unit, restart_error, unit_column, unit_hint
+from bayespair.panel.restarts import as_unit, mixed_sources, restart_error, unit_column, unit_hint
 from bayespair.panel.times import is_label
 from bayespair.panel.units import label_order
 
@@ -59,6 +59,9 @@ class Placement:
                 self._size * len(found.values), limits.PANEL_CELLS, "cells in the panel", way_out
             )
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
+        self.mixing = mixed_sources(found.others, found.rows, self._who) if self._holds else ""
+        if self.mixing:
+            log.warning(self.mixing)
         if self._holds:
             self._report_lookalikes()
         else:

@@ -1,7 +1,7 @@
 """Tables that stack several persons or sites, whose time starts again for each."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ _OCCASION = re.compile(
     r"(study.?)?(day|week|trial|session|visit|occasion|obs|observation|round|epoch|time.?point)"
     r"[_. ]?(n|no|nr|num|number)?"
 )
+_SOURCE = re.compile(r"(.*[_. ])?(agency|rater|source|provider|assessor|observer|coder)([_. ].*)?")
 # The keys of a very wide table are among its first columns, or have telling names.
 _FIRST = 8
 
@@ -26,8 +27,11 @@ def as_unit(name: str) -> str:
 
 def unit_hint(name: str) -> str:
     """The ways out for a table whose column `name` tells units apart."""
-    picked = Mention(f"where={{{quoted(name)}: value}}", "where", {name: "value"})
-    return Message("give it as ", as_unit(name), ", or pick one with ", picked)
+    return Message("give it as ", as_unit(name), ", or pick one with ", _picking(name))
+
+
+def _picking(name: str) -> Mention:
+    return Mention(f"where={{{quoted(name)}: value}}", "where", {name: "value"})
 
 
 def restart_error(unit: pd.Series, time: str) -> DataError:
@@ -77,6 +81,27 @@ def unit_column(columns: Sequence[pd.Series], periods: np.ndarray) -> pd.Series 
         ):
             return column
     return None
+
+
+def mixed_sources(others: pd.DataFrame, rows: Mapping[str, np.ndarray], who: np.ndarray) -> str:
+    """A caution if, in a list of changes, several sources or persons each report on one series.
+
+    Their dates seldom clash, so nothing else would show that one's value replaces another's.
+    """
+    for heading, column in others.items():
+        if not (_SOURCE.fullmatch(fold(heading)) or is_unit_name(heading)):
+            continue
+        for name, own in rows.items():
+            reports = column.iloc[own].groupby(who[own], observed=True).value_counts()
+            regular = reports[reports > 1].index
+            if regular.get_level_values(0).has_duplicates:
+                return Message(
+                    f"Series {quoted(name)} mixes the changes of more than one {quoted(heading)} "
+                    f"({listed(regular.get_level_values(1).unique(), 5)}). Pick one with ",
+                    _picking(heading),
+                    hint(", or add that column to `series=[...]`."),
+                )
+    return ""
 
 
 def counts_time(name: str) -> bool:

@@ -20,6 +20,7 @@ Label = str | int | float | bool
 
 # Undeclared codes with more distinct values than these draw a warning, then a refusal.
 _MANY_CODES, _MOST_CODES = 12, 20
+_MOST_LISTED = 30  # Labels in a message: enough for any scale of credit ratings.
 _SENTINELS = (-99999, -9999, -999.9, -999, -99.9, -99, -9, 99, 999, 999.9, 9999, 99999)
 
 
@@ -142,6 +143,35 @@ def bin_codes(measurements: np.ndarray, cuts: Sequence[float]) -> np.ndarray:
     return codes
 
 
+def refuse_unordered(cells: Mapping[str, Cells], scales: Mapping[str, Scale]) -> None:
+    """Refuse text with no declared order, and list every label of the scale that it seems on."""
+    labels = {
+        name: own.distinct[own.words].tolist()
+        for name, own in cells.items()
+        if scales.get(name) == Scale()
+        and np.isnan(own.numbers).all()
+        and len(own.words)
+        and not is_boolean(own)
+    }
+    if not labels:
+        return
+    name, own = next(iter(labels.items()))
+    shared = dict.fromkeys(own)
+    for _ in range(3):  # The top of a long scale may share labels only with its middle.
+        for theirs in labels.values():
+            if not shared.keys().isdisjoint(theirs):
+                shared |= dict.fromkeys(theirs)
+    further = list(shared)[len(own) :]
+    raise DataError(
+        f"Series {quoted(name)} has text labels in no known order: {listed(own, _MOST_LISTED)}. "
+        + f"Others like it also have {listed(further, _MOST_LISTED)}. " * bool(further)
+        + hint(
+            "Pass `states=[...]`, from low to high. If it is not a series, pick the others "
+            "with `columns=[...]`, or name it in `time=` or `series=`."
+        )
+    )
+
+
 def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) -> np.ndarray:
     """A float for each cell: its place among the declared states, or else its number."""
     if scale.states is not None:
@@ -150,15 +180,6 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
     if not scale.measured and is_boolean(cells):
         truth = np.array([fold(value) == "true" for value in cells.distinct], float)
         return cells.spread(np.where(cells.missing, np.nan, truth))
-    if len(words) and not scale.measured and np.isnan(cells.numbers).all():
-        raise DataError(
-            f"Series {quoted(name)} has text labels in no known order: "
-            f"{listed(cells.distinct[words], 20)}. "
-            + hint(
-                "Pass `states=[...]`, from low to high. If it is not a series, pick the others "
-                "with `columns=[...]`, or name it in `time=` or `series=`."
-            )
-        )
     wrong = np.append(words, np.flatnonzero(np.isinf(cells.numbers)))
     if len(wrong):
         raise DataError(
@@ -197,7 +218,7 @@ def _places(
         elif not cells.missing[position] and (fold(value) != "none" or position in cells.words):
             raise DataError(
                 f"Series {quoted(name)} has {quoted(value)} at {when(cells.first(position))}, "
-                f"which is not among its states {listed(states, 20)}. "
+                f"which is not among its states {listed(states, _MOST_LISTED)}. "
                 + hint(
                     "Correct it, add it to states, or list it in `na_values=[...]` if it means "
                     "missing."

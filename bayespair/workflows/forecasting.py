@@ -121,9 +121,11 @@ def _judge(run: paths.Simulated, request: Request, conditional: bool, whose: str
         f"The {request.draws:,} paths are worth about {run.effective_size:,.0f} independent ones"
     )
     if conditional and (few or run.surprise < _IMPROBABLE):
+        remote = run.surprise < _IMPROBABLE
         warn(
-            f"What is given{whose} is nearly impossible under this model, with a probability of "
-            f"{np.exp(run.log_probability):.1g}. {worth}. " + instead
+            f"What is given{whose} is {'nearly impossible' if remote else 'unlikely'} under this "
+            f"model, with a probability of {np.exp(run.log_probability):.1g}. {worth}. "
+            + (instead if remote else hint("Raise `draws`."))
         )
     elif few:
         warn(

@@ -288,6 +288,8 @@ def test_paths_for_all_units_or_for_each():
         assert (codes[..., 0] < 0).all()
     each = pd.DataFrame({"id": [2], "calm": [3]})
     assert future_codes(PANEL, "hold", each, 2)[..., 0].tolist() == [[-1, -1], [2, 2], [-1, -1]]
+    by_unit = {"calm": {PANEL.units[2]: [None, 1], PANEL.units[0]: [3]}}
+    assert future_codes(PANEL, "given", by_unit, 2)[..., 0].tolist() == [[2, -1], [-1, -1], [-1, 0]]
     with pytest.raises(ModelError, match="Unknown unit 4"):
         future_codes(PANEL, "hold", table.assign(id=[3, 4, 3]), 2)
     with pytest.raises(ModelError, match="21 twice for unit 3"):

@@ -231,6 +231,8 @@ def test_what_is_impossible_is_refused_and_what_is_nearly_so_warned_of():
         fit.forecast(2, given={"a": 5}, **POINT)
     with pytest.warns(bp.FitWarning, match="nearly impossible"):
         fit.forecast(2, start={"a": 1}, given={"a": 4}, **POINT)
+    with pytest.warns(bp.FitWarning, match="is unlikely under this model.*Raise draws"):
+        fit.forecast(2, start={"a": 1}, given={"a": [None, 3]}, draws=500, seed=0)
     for wrong, message in (
         ({"given": {"a": 2}, "hold": {"a": 2}}, "both held and given at step 1"),
         ({"given": {"a": 9}}, "not a state of 'a'"),

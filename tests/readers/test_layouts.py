@@ -261,6 +261,28 @@ def test_two_digit_years(time):
     assert panel.names == ("a", "b")
 
 
+def test_the_labels_of_every_series_on_the_scale_are_listed(make):
+    frame = pd.DataFrame({"x": list("ABAB"), "z": list("CDCD"), "y": list("BCCB")})
+    with pytest.raises(DataError, match="'A', 'B'. Others like it also have 'C', 'D'. Pass"):
+        make(frame.assign(sky=["wet", "dry"] * 2))
+
+
+def test_changes_from_several_agencies_are_not_mixed_silently(make):
+    dates = pd.date_range("2001-01-01", periods=8, freq="MS")
+    listed = {"place": list("NNNNSSSS"), "date": dates, "rating": list("ABABBCBC")}
+    changes, options = (
+        pd.DataFrame(listed).assign(Agency=list("pq") * 4),
+        HOLD | {"value": "rating"},
+    )
+    with pytest.warns(DataWarning, match=r"'N' mixes .* 'Agency' \('p', 'q'\). Pick one"):
+        make(changes, **options)
+    with pytest.raises(DataError, match="'Baa' at 2001-02.* mixes .* 'Agency'"):
+        make(changes.replace("B", "Baa"), **options)
+    assert make(changes, where={"Agency": "p"}, **options).frame["N"].eq("A").all()
+    assert len(make(changes, **options | {"series": ["place", "Agency"]}).names) == 4
+    assert make(changes.assign(Agency=list("ppppqqqq")), **options).names == ("N", "S")
+
+
 RATINGS = "SD,CC,CCC-,CCC,CCC+,B-,B,B+,BB-,BB,BB+,BBB-,BBB,BBB+,A-,A,A+,AA-,AA,AA+,AAA"
 
 

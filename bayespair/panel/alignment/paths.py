@@ -25,7 +25,8 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
     step only, and a list may stop short of the horizon.
 
     With units the result is unit by step by series. One path stands for all units. A Series or a
-    table by unit and time, or by unit alone, sets only the units that it names.
+    table by unit and time, or by unit alone, or a dict of paths by unit, sets only the units that
+    it names.
     """
     codes = np.full((*panel.codes.shape[:-2], horizon, len(panel.names)), -1)
     if is_table(paths):
@@ -36,6 +37,10 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
             path = path.to_series()
         if panel.units and isinstance(path, pd.Series) and _names_units(panel, path.index):
             codes[..., series] = _by_unit(panel, what, name, path, horizon)
+        elif panel.units and isinstance(path, Mapping) and _keyed_by_unit(panel, path):
+            for unit, own in zip(unit_numbers(panel, list(path)), path.values(), strict=True):
+                steps = _coded(panel, name, _by_step(panel, what, name, own, horizon))
+                codes[unit, : len(steps), series] = steps
         else:
             steps = _coded(panel, name, _by_step(panel, what, name, path, horizon))
             codes[..., : len(steps), series] = steps
@@ -48,6 +53,13 @@ def _coded(panel: Panel, name: str, labels: Iterable[Any]) -> list[int]:
 
 def _names_units(panel: Panel, index: pd.Index) -> bool:
     return index.nlevels > 1 or is_unit_index(panel, index)
+
+
+def _keyed_by_unit(panel: Panel, path: Mapping[Any, Any]) -> bool:
+    """Whether a dict's keys are units. Numbers might be steps or times, unless they hold paths."""
+    if any(pd.api.types.is_list_like(own) for own in path.values()):
+        return True
+    return any(isinstance(key, str) and not key.isdigit() and key in panel.units for key in path)
 
 
 def _by_unit(panel: Panel, what: str, name: str, path: pd.Series, horizon: int) -> Array:
