@@ -1,16 +1,18 @@
 """A pair's log-posterior and gradient in machine code, on the unbounded scale, for NUTS.
 
-This is ``Joint`` and ``log_rectangle`` row by row, calling the same kernels. Tests hold the two
+This is ``Joint`` and ``log_rectangle`` as plain loops around the same kernels. Tests hold the two
 equal to each other and to the PyMC model.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
 
+from bayespair.backends.codegen.lanes import LANES
 from bayespair.backends.codegen.native import address, call, can_cache
 from bayespair.backends.edges import edge_kernel
 from bayespair.backends.joint import Joint, MixedJoint
@@ -26,113 +28,142 @@ def _compile(function: Callable[..., Any]) -> Any:
 
 
 @_compile
-def _box(kernel: int, edges: Array, x: Array, out: Array, slope: Array) -> tuple[float, float]:
-    """A box's mass and largest orthant. ``x`` already holds the parameters and signs."""
-    mass = largest = 0.0
-    slope[:] = 0.0
-    for i in range(2):
-        for j in range(2):
-            x[0], x[1] = edges[i], edges[2 + j]
-            if x[-2] * x[0] <= -LIMIT or x[-1] * x[1] <= -LIMIT:
-                continue
-            call(kernel, x, out)
-            weight = (2 * i - 1) * (2 * j - 1) * x[-2] * x[-1]
-            mass += weight * out[0]
-            largest = max(largest, out[0])
-            slope[i] += weight * out[1]
-            slope[2 + j] += weight * out[2]
-            for t in range(len(slope) - 4):
-                slope[4 + t] += weight * out[3 + t]
-    return mass, largest
+def _padded(count: int) -> int:
+    return -(-count // LANES) * LANES
 
 
 @_compile
-def _rectangle(kernels: Array, edges: Array, x: Array, out: Array, slope: Array) -> float:
-    x[-2] = -1.0 if edges[0] + edges[1] > 0 else 1.0
-    x[-1] = -1.0 if edges[2] + edges[3] > 0 else 1.0
-    mass, largest = _box(kernels[2], edges, x, out, slope)
-    if mass > CANCELLED * largest:
-        return mass
-    least, first, second = np.inf, 1.0, 1.0
-    for i in range(2):
-        for j in range(2):
-            x[0], x[1], x[-2], x[-1] = edges[i], edges[2 + j], 2.0 * i - 1, 2.0 * j - 1
-            call(kernels[3], x, out)
-            if out[0] < least:
-                least, first, second = out[0], x[-2], x[-1]
-    x[-2], x[-1] = first, second
-    return _box(kernels[3], edges, x, out, slope)[0]
+def _boxes(kernel: int, points: Array, signs: Array, which: Array, sums: Array) -> Array:
+    """Fill some columns of ``sums`` with a box's slopes and then its mass.
+
+    Returns those whose mass is lost in the rounding of their largest orthant.
+    """
+    size, length, used = len(points), _padded(4 * len(which)), 0
+    x, owners = np.zeros((size, length)), np.empty((2, length), dtype=np.uint32)
+    for n in which:
+        for corner in range(4):
+            x[0, used], x[1, used] = points[corner // 2, n], points[2 + corner % 2, n]
+            for t in range(4, size):
+                x[t - 2, used] = points[t, n]
+            x[size - 2, used], x[size - 1, used] = signs[0, n], signs[1, n]
+            owners[0, used], owners[1, used] = n, corner
+            used += (signs[0, n] * x[0, used] > -LIMIT) & (signs[1, n] * x[1, used] > -LIMIT)
+        for e in range(size + 1):
+            sums[e, n] = 0.0
+    out, largest = np.empty((size - 1, length)), np.zeros(points.shape[1])
+    call(kernel, x, out, used)
+    for c in range(used):
+        n, i, j = owners[0, c], owners[1, c] // 2, owners[1, c] % 2
+        weight = (2 * i - 1) * (2 * j - 1) * x[size - 2, c] * x[size - 1, c]
+        largest[n] = max(largest[n], out[0, c])
+        sums[size, n] += weight * out[0, c]
+        sums[i, n] += weight * out[1, c]
+        sums[2 + j, n] += weight * out[2, c]
+        for t in range(4, size):
+            sums[t, n] += weight * out[t - 1, c]
+    lost, used = np.empty_like(which), 0
+    for n in which:
+        lost[used] = n
+        used += not sums[size, n] > CANCELLED * largest[n]
+    return lost[:used]
+
+
+@_compile
+def _turn_outward(kernel: int, points: Array, signs: Array, which: Array) -> None:
+    """Point some boxes' orthants the way in which the one that holds the box is least."""
+    size, length = len(points), _padded(4 * len(which))
+    x, out = np.zeros((size, length)), np.empty((size - 1, length))
+    for c in range(4 * len(which)):
+        n, i, j = which[c // 4], c // 2 % 2, c % 2
+        x[0, c], x[1, c] = points[i, n], points[2 + j, n]
+        for t in range(4, size):
+            x[t - 2, c] = points[t, n]
+        x[size - 2, c], x[size - 1, c] = 2 * i - 1, 2 * j - 1
+    call(kernel, x, out, 4 * len(which))
+    for b, n in enumerate(which):
+        least, signs[0, n], signs[1, n] = np.inf, 1.0, 1.0
+        for c in range(4 * b, 4 * b + 4):
+            if out[0, c] < least:
+                least, signs[0, n], signs[1, n] = out[0, c], x[size - 2, c], x[size - 1, c]
 
 
 @_compile
 def log_rectangles(points: Array, reflected: Array, kernels: Array) -> tuple[Array, Array]:
     """Each column's log-probability and gradient, from its four edges and copula parameters."""
     size, count = points.shape
-    values, gradients = np.full(count, -np.inf), np.zeros((size, count))
-    edges, x, out, slope = np.empty(4), np.empty(size), np.empty(size - 1), np.empty(size)
+    turned, signs, sums = points.copy(), np.empty((2, count)), np.empty((size + 1, count))
+    for k in range(2):
+        for n in range(count):
+            if reflected[k]:
+                turned[2 * k, n], turned[2 * k + 1, n] = -points[2 * k + 1, n], -points[2 * k, n]
+            signs[k, n] = -1.0 if turned[2 * k, n] + turned[2 * k + 1, n] > 0 else 1.0
+    lost = _boxes(kernels[2], turned, signs, np.arange(count), sums)
+    if len(lost):
+        _turn_outward(kernels[3], turned, signs, lost)
+        _boxes(kernels[3], turned, signs, lost, sums)
+    values, gradients = np.empty(count), turned
     for n in range(count):
-        for e in range(4):
-            edges[e ^ reflected[e // 2]] = (1 - 2 * reflected[e // 2]) * points[e, n]
-        for t in range(4, size):
-            x[t - 2] = points[t, n]
-        mass = _rectangle(kernels, edges, x, out, slope)
-        if mass > 0:
-            values[n] = math.log(mass)
-            for e in range(size):
-                flip = reflected[e // 2] if e < 4 else 0
-                gradients[e, n] = (1 - 2 * flip) * slope[e ^ flip] / mass
+        values[n] = math.log(sums[size, n]) if sums[size, n] > 0 else -np.inf
+    for e in range(size):
+        flip = reflected[e // 2] if e < 4 else 0
+        for n in range(count):
+            slope = (1 - 2 * flip) * sums[e ^ flip, n] / sums[size, n]
+            gradients[e, n] = slope if sums[size, n] > 0 else 0.0
     return values, gradients
+
+
+@_compile
+def _edges(kernel: int, inputs: Array, sides: Array, odds: Array) -> None:
+    """Fill a margin's log-odds, and replace its inputs by the derivatives by them.
+
+    Each row of these holds the lower edges, and then the upper ones.
+    """
+    size, count = inputs.shape
+    x, out = np.zeros((size + 1, _padded(count))), np.empty((size + 1, _padded(count)))
+    for i in range(size + 1):
+        for n in range(count):
+            x[i, n] = inputs[i, n] if i < size else sides[n]
+    call(kernel, x, out, count)
+    for n in range(count):
+        odds[n] = out[0, n] if sides[n] != 0 else -LIMIT if 2 * n < count else LIMIT
+    for i in range(size):
+        for n in range(count):
+            inputs[i, n] = out[1 + i, n] if sides[n] != 0 else 0.0
 
 
 @_compile
 def _likelihood(
     parameters: Array, design: Array, rows: Array, shape: Array, kernels: Array, gradient: Array
 ) -> float:
-    """``rows`` holds each edge's side (0 at an open end), the row's count, and its unit."""
-    count, size = shape[4], design.shape[1]
-    inputs = (design @ parameters[:size]).reshape(len(rows), -1)
-    for n in range(len(rows)):
-        for k in range(shape[5]):
-            intercept = parameters[size + int(rows[n, 5]) * shape[5] + k]
-            inputs[n, 2 * shape[0] * k : 2 * shape[0] * k + 2] += intercept
-    edges, slope = np.empty(4), np.empty(4 + count)
-    x, out, own = (
-        np.empty(4 + count),
-        np.empty(3 + count + inputs.shape[1]),
-        np.empty(inputs.shape[1]),
-    )
-    x[2 : 2 + count] = parameters[size - count : size]
+    """``rows`` holds each edge's side (0 at an open end), each row's count, and its unit."""
+    size, count, thetas, intercepts = len(design), rows.shape[1], shape[4], shape[5]
+    inputs = (parameters[:size] @ design).reshape(-1, 2 * count)
+    for k in range(intercepts):
+        for n in range(2 * count):
+            inputs[shape[0] * k, n] += parameters[size + int(rows[5, n % count]) * intercepts + k]
+    points = np.empty((4 + thetas, count))
+    for k in range(2):
+        own, edges = slice(shape[0] * k, shape[0] * k + shape[k]), slice(2 * k, 2 * k + 2)
+        _edges(kernels[k], inputs[own], rows[edges].ravel(), points[edges].ravel())
+    for t in range(thetas):
+        points[4 + t] = parameters[size - thetas + t]
+    values, slopes = log_rectangles(points, shape[2:4], kernels)
+
     total = 0.0
-    for n in range(len(rows)):
-        for e in range(4):
-            k, side = e // 2, rows[n, e]
-            first, odds = 2 * shape[0] * k + e % 2, LIMIT if e % 2 else -LIMIT
-            out[:] = 0.0
-            if side != 0:
-                for i in range(shape[k]):
-                    own[i] = inputs[n, first + 2 * i]
-                own[shape[k]] = side
-                call(kernels[k], own, out)
-                odds = out[0]
-            for i in range(shape[k]):
-                inputs[n, first + 2 * i] = out[1 + i]
-            edges[e ^ shape[2 + k]] = -odds if shape[2 + k] else odds
-        mass = _rectangle(kernels, edges, x, out, slope)
-        if not mass > 0:
-            return -np.inf
-        total += rows[n, 4] * math.log(mass)
-        weight = rows[n, 4] / mass
-        for e in range(4):
-            k = e // 2
-            factor = (1 - 2 * shape[2 + k]) * slope[e ^ shape[2 + k]] * weight
-            for i in range(shape[k]):
-                inputs[n, 2 * shape[0] * k + e % 2 + 2 * i] *= factor
-        for t in range(count):
-            gradient[size - count + t] += slope[4 + t] * weight
-        for k in range(shape[5]):
-            both = inputs[n, 2 * shape[0] * k] + inputs[n, 2 * shape[0] * k + 1]
-            gradient[size + int(rows[n, 5]) * shape[5] + k] += both
-    gradient[:size] += inputs.ravel() @ design
+    for n in range(count):
+        total += rows[4, n] * values[n]
+        for t in range(thetas):
+            gradient[size - thetas + t] += rows[4, n] * slopes[4 + t, n]
+    by_edge = inputs.reshape(-1, 2, count)
+    for i in range(len(inputs)):
+        for e in range(2):
+            slope = slopes[e if i < shape[0] else 2 + e]
+            for n in range(count):
+                by_edge[i, e, n] *= rows[4, n] * slope[n]
+    for k in range(intercepts):
+        for n in range(2 * count):
+            gradient[size + int(rows[5, n % count]) * intercepts + k] += inputs[shape[0] * k, n]
+    gradient[:size] += design @ inputs.ravel()
     return total
 
 
@@ -141,22 +172,25 @@ def _intercepts(
     parameters: Array, size: int, between: Array, kernel: int, gradient: Array
 ) -> float:
     """The log-density of the units' intercepts, which follow the first ``size`` parameters."""
-    count, total = (len(between) + 1) // 2, 0.0
-    x, out = np.empty(len(between) + count), np.empty(1 + len(between) + count)
-    x[: len(between)] = parameters[between]
-    for first in range(size, len(parameters), max(count, 1)):
-        x[len(between) :] = parameters[first : first + count]
-        call(kernel, x, out)
-        total += out[0]
-        for i in range(len(between)):
-            gradient[between[i]] += out[1 + i]
-        gradient[first : first + count] += out[1 + len(between) :]
+    shared, count = len(between), (len(between) + 1) // 2
+    units = (len(parameters) - size) // count
+    x = np.zeros((shared + count, _padded(units)))
+    out, total = np.empty((1 + len(x), _padded(units))), 0.0
+    places = np.empty((len(x), units), dtype=np.int64)
+    for i in range(len(x)):
+        for u in range(units):
+            places[i, u] = between[i] if i < shared else size + u * count + i - shared
+            x[i, u] = parameters[places[i, u]]
+    call(kernel, x, out, units)
+    for u in range(units):
+        total += out[0, u]
+        for i in range(len(x)):
+            gradient[places[i, u]] += out[1 + i, u]
     return total
 
 
 @_compile
 def _posterior(
-    z: Array,
     centre: Array,
     root: Array,
     prior: Array,
@@ -164,6 +198,7 @@ def _posterior(
     rows: Array,
     shape: Array,
     kernels: Array,
+    z: Array,
 ) -> tuple[float, Array]:
     u = centre + root @ z
     x, slope, gradient, bend = u.copy(), np.ones(len(u)), np.zeros(len(u)), np.zeros(len(u))
@@ -188,7 +223,8 @@ def _posterior(
             total += fall * math.log(upper - x[i])
             gradient[i] -= fall / (upper - x[i])
     total += _likelihood(x, design, rows, shape, kernels, gradient)
-    total += _intercepts(x, len(prior), shape[6:], kernels[-1], gradient)
+    if shape[5]:
+        total += _intercepts(x, len(prior), shape[6:], kernels[-1], gradient)
     return total, (gradient * slope + bend) @ root
 
 
@@ -202,13 +238,13 @@ class CompiledPosterior:
         margins, size, count = joint.margins, joint.layout.size, len(joint.copula.parameters)
         sizes = [margin.design.width // 2 for margin in margins]
         distinct, repeats = _distinct_rows(margins)
-        design = np.zeros((len(distinct), 2 * sizes[0] + 2 * sizes[-1], size))
-        rows = np.zeros((len(distinct), 6))  # A series alone has a partner that is always missing.
-        rows[:, 4], rows[:, 5] = repeats, margins[0].regressors.clusters[0][distinct]
+        design = np.zeros((size, 2 * sizes[0] + 2 * sizes[-1], len(distinct)))
+        rows = np.zeros((6, len(distinct)))  # A series alone has a partner that is always missing.
+        rows[4], rows[5] = repeats, margins[0].regressors.clusters[0][distinct]
         for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
             inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
-            design[:, inputs, place] = margin.design.rows(distinct).dense().T
-            rows[:, 2 * k : 2 * k + 2] = (margin.side * margin.closed).T[distinct]
+            design[place, inputs] = margin.design.rows(distinct).dense()
+            rows[2 * k : 2 * k + 2] = (margin.side * margin.closed)[:, distinct]
         between = joint.between if isinstance(joint, MixedJoint) else []
         intercepts = len(margins) if len(between) else 0
         # Each margin's number of inputs, whether the copula reflects it, the copula's size, each
@@ -220,7 +256,7 @@ class CompiledPosterior:
         kernels += [density_kernel(intercepts, 1, True)] if intercepts else []
         self._fixed = (
             np.column_stack(joint.layout.prior),
-            design.reshape(-1, size),
+            design.reshape(size, -1),
             rows,
             shape,
             np.array([address(kernel) for kernel in kernels], dtype=np.int64),
@@ -229,7 +265,8 @@ class CompiledPosterior:
     def whitened(self, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
         """The value and gradient at ``z``, where the unbounded parameters are centre + root z."""
         fixed = np.ascontiguousarray(centre), np.ascontiguousarray(root), *self._fixed
-        return lambda z: _posterior(z, *fixed)
+        # Unlike a lambda it needs no Python frame, which is costly on the sampler's own thread.
+        return partial(_posterior, *fixed)
 
 
 def _distinct_rows(margins: Sequence[Margin]) -> tuple[Array, Array]:

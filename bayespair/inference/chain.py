@@ -1,6 +1,7 @@
 """One chain of NUTS on one pair's posterior, run by nutpie in whitened coordinates."""
 
 import numpy as np
+import pyarrow
 from scipy import linalg, optimize
 
 from bayespair.backends.compiled import CompiledPosterior
@@ -40,18 +41,23 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
         cores=1,
         seed=seed,
         target_accept=settings.target_accept,
-        save_warmup=False,
+        return_raw_trace=True,  # ArviZ's form takes a tenth as long to build as the chain to run.
         progress_bar=False,
         blocking=False,
     )
     try:
-        trace = sampler.wait()
+        trace = sampler.wait().get_arrow_trace()
     except BaseException:
         sampler.cancel()
         raise
-    own, z = slice(joint.layout.size), trace.posterior["z"].values[0, ::thin]
+    positions, statistics = (pyarrow.record_batch(chains[0]) for chains in trace)
+    z = positions["z"].flatten().to_numpy().reshape(-1, size)[settings.tune :: thin]
+    own = slice(joint.layout.size)
     draws = joint.layout.prior.constrain(centre[own] + z @ root[own].T)
-    stats = {ours: trace.sample_stats[theirs].values[0] for ours, theirs in STATISTICS.items()}
+    stats = {
+        ours: statistics[theirs].to_numpy(zero_copy_only=False)[settings.tune :]
+        for ours, theirs in STATISTICS.items()
+    }
     diverging = stats.pop("diverging").reshape(-1, thin).any(axis=1)
     kept = {name: values[::thin] for name, values in stats.items()}
     return {"draws": draws, "diverging": diverging, **kept}

@@ -190,12 +190,25 @@ def _about_sampling(result: Result, notes: dict[Component, str]) -> list[str]:
     return [advice] * bool(poor)
 
 
+def unbounded_parameters(result: Result) -> Array:
+    """The margins' parameters along which every pair that converged is flat."""
+    system = result.system
+    unbounded = np.array([label.kind != "copula" for label in system.layout.labels])
+    judged = np.zeros_like(unbounded)
+    for component, mode in result.modes.items():
+        if mode.converged:
+            where = system.positions(component)
+            unbounded[where] &= mode.unidentified
+            judged[where] = True
+    return unbounded & judged
+
+
 def examine(result: Result) -> Findings:
     system, layout = result.system, result.system.layout
     in_margins = np.array([label.kind != "copula" for label in layout.labels])
     messages, twins = _about_data(system), _identical(system)
     notes: dict[Component, str] = {}
-    untestable, unbounded = np.zeros(layout.size, dtype=bool), in_margins.copy()
+    untestable, unbounded = np.zeros(layout.size, dtype=bool), unbounded_parameters(result)
     pinned, judged = np.ones(layout.size, dtype=bool), np.zeros(layout.size, dtype=bool)
 
     for component, mode in result.modes.items():
@@ -204,7 +217,6 @@ def examine(result: Result) -> Findings:
             note = None if result.samples else "not converged"
         else:
             note = _copula_note(result, pair) if len(component) == 2 else None
-            unbounded[where] &= mode.unidentified
             pinned[where] &= mode.pinned
             judged[where] = True
         if note := "identical series" if pair in twins else note:
@@ -212,7 +224,6 @@ def examine(result: Result) -> Findings:
         if note in _UNTESTABLE and not system.shared:
             only = mode.pinned if note == "copula reduces" else True
             untestable[where] |= ~in_margins[where] & only
-    unbounded &= judged
     untestable |= unbounded | (pinned & judged) | (~judged & (not result.samples))
     doubled = {k for pair in twins for k in pair}
     for margin in system.margins:

@@ -22,7 +22,7 @@ from bayespair.model.layout import Layout
 from bayespair.model.system import Component, System
 
 # Each rerun's target acceptance rate, and the factor on its tuning.
-_RERUNS = ((0.95, 1), (0.99, 2), (0.998, 2))
+_RERUNS = ((0.95, 2), (0.99, 4), (0.998, 4))
 
 
 def _run_chain(

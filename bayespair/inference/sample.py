@@ -15,7 +15,7 @@ MAX_PARAMETERS, MAX_UNITS = 6_000, 1_500
 @dataclass(frozen=True)
 class Sampling:
     draws: int = 1000
-    tune: int = 400
+    tune: int = 200
     chains: int = 4
     target_accept: float = 0.85
 

@@ -10,11 +10,12 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import whole_number
 from bayespair.errors import hint, warn
+from bayespair.inference.findings import unbounded_parameters
 from bayespair.inference.result import Estimator
 from bayespair.panel.panel import from_codes
 from bayespair.prediction.replicates import replicate
 from bayespair.prediction.steps import stepper
-from bayespair.workflows.fitted import Fitted, fit_quietly
+from bayespair.workflows.fitted import Fitted
 from bayespair.workflows.plan import Plan
 from bayespair.workflows.study import FAILURES, outcome, tally
 from bayespair.workflows.tables import parameter_index, summary, tails
@@ -45,10 +46,10 @@ def _refit(shared: tuple[Plan, Estimator], codes: Array) -> tuple[str, Array]:
     panel, names = plan.panel, plan.system.layout.names
     replica = from_codes(codes, panel.names, panel.states, panel.index, panel.units)
     try:
-        fitted = fit_quietly(plan.as_chosen(replica), estimator)
+        result = plan.as_chosen(replica).estimate(estimator)
     except FAILURES:
         return "failed", np.full(len(names), np.nan)
-    result, unbounded = fitted.result, fitted.findings.unbounded
+    unbounded = unbounded_parameters(result)
     found = pd.Series(np.where(unbounded, np.nan, result.reported), result.system.layout.names)
     lost = not set(names) <= set(found.index)
     return outcome(result, unbounded, lost), found.reindex(names).to_numpy()

@@ -50,8 +50,6 @@ def _folder() -> Path | None:
         for level in reversed([folder, *folder.parents]):
             if not level.is_dir():
                 level.mkdir(0o700, exist_ok=True)
-        with suppress(OSError):  # Numba would make its own folder as open as the umask allows.
-            (folder / "__pycache__").mkdir(0o700, exist_ok=True)
         return folder if is_trusted(folder) else None
     return None
 

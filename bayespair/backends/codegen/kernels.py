@@ -1,9 +1,7 @@
 """Small elementwise graphs, differentiated by PyTensor once and cached on disk."""
 
-import sys
 import threading
 from collections.abc import Callable, Mapping
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -32,7 +30,7 @@ class Kernel:
     def __init__(
         self, name: str, graph: Callable[..., Tensor], variables: int, fixed: int, order: int
     ) -> None:
-        self.name = f"{name}_{variables}_{order}"
+        self.name, self.width = f"{name}_{variables}_{order}", variables + fixed
         self.size = 1 + (order > 0) * variables + (order > 1) * variables * (variables + 1) // 2
         upper = np.triu_indices(variables)
         self.hessian_rows = np.zeros((variables, variables), dtype=int)
@@ -43,16 +41,14 @@ class Kernel:
             stored = cache.load(self.name)
             self.source = stored[0] if stored else _differentiate(graph, variables, fixed, order)
             self.path = stored[1] if stored else cache.store(self.name, self.source)
-        self._function = self.bind("numpy", _NUMPY)
+        self._function = self.bind(_NUMPY)
 
-    def bind(self, backend: str, functions: Mapping[str, Any]) -> Callable[..., None]:
+    def bind(self, functions: Mapping[str, Any]) -> Callable[..., None]:
         """The kernel as a Python function that calls the given ``exp``, ``log`` and so on."""
-        module = ModuleType(f"_bayespair_{backend}_{self.name}")
-        vars(module).update(functions, nan=np.nan, inf=np.inf)
-        sys.modules[module.__name__] = module  # Numba's cache finds a function by its module.
+        names = {**functions, "nan": np.nan, "inf": np.inf}
         text = "\n" + self.source  # In its file, a seal takes the first line.
-        exec(compile(text, str(self.path or f"<{self.name}>"), "exec"), vars(module))
-        return vars(module)["kernel"]
+        exec(compile(text, str(self.path or f"<{self.name}>"), "exec"), names)
+        return names["kernel"]
 
     def __call__(self, inputs: Array) -> Array:
         out = np.empty((self.size, inputs.shape[1]))

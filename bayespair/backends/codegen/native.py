@@ -1,4 +1,4 @@
-"""Kernels compiled to machine code by Numba, and called by address.
+"""Kernels compiled to vector machine code by LLVM, and called by address from Numba's loops.
 
 A loop that takes addresses is compiled once for all models, and each kernel once for its family.
 """
@@ -10,13 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 from llvmlite import binding, ir
 from numba import types
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import get_cython_function_address, intrinsic
 
+from bayespair.backends.codegen import elementary
 from bayespair.backends.codegen.cache import drop_cut_pickles, is_trusted
 from bayespair.backends.codegen.kernels import Kernel
+from bayespair.backends.codegen.lanes import DOUBLES, LANES, Lanes
 from bayespair.base.fingerprint import PACKAGE
 
 binding.add_symbol(
@@ -24,20 +28,9 @@ binding.add_symbol(
 )
 _ndtri = types.ExternalFunction("bayespair_ndtri", types.float64(types.float64, types.intc))
 
-
-@numba.njit
-def _erfcinv(x: float) -> float:
-    return -_ndtri(x / 2, np.intc(0)) / math.sqrt(2.0)
-
-
-@numba.njit
-def _where(condition: float, yes: float, no: float) -> float:
-    return yes if condition else no
-
-
-_FUNCTIONS = {
-    name: getattr(math, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "erfc")
-} | {"erfcinv": _erfcinv, "where": _where, "maximum": max, "minimum": min}
+# A kernel takes its inputs, its outputs, the length of their rows, and how many columns to do.
+_WHOLE = ir.IntType(64)
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [*[ir.DoubleType().as_pointer()] * 2, _WHOLE, _WHOLE])
 
 
 def can_cache(function: Callable[..., Any]) -> bool:
@@ -54,30 +47,86 @@ def can_cache(function: Callable[..., Any]) -> bool:
     return True
 
 
+def _erfc(x: float) -> float:
+    return math.erfc(x)
+
+
+def _erfcinv(x: float) -> float:
+    return -_ndtri(x / 2, types.intc(0)) / math.sqrt(2.0)
+
+
 @cache
-def _compiled(kernel: Kernel) -> Any:
-    signature = types.void(types.CPointer(types.float64), types.CPointer(types.float64))
-    function = kernel.bind("numba", _FUNCTIONS)
-    return numba.cfunc(signature, cache=can_cache(function), error_model="numpy")(function)
+def _scalar(function: Callable[[float], float]) -> Any:
+    return numba.cfunc("float64(float64)", cache=can_cache(function))(function)
+
+
+_FUNCTIONS: dict[str, Callable[..., Lanes]] = {
+    **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p")},
+    "sqrt": lambda x: x.intrinsic("sqrt"),
+    "erfc": lambda x: x.one_by_one(_scalar(_erfc).address),
+    "erfcinv": lambda x: x.one_by_one(_scalar(_erfcinv).address),
+    "where": Lanes.where,
+    "maximum": lambda x, y: (x < y).where(y, x),
+    "minimum": lambda x, y: (y < x).where(y, x),
+}
+
+
+def _module(kernel: Kernel) -> ir.Module:
+    """A loop that runs the kernel on a few columns at a time."""
+    module = ir.Module()
+    function = ir.Function(module, _SIGNATURE, "kernel")
+    builder = ir.IRBuilder(function.append_basic_block())
+    inputs, outputs, length, count = function.args
+    with cgutils.for_range_slice(builder, _WHOLE(0), count, _WHOLE(LANES), _WHOLE) as (first, _):
+
+        def place(array: ir.Value, row: int) -> ir.Value:
+            offset = builder.add(builder.mul(length, _WHOLE(row)), first)
+            return builder.bitcast(builder.gep(array, [offset]), DOUBLES.as_pointer())
+
+        def on_lanes(function: Callable[..., Lanes]) -> Callable[..., Lanes]:
+            return lambda *operands: function(*map(x[0].like, operands))
+
+        x = [Lanes(builder, builder.load(place(inputs, i), align=8)) for i in range(kernel.width)]
+        out: dict[int, Lanes] = {}
+        kernel.bind({name: on_lanes(own) for name, own in _FUNCTIONS.items()})(x, out)
+        for row, value in out.items():
+            builder.store(x[0].like(value).value, place(outputs, row), align=8)
+    builder.ret_void()
+    return module
+
+
+@cache
+def _engine(kernel: Kernel) -> binding.ExecutionEngine:
+    """It owns the machine code, which is made for the processor that Numba compiles for."""
+    with global_compiler_lock:
+        triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
+        machine = binding.Target.from_triple(triple).create_target_machine(
+            processor, features, jit=True
+        )
+        module = binding.parse_assembly(str(_module(kernel)))
+        module.triple = triple
+        engine = binding.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        return engine
 
 
 def address(kernel: Kernel) -> int:
     """Where the kernel's machine code lies in this process."""
-    return int(_compiled(kernel).address)
+    with global_compiler_lock:  # Or two threads could each make an engine, and one be freed.
+        return _engine(kernel).get_function_address("kernel")
 
 
 @intrinsic
-def call(context: Any, target: Any, inputs: Any, outputs: Any) -> Any:
-    """Inside compiled code, run the kernel at an address on two contiguous arrays."""
+def call(context: Any, target: Any, inputs: Any, outputs: Any, count: Any) -> Any:
+    """Inside compiled code, run the kernel at an address on the first columns of two matrices.
+
+    They must be contiguous, with rows of one length that is a multiple of ``LANES``.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = ir.DoubleType().as_pointer()
-        function = ir.FunctionType(ir.VoidType(), [pointer, pointer]).as_pointer()
-        data = [
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args[1:], args[1:], strict=True)
-        ]
-        builder.call(builder.inttoptr(args[0], function), data)
+        x, out = (context.make_array(signature.args[i])(context, builder, args[i]) for i in (1, 2))
+        function = builder.inttoptr(args[0], _SIGNATURE.as_pointer())
+        builder.call(function, [x.data, out.data, builder.extract_value(x.shape, 1), args[3]])
         return context.get_dummy_value()
 
-    return types.void(types.int64, inputs, outputs), generate
+    return types.void(types.int64, inputs, outputs, types.int64), generate

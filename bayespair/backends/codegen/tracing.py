@@ -1,4 +1,4 @@
-"""Turn an elementwise PyTensor graph into straight-line Python that NumPy or Numba can run.
+"""Turn an elementwise PyTensor graph into straight-line Python that NumPy runs or LLVM compiles.
 
 PyTensor's own linkers either spend longer compiling a Hessian than a hundred fits take, or
 spend longer dispatching each node than computing it on a short series.
@@ -163,15 +163,13 @@ def source(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> str:
             live.update(args)
 
     # Reusing a name frees its array, which keeps NumPy's temporaries in the processor's cache.
-    # Truth values keep their own names, because Numba gives each name one type.
     lines = ["def kernel(x, out):"]
     alias: dict[str, str] = {}
     free: list[str] = []
     for name, op, args, finished in reversed(needed):
         text = _FORMS[op].format(*(alias.get(arg, arg) for arg in args))
         free += [alias[arg] for arg in finished if arg in alias]
-        if op not in _TRUTHS:
-            alias[name] = free.pop() if free else name
-        lines.append(f"    {alias.get(name, name)} = {text}")
+        alias[name] = free.pop() if free else name
+        lines.append(f"    {alias[name]} = {text}")
     lines += [f"    out[{j}] = {alias.get(name, name)}" for j, name in enumerate(results)]
     return "\n".join(lines) + "\n"

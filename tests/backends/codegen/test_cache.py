@@ -21,7 +21,6 @@ RIGHT = [[8.0], [12.0]]
 def cube(tmp_path, monkeypatch):
     """Makes the kernel of x^3, and counts how often it is differentiated."""
     monkeypatch.setenv("BAYESPAIR_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
 
     def graph(x):
         make.derived += 1
@@ -35,20 +34,24 @@ def cube(tmp_path, monkeypatch):
     return make
 
 
-def natively(kernel):
-    point, out = np.ctypeslib.as_ctypes(POINT[0]), np.zeros(2)
-    native._compiled(kernel).ctypes(point, np.ctypeslib.as_ctypes(out))
-    return out[:, None].tolist()
+def _square(x):
+    return x * x
+
+
+def squared(x):
+    """Its result, and whether its machine code came from Numba's cache."""
+    compiled = numba.njit(_square, cache=native.can_cache(_square))
+    return compiled(x), bool(compiled.stats.cache_hits)
 
 
 @pytest.mark.parametrize("umask", [0o022, 0o000])
-def test_a_kernel_is_derived_and_compiled_once(cube, umask):
+def test_a_kernel_is_derived_once(cube, umask):
     earlier = os.umask(umask)
     try:
-        assert natively(cube()) == natively(again := cube()) == RIGHT
+        assert cube()(POINT).tolist() == cube()(POINT).tolist() == RIGHT
     finally:
         os.umask(earlier)
-    assert (cube.derived, native._compiled(again).cache_hits) == (1, 1)
+    assert cube.derived == 1
 
 
 @pytest.mark.parametrize(
@@ -80,27 +83,27 @@ def test_another_kernels_file_is_not_taken_for_this_one(cube):
 def test_nothing_runs_from_where_others_can_write(cube, level):
     path = cache.store("cube_1_1", "raise SystemExit\n")  # Anyone could compute the seal.
     [path, *path.parents][level].chmod(0o777)
-    assert cube()(POINT).tolist() == natively(cube()) == RIGHT
+    assert cube()(POINT).tolist() == RIGHT
 
 
-def test_numba_keeps_nothing_where_others_can_write(cube, tmp_path, monkeypatch, caplog):
+def test_numba_keeps_nothing_where_others_can_write(tmp_path, monkeypatch, caplog):
     shared = tmp_path / "shared"
     shared.mkdir()
     shared.chmod(0o777)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(shared))
-    assert natively(cube()) == RIGHT
+    assert squared(3.0) == squared(3.0) == (9.0, False)
     assert not list(shared.rglob("*.nb?"))
     assert "Other users can write to" in caplog.text
 
 
 @pytest.mark.parametrize("share", [0, 0.5])
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_numbas_cut_files_are_rebuilt(cube, suffix, share, tmp_path):
-    natively(cube())
+def test_numbas_cut_files_are_rebuilt(suffix, share, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    squared(3.0)
     (file,) = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, int(share * file.stat().st_size))
-    assert natively(cube()) == RIGHT
-    assert native._compiled(cube()).cache_hits == 1
+    assert [squared(3.0), squared(3.0)] == [(9.0, False), (9.0, True)]
 
 
 def test_the_key_covers_the_package_files_that_run_while_kernels_are_derived(tmp_path):

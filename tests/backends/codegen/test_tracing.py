@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from bayespair.backends.codegen import cache, native
 from bayespair.backends.codegen.kernels import Kernel
+from bayespair.backends.codegen.lanes import LANES
 from bayespair.model.graph import constant, log1mexp, probability, pt, pytensor, saturate
 
 NODES = np.array([0.2, 0.5, 1.5])
@@ -54,19 +55,37 @@ def by_pytensor(formula, order=2):
 
 
 @numba.njit
-def natively(address, point, size):
-    out = np.empty(size)
-    native.call(address, point, out)
-    return out
+def _run(address, points, out, count):
+    native.call(address, points, out, count)
+
+
+def natively(kernel, points):
+    count = points.shape[1]
+    padded = np.ascontiguousarray(np.pad(points, [(0, 0), (0, -count % LANES)]))
+    out = np.empty((kernel.size, padded.shape[1]))
+    _run(native.address(kernel), padded, out, count)
+    return out[:, :count]
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_vector_functions_match_numpys_over_all_doubles(name):
+    rng = np.random.default_rng(0)
+    special = [0.0, 1.0, np.inf, np.nan, 5e-324, 1e-310, 709.78, 709.79, 745.1, 746.0, 1.7e308]
+    spreads = 10 ** rng.uniform(-323, 308, 20_000), *rng.uniform(0, [[2], [750]], (2, 20_000))
+    x = np.concatenate([special, *spreads, 1 - 10 ** rng.uniform(-16, 0, 2_000)])
+    x = np.append(x, -x)
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(x)
+    (found,) = natively(Kernel(name, getattr(pt, name), 1, 0, 0), x[None])
+    np.testing.assert_allclose(found, expected, rtol=1e-15, atol=1e-323)
 
 
 @pytest.mark.parametrize("name", FORMULAS)
-def test_numpy_and_numba_agree_with_pytensor(name):
+def test_numpy_and_machine_code_agree_with_pytensor(name):
     kernel, expected = Kernel(name, FORMULAS[name], 2, 0, 2), by_pytensor(FORMULAS[name])
-    compiled = [natively(native.address(kernel), x.copy(), kernel.size) for x in POINTS.T]
     assert np.isfinite(expected).all()
     np.testing.assert_allclose(kernel(POINTS), expected, rtol=1e-9, atol=1e-11)
-    np.testing.assert_allclose(np.transpose(compiled), expected, rtol=1e-9, atol=1e-11)
+    np.testing.assert_allclose(natively(kernel, POINTS), expected, rtol=1e-9, atol=1e-11)
 
 
 UNARY = ["neg", "abs", "sigmoid", "softplus", "sqr"]
@@ -92,8 +111,9 @@ def test_simplifying_changes_no_random_formula(tree):
     def formula(x, y):
         return build(tree, x, y)
 
-    found = Kernel("random", formula, 2, 0, 1)(POINTS)
-    np.testing.assert_allclose(found, by_pytensor(formula, 1), rtol=1e-9, atol=1e-11)
+    kernel, expected = Kernel("random", formula, 2, 0, 1), by_pytensor(formula, 1)
+    for found in (kernel(POINTS), natively(kernel, POINTS)):
+        np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-11)
 
 
 @pytest.mark.parametrize(
