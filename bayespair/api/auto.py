@@ -35,7 +35,7 @@ def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
     --------
     >>> import bayespair as bp
     >>> fit = bp.auto(bp.datasets.gaussian_design(300, seed=1)).fit()
-    >>> fit.members.index[0], round(float(fit.members["weight"].sum()), 6)
-    ('levels', 1.0)
+    >>> sorted(fit.members.index), round(float(fit.members["weight"].sum()), 6)
+    (['last change', 'levels', 'long memory', 'short memory'], 1.0)
     """
     return model_of(choosing.auto(as_panel(data), options))
