@@ -1,7 +1,7 @@
 """The fit that users hold, whatever method made it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -154,12 +154,36 @@ class Fit(Shown[Fitted]):
 
         ``log_likelihood`` has each series' own, for the cells that were fitted, and
         ``posterior_predictive`` draws those cells one step ahead of the observed past. Both are
-        computed when first read, and thinned to stay within 1 GB. So ``az.loo`` compares margins:
-        it ignores the copulas, and is not a test of forecasts.
+        computed when first read, and thinned for a large panel. So ``az.loo`` compares margins: it
+        ignores the copulas, and is not a test of forecasts.
         """
         from bayespair.workflows.idata import combined
 
         return combined(self._result)
+
+    def idata_by_cell(self, series: str | None = None) -> Any:
+        """``idata`` with the fitted cells in one list, as some of ArviZ's functions need them.
+
+        Those are its rootograms, calibration plots and LOO-PIT.
+
+        Parameters
+        ----------
+        series : str, optional
+            One series' name. By default, all series.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Its ``observed_data``, ``posterior_predictive`` and ``log_likelihood`` share the
+            dimension ``cell``, which has no missing values, and is labelled by time and series.
+        """
+        from bayespair.workflows.idata import by_cell
+
+        return by_cell(self._result, self._numbers(series))
+
+    def _numbers(self, series: str | None) -> Sequence[int]:
+        names = self.model.panel.names
+        return range(len(names)) if series is None else [series_number(names, series)]
 
     def unit_intercepts(
         self, prob: float = 0.95, *, data: Panel | pd.DataFrame | None = None
@@ -267,9 +291,7 @@ class Fit(Shown[Fitted]):
             The ``effect``, ``lower`` and ``upper`` for each ``series``, ``term`` and ``state``.
             ``change`` says how the term moves.
         """
-        names = self.model.panel.names
-        chosen = range(len(names)) if series is None else [series_number(names, series)]
-        table = tables.effect_table(self._result, chosen, of, prob, generator(seed))
+        table = tables.effect_table(self._result, self._numbers(series), of, prob, generator(seed))
         if table.empty and of is not None:
             raise ModelError(f"No lagged series, covariate or term called {of!r} enters here.")
         return table
@@ -579,9 +601,13 @@ class Fit(Shown[Fitted]):
 
         Notes
         -----
-        Expected counts sum each row's probabilities, given its past, at the point estimate. The
-        test is a score test of the four corners, which allows for the estimated parameters and
-        for how often each series moves on its own.
+        A move is measured from what was expected. A state counts as down or up if the middle of
+        its band lies in the lowest or highest quarter of the series' one-step distribution. Where
+        staying is likelier than not, that is the plain move from the last state.
+
+        Expected counts sum each row's probabilities at the point estimate. The test is a score
+        test of the four corners, which allows for the estimated parameters and for how often each
+        series moves on its own.
         """
         return checking.joint_moves(self._result, adjust)
 

@@ -26,7 +26,11 @@ ALL_TERMS = "(all)"
 # A direction with less information rests on events that are expected less than about once. Its
 # score is far from normal, so it is left out, and the degrees of freedom fall.
 _LEAST_FOR_SLOPES, _LEAST_FOR_MOVES = 0.5, 1.0
+_TAIL = 0.25
 _TINY = 1e-200
+
+# The weights and values by which any intercepts are averaged over.
+Nodes = Sequence[tuple[float, Array | None]]
 
 
 class Test(NamedTuple):
@@ -35,11 +39,16 @@ class Test(NamedTuple):
     p: float
 
 
-def _cleared(score: Array, information: Array, fitted: int) -> tuple[Array, Array]:
-    """The score and information of the later parameters, once the first so many are estimated."""
+def _regression(information: Array, fitted: int) -> Array:
+    """The weights of the later scores on the first so many."""
     scale = np.sqrt(abs(np.diag(information)[:fitted]).clip(1e-12))
     inverse = linalg.pinvh(information[:fitted, :fitted] / scale / scale[:, None], rtol=1e-10)
-    weights = (information[fitted:, :fitted] / scale) @ inverse / scale
+    return (information[fitted:, :fitted] / scale) @ inverse / scale
+
+
+def _cleared(score: Array, information: Array, fitted: int) -> tuple[Array, Array]:
+    """The score and information of the later parameters, once the first so many are estimated."""
+    weights = _regression(information, fitted)
     return (
         score[fitted:] - weights @ score[:fitted],
         information[fitted:, fitted:] - weights @ information[:fitted, fitted:],
@@ -109,20 +118,30 @@ class Moves(NamedTuple):
     test: Test
 
 
-def _moving(margin: Margin) -> list[tuple[Margin, Array]]:
+def _moving(margin: Margin, moves: Array) -> list[tuple[Margin, Array]]:
     """For each move: the margin that spans it, and the rows in which it is possible."""
-    below, upto = (np.searchsorted(margin.states, margin.last, side) for side in ("left", "right"))
+    below, upto = ((moves < move).sum(axis=1) for move in (1, 2))
     spans = (0, below - 1), (below, upto - 1), (upto, len(margin.states) - 1)
     return [(spanning(margin, lowest, highest), lowest <= highest) for lowest, highest in spans]
 
 
+def _moves_of_states(probabilities: Array) -> Array:
+    """Which move each state would be, as (row, state): by the quarter that its band is centred in.
+
+    Where staying is likelier than not, these are the moves from the last state. Elsewhere those
+    mostly show the pull to the middle, and say little of the copula's tails.
+    """
+    middle = probabilities.cumsum(axis=1) - probabilities / 2
+    return (middle >= _TAIL).astype(int) + (middle > 1 - _TAIL)
+
+
 def _move_probabilities(
-    joint: Joint, x: Array, nodes: Sequence[tuple[float, Array | None]]
+    joint: Joint, x: Array, moves: Sequence[Array], nodes: Nodes
 ) -> tuple[Array, Array]:
     """As (move, move, row), and their gradients as (parameter, move, move, row)."""
     probability, gradient = np.zeros((3, 3, joint.rows)), np.zeros((len(x), 3, 3, joint.rows))
     *between, dependence = joint.layout.blocks[2:]
-    first, second = (enumerate(_moving(margin)) for margin in joint.margins)
+    first, second = map(enumerate, map(_moving, joint.margins, moves))
     for (i, (one, possible)), (j, (other, also)) in product(first, second):
         outcome = Outcome([one, other], joint.copula, [dependence], between)
         for weight, intercepts in nodes:
@@ -132,28 +151,51 @@ def _move_probabilities(
     return probability, gradient
 
 
-def joint_moves(joint: Joint, x: Array, nodes: Sequence[tuple[float, Array | None]]) -> Moves:
-    """``nodes`` are the weights and values by which any intercepts are averaged over.
+def _corners(probability: Array, by_copula: Array) -> Array:
+    """What each corner's count says beyond the series' own moves and the strength of dependence.
 
-    The test is of the four corners, given how often each series moves on its own. So it responds
-    to the copula, and hardly to a margin that is wrong about staying.
+    It is a function of the outcome with mean zero, as (corner, move and move and row).
     """
-    rows = np.flatnonzero(np.all([(m.response >= 0) & (m.last >= 0) for m in joint.margins], 0))
-    probability, gradient = (own[..., rows] for own in _move_probabilities(joint, x, nodes))
-    first, second = (np.sign(m.states[m.response] - m.last)[rows] + 1 for m in joint.margins)
-    happened = np.zeros_like(probability)
-    happened[first, second, np.arange(len(rows))] = 1
-
     ends, always = np.eye(3)[[0, 2]], np.ones((1, 3))
     events = np.vstack([np.kron(ends, always), np.kron(always, ends), np.kron(ends, ends)])
     events = events.reshape(-1, 3, 3, 1)
     centred = events - (events * probability).sum(axis=(1, 2), keepdims=True)
-    scores = np.concatenate([gradient / (probability + _TINY), centred]).reshape(len(x) + 8, -1)
+    scores = np.concatenate([by_copula / (probability + _TINY), centred])
+    scores = scores.reshape(len(scores), -1)
     weighted = scores * np.sqrt(probability.ravel())
-    corners = _cleared(scores @ happened.ravel(), weighted @ weighted.T, len(x) + 4)
+    return scores[-4:] - _regression(weighted @ weighted.T, len(scores) - 4) @ scores[:-4]
+
+
+def joint_moves(joint: Joint, x: Array, one_step: Array, nodes: Nodes) -> Moves:
+    """``one_step`` has every series' probabilities, as (row, series, state).
+
+    The test is of the four corners, given how often each series moves on its own. So it responds
+    to the copula, and hardly to a margin that is wrong about staying.
+    """
+    moves = [_moves_of_states(one_step[:, m.series, m.states]) for m in joint.margins]
+    rows = np.flatnonzero(np.all([margin.response >= 0 for margin in joint.margins], axis=0))
+    probability, gradient = (own[..., rows] for own in _move_probabilities(joint, x, moves, nodes))
+    first, second = (
+        own[rows, margin.response[rows]] for own, margin in zip(moves, joint.margins, strict=True)
+    )
+    happened = np.zeros_like(probability)
+    happened[first, second, np.arange(len(rows))] = 1
+
+    # The margins are cleared by their scores from all the states. Clearing them together with the
+    # series' own moves would remove the difference between the two tails as well.
+    corners, point = _corners(probability, gradient[joint.theta]), joint.evaluate(x)
+    fitted = joint.places[-1].stop
+    shared = corners @ gradient[:fitted].reshape(fitted, -1).T
+    information = np.block(
+        [
+            [point.curvature[:fitted, :fitted], shared.T],
+            [shared, (corners * probability.ravel()) @ corners.T],
+        ]
+    )
+    score = np.append(point.gradient[:fitted], corners @ happened.ravel())
     return Moves(
         happened.sum(axis=2).astype(int),
         probability.sum(axis=2),
         (probability * (1 - probability)).sum(axis=2),
-        _test(*corners, _LEAST_FOR_MOVES),
+        _test(*_cleared(score, information, fitted), _LEAST_FOR_MOVES),
     )

@@ -20,6 +20,7 @@ from bayespair.workflows.newer import timeline_of
 _EDGE = 1e-16  # Keeps a residual finite where the model all but rules its state out.
 _LEAST_PAIRS = 10  # Of rows, for a correlation.
 _NODES = 4  # For each of a unit's two intercepts.
+_USUAL_LAGS = 4  # Allowed even in a panel too short for them, where they give NaN.
 
 
 def _timeline(result: Result) -> Timeline:
@@ -27,11 +28,17 @@ def _timeline(result: Result) -> Timeline:
     return timeline_of(system, result.estimate, system.panel.codes, system.regressors.exogenous)
 
 
+def _probabilities(result: Result, timeline: Timeline) -> Array:
+    """In the fitted rows, as (row, series, state)."""
+    system, data = result.system, result.system.regressors
+    return one_step(system, result.estimate[None], timeline, data.exogenous, data.rows)
+
+
 def residuals(result: Result, seed: int) -> pd.DataFrame:
     # A stream of its own, since the panel may well have been simulated from this same seed.
     rng = np.random.default_rng([seed, 3])
     system, data = result.system, result.system.regressors
-    mass = one_step(system, result.estimate[None], _timeline(result), data.exogenous, data.rows)
+    mass = _probabilities(result, _timeline(result))
     codes = data.codes[data.rows, :, None].clip(0)
     upper, width = (np.take_along_axis(x, codes, 2)[..., 0] for x in (mass.cumsum(axis=2), mass))
     values = np.full(data.codes.shape, np.nan)
@@ -44,7 +51,7 @@ def residuals(result: Result, seed: int) -> pd.DataFrame:
 
 def residual_correlations(result: Result, lags: int, adjust: str, seed: int) -> pd.DataFrame:
     names, periods = result.system.names, len(result.system.panel)
-    lags = whole_number("lags", lags, 1, periods - 1)
+    lags = whole_number("lags", lags, 1, max(periods - 1, _USUAL_LAGS))
     table = residuals(result, seed)
     values = (table - table.mean()).to_numpy().reshape(-1, periods, len(names))
     seen, values = np.isfinite(values).astype(float), np.nan_to_num(values)
@@ -69,7 +76,7 @@ def residual_correlations(result: Result, lags: int, adjust: str, seed: int) -> 
     )
 
 
-def _nodes(intercepts: Intercepts | None, pair: Pair) -> list[tuple[float, Array | None]]:
+def _nodes(intercepts: Intercepts | None, pair: Pair) -> score_tests.Nodes:
     """A Gauss-Hermite rule over two series' intercepts, given each row's past."""
     if intercepts is None or intercepts.roots is None:
         return [(1.0, None)]
@@ -85,10 +92,14 @@ def _nodes(intercepts: Intercepts | None, pair: Pair) -> list[tuple[float, Array
 
 def joint_moves(result: Result, adjust: str) -> pd.DataFrame:
     system, rows, tests = result.system, [], []
-    intercepts = _timeline(result).before(system.regressors.rows).intercepts
+    timeline = _timeline(result)
+    mass = _probabilities(result, timeline)
+    intercepts = timeline.before(system.regressors.rows).intercepts
     for pair, copula in system.copulas.items():
         estimate = result.estimate[system.positions(pair)]
-        moves = score_tests.joint_moves(Joint.of(system, pair), estimate, _nodes(intercepts, pair))
+        moves = score_tests.joint_moves(
+            Joint.of(system, pair), estimate, mass, _nodes(intercepts, pair)
+        )
         z = (moves.observed - moves.expected) / np.sqrt(moves.variance.clip(1e-12))
         names = *(system.names[k] for k in pair), copula.name
         cells = zip(moves.observed.flat, moves.expected.flat, z.flat, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.base.lazy import lazy
+from bayespair.errors import ModelError, hint
 from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
 from bayespair.inference.result import Result
@@ -23,8 +25,10 @@ from bayespair.prediction.pointwise import log_likelihoods, replicas
 
 _SAMPLE = ("chain", "draw")
 CHAINS, DRAWS = 4, 1000  # The shape given to normal-approximation draws.
-MOST_VALUES = 2**27  # In a group by draw and cell, which is then 1 GB.
-_LEAST_DRAWS = 100  # With fewer, such a group is of no use.
+# A group by draw and cell is thinned to 256 MB, since ArviZ makes several copies of it. To keep
+# the draws without which it is of no use, it may take 1 GB.
+USUAL_VALUES, MOST_VALUES, _LEAST_DRAWS = 2**25, 2**27, 200
+_TOO_LARGE = "The panel is too large for log_likelihood and posterior_predictive"
 
 
 def _dataset(
@@ -89,60 +93,96 @@ def _add_hyperparameters(posterior: xr.Dataset, result: Result) -> None:
         posterior.coords[f"{kind}_term"] = [own.label.coordinate for own in chosen]
 
 
-def _used_cells(system: System, observed: xr.DataArray) -> xr.DataArray:
-    """The cells that the margins use: a grid where they fill one, or else a list."""
-    used = observed.copy(data=system.regressors.used.reshape(observed.shape))
-    grid = used.isel({dim: used.any(set(used.dims) - {dim}).to_numpy() for dim in used.dims})
-    if grid.all():
-        return grid
-    places = zip(used.dims, used.to_numpy().nonzero(), strict=True)
-    cells = used.isel({dim: xr.Variable("cell", place) for dim, place in places})
+def _listed(chosen: xr.DataArray) -> xr.DataArray:
+    """The true cells along one dimension, with their labels."""
+    places = zip(chosen.dims, chosen.to_numpy().nonzero(), strict=True)
+    cells = chosen.isel({dim: xr.Variable("cell", place) for dim, place in places})
     return cells.assign_coords(cell=np.arange(cells.size))
 
 
-def _replicas(system: System, draws: Array, seed: int) -> Array:
-    return replicas(system, draws, np.random.default_rng([seed, 2]))
+def _grid_or_list(used: xr.DataArray) -> xr.DataArray:
+    grid = used.isel({dim: used.any(set(used.dims) - {dim}).to_numpy() for dim in used.dims})
+    return grid if grid.all() else _listed(used)
 
 
-def _by_cell(result: Result, draws: Array, observed: xr.DataArray) -> dict[str, xr.Dataset]:
+class _CellGroups:
     """The groups that can be large. They are computed when read, for as many draws as fit."""
-    system, (chains, length, size) = result.system, draws.shape
-    most = MOST_VALUES // (chains * observed.size)
-    if most < length and chains * most < _LEAST_DRAWS:
-        return {}
-    kept = np.arange(0, length, -(-length // most))
-    flat = draws[:, :: -(-length // most)].reshape(-1, size)
 
-    def group(compute: Callable[[], Array], cells: xr.DataArray, dtype: Any) -> xr.Dataset:
-        variable = lazy(compute, {"chain": chains, "draw": len(kept), **cells.sizes}, dtype)
-        coords = {"chain": np.arange(chains), "draw": kept, **cells.coords}
-        return xr.Dataset({"ranks": variable}, coords)
+    def __init__(self, result: Result, draws: Array, observed: xr.DataArray) -> None:
+        self._system, self._seed, self._observed = result.system, result.estimator.seed, observed
+        self._used = observed.copy(data=result.system.regressors.used.reshape(observed.shape))
+        chains, length = draws.shape[:2]
+        each = max(USUAL_VALUES // observed.size, _LEAST_DRAWS) // chains
+        self.step = max(1, min(-(-length // max(each, 1)), length * chains // _LEAST_DRAWS))
+        self._draws = draws[:, :: self.step]
+        self.fit_in_memory = self._draws[..., 0].size * observed.size <= MOST_VALUES
 
-    likelihood = partial(log_likelihoods, system, flat)
-    predictive = partial(_replicas, system, flat, result.estimator.seed)
-    small = np.int16 if observed.dtype.kind == "i" else np.float32
-    return {
-        "log_likelihood": group(likelihood, _used_cells(system, observed), float),
-        "posterior_predictive": group(predictive, observed, small),
-    }
+    def _group(self, compute: Callable[[], Array], cells: xr.DataArray, dtype: Any) -> xr.Dataset:
+        chains, length = self._draws.shape[:2]
+        variable = lazy(compute, {"chain": chains, "draw": length, **cells.sizes}, dtype)
+        coords = {"chain": np.arange(chains), "draw": self.step * np.arange(length)}
+        return xr.Dataset({"ranks": variable}, coords | dict(cells.coords))
+
+    def _log_likelihoods(self, cells: Array | slice = slice(None)) -> Array:
+        return log_likelihoods(self._system, np.concatenate(self._draws))[:, cells]
+
+    def _replicas(self, cells: Array | EllipsisType = ...) -> Array:
+        rng = np.random.default_rng([self._seed, 2])
+        return replicas(self._system, np.concatenate(self._draws), rng)[:, cells]
+
+    def as_panel(self) -> dict[str, xr.Dataset]:
+        small = np.int16 if self._observed.dtype.kind == "i" else np.float32
+        return {
+            "log_likelihood": self._group(self._log_likelihoods, _grid_or_list(self._used), float),
+            "posterior_predictive": self._group(self._replicas, self._observed, small),
+        }
+
+    def as_list(self, series: Sequence[int]) -> dict[str, xr.Dataset]:
+        used = self._system.regressors.used
+        chosen = used & np.isin(np.arange(used.shape[1]), series)
+        cells = _listed(self._used.copy(data=chosen.reshape(self._used.shape)))
+        ranks = cells.copy(data=self._system.regressors.codes[chosen].astype(int) + 1)
+        likelihoods = partial(self._log_likelihoods, chosen[used])
+        return {
+            "observed_data": xr.Dataset({"ranks": ranks}),
+            "log_likelihood": self._group(likelihoods, cells, float),
+            "posterior_predictive": self._group(partial(self._replicas, chosen), cells, np.int16),
+        }
 
 
-def combined(result: Result) -> Any:
+def _of_parameters(result: Result) -> tuple[Array, dict[str, xr.Dataset]]:
+    """The working parameters' draws, and the groups that do not depend on the cells."""
     system, draws = result.system, result.draws
     if draws is None:
         n = DRAWS if system.layout.size <= DENSE else DRAWS // 10
         rng = np.random.default_rng(result.estimator.seed)
         draws = rng.permutation(result.draw(CHAINS * n, rng)).reshape(CHAINS, n, -1)
-    groups = {
-        "posterior": _posterior(system, system.layout, list(system.copulas), draws),
-        "observed_data": _observed(system.panel.ranks),
-    }
+    groups = {"posterior": _posterior(system, system.layout, list(system.copulas), draws)}
     _add_hyperparameters(groups["posterior"], result)
-    groups |= _by_cell(result, draws, groups["observed_data"]["ranks"])
     if result.samples:  # A combined draw is suspect if any of its pairs' draws was.
         diverging = np.any([sample.diverging for sample in result.samples.values()], axis=0)
         groups["sample_stats"] = _dataset({"diverging": (_SAMPLE, diverging)}, {}, draws.shape)
+    return draws, groups
+
+
+def combined(result: Result) -> Any:
+    draws, groups = _of_parameters(result)
+    groups["observed_data"] = _observed(result.system.panel.ranks)
+    cells = _CellGroups(result, draws, groups["observed_data"]["ranks"])
+    if cells.fit_in_memory:
+        groups |= cells.as_panel()
+    else:
+        groups["posterior"].attrs["note"] = f"{_TOO_LARGE}."
     return _pack(result, groups)
+
+
+def by_cell(result: Result, series: Sequence[int]) -> Any:
+    draws, groups = _of_parameters(result)
+    cells = _CellGroups(result, draws, _observed(result.system.panel.ranks)["ranks"])
+    if not cells.fit_in_memory:
+        raise ModelError(f"{_TOO_LARGE}. " + hint("Use `fit.residuals()`, or fit fewer rows."))
+    thinned = {name: own.isel(draw=slice(None, None, cells.step)) for name, own in groups.items()}
+    return _pack(result, thinned | cells.as_list(series))
 
 
 def of_pair(result: Result, component: Component, draws: Array) -> Any:

@@ -26,15 +26,15 @@ def scaled(periods, seed, effect):
     return bp.Panel(pd.DataFrame(ranks, columns=["a", "b"])), pd.DataFrame({"x": x})
 
 
-def with_second_lag(periods, seed, effect):
+def with_second_lag(periods, effect, **options):
     terms = {"a": {"a.L1": -0.6, "b.L2": effect}, "b": {"b.L1": -0.6}}
     cuts = np.array([0.3, 1.5, 2.7])
     thresholds = {"a": cuts - 2.5 * effect, "b": cuts}
-    return bp.simulate(thresholds, periods, terms=terms, dependence=0.4, seed=seed)
+    return bp.simulate(thresholds, periods, terms=terms, dependence=0.4, seed=0, **options)
 
 
-def with_lower_tail(periods, seed):
-    return persistent("ab", periods, own=-0.6, copula="clayton", dependence=1.5, seed=seed)
+def with_lower_tail(periods, **options):
+    return persistent("ab", periods, own=-0.6, copula="clayton", dependence=1.5, **options)
 
 
 def true_model(fit, seed):
@@ -53,53 +53,67 @@ def true_model(fit, seed):
     }
 
 
-def with_covariate(seed):
-    panel, x = scaled(500, seed, 0.0)
-    return fitted(panel, covariates=x)
+def with_covariate(periods, effect, runs):
+    for seed in range(runs):
+        panel, x = scaled(periods, seed, effect)
+        yield fitted(panel, covariates=x)
 
 
-TRUTHS = {
-    "With a covariate": with_covariate,
-    "Sticky": lambda seed: fitted(persistent("ab", 500, states=5, own=-3.5, seed=seed)),
-    "50 units of 20 periods": lambda seed: fitted(diaries(50, 20, "ab", seed=seed)),
-}
+def sticky(runs):
+    return map(fitted, persistent("ab", 500, states=5, own=-3.5, replications=runs))
 
 
-def missing_lag(seed):
-    fit = fitted(with_second_lag(1000, seed, -0.3))
-    return fit.residual_correlations(seed=seed)["p_adjusted"].min()
+def with_units(runs):
+    return map(fitted, diaries(50, 10, "ab", replications=runs))
 
 
-def wrong_tail(seed, family="gumbel"):
-    return fitted(with_lower_tail(1000, seed), copula=family).joint_moves()["p"].iloc[0]
+def missing_lag(runs):
+    fits = map(fitted, with_second_lag(1000, -0.3, replications=runs))
+    return [fit.residual_correlations(seed=i)["p_adjusted"].min() for i, fit in enumerate(fits)]
 
 
-def scale_effect(seed):
-    panel, x = scaled(1000, seed, 0.4)
-    table = fitted(panel, covariates=x).proportional_odds()
-    return table.set_index(["series", "term"]).loc[("a", "x"), "p_adjusted"]
+def wrong_tail(runs, family):
+    panels = with_lower_tail(1000, replications=runs)
+    return [fitted(panel, copula=family).joint_moves()["p"].iloc[0] for panel in panels]
 
 
-FAULTS = {
-    ("Residual correlations", "Another series' second lag, of -0.3, is left out"): missing_lag,
-    ("Joint moves", "Clayton with a parameter of 1.5, fitted as Gumbel"): wrong_tail,
-    ("Joint moves", "The same, fitted as Frank"): lambda seed: wrong_tail(seed, "frank"),
-    ("Proportional odds", "A dummy multiplies the scale by exp(0.4)"): scale_effect,
-}
+def scale_effect(runs):
+    tables = (fit.proportional_odds() for fit in with_covariate(1000, 0.4, runs))
+    return [table.set_index(["series", "term"]).loc[("a", "x"), "p_adjusted"] for table in tables]
 
 
 def rejected(p):
-    return f"{(pd.Series(p).dropna() < LEVEL).mean():.1%}"
+    return (pd.Series(p).dropna() < LEVEL).mean()
 
 
-def size(make, runs):
-    found = [true_model(make(seed), seed) for seed in range(runs)]
+def size(fits):
+    found = [true_model(fit, seed) for seed, fit in enumerate(fits)]
     return {name: rejected(np.concatenate([run[name] for run in found])) for name in found[0]}
 
 
-def main(runs=300):
-    sizes = pd.DataFrame({name: size(make, runs) for name, make in TRUTHS.items()})
-    write_table("checking.md", "size", sizes.rename_axis(f"Of {runs} panels").reset_index())
-    rows = [(*key, rejected([test(seed) for seed in range(runs)])) for key, test in FAULTS.items()]
-    columns = ["Check", "Fault", f"Found in, of {runs} panels"]
-    write_table("checking.md", "power", pd.DataFrame(rows, columns=columns))
+def size_table(runs):
+    truths = {
+        f"With a covariate ({runs} panels)": with_covariate(500, 0.0, runs),
+        f"Sticky ({runs})": sticky(runs),
+        f"50 units of 10 periods ({runs // 2})": with_units(runs // 2),
+    }
+    table = pd.DataFrame({name: size(fits) for name, fits in truths.items()})
+    return table.map("{:.1%}".format).rename_axis("Check").reset_index()
+
+
+def power_table(runs):
+    rows = [
+        ("Residual correlations", "Another series' second lag, of -0.3", missing_lag(runs)),
+        *(
+            ("Joint moves", f"Clayton's copula of 1.5, fitted as `{name}`", wrong_tail(runs, name))
+            for name in ("gumbel", "gaussian", "frank")
+        ),
+        ("Proportional odds", "A dummy multiplies the scale by exp(0.4)", scale_effect(runs)),
+    ]
+    rows = [(check, fault, f"{rejected(p):.0%}") for check, fault, p in rows]
+    return pd.DataFrame(rows, columns=["Check", "Fault", f"Found, of {runs} panels"])
+
+
+def main(runs=400):
+    write_table("checking.md", "size", size_table(runs))
+    write_table("checking.md", "power", power_table(runs // 2))
