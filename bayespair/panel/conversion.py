@@ -1,5 +1,7 @@
 """Times written in one way, such as month ends, to a calendar's way, such as monthly periods."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from pandas.tseries import offsets
@@ -16,7 +18,7 @@ _EASTMOST = pd.Timedelta(hours=14)
 def kind_of_time(times: pd.Index) -> str:
     """What an index holds, in words. Only times of one kind can be compared."""
     if isinstance(times, pd.PeriodIndex):
-        return f"periods of {times.freq.base.freqstr}"
+        return "periods of " + re.sub("^([MQY])E", r"\1", times.freq.base.freqstr)
     if isinstance(times, pd.DatetimeIndex):
         return "dates" if times.tz is None else "dates with a time zone"
     if isinstance(times, pd.TimedeltaIndex):

@@ -40,7 +40,10 @@ def test_wald_columns(fit):
     )
     assert lag["p"] == pytest.approx(2 * stats.norm.sf(abs(lag["estimate"]) / lag["se"]))
     # Independence is at 1, on the family's bound, so only one side counts.
-    assert gumbel["p"] == pytest.approx(stats.norm.sf((gumbel["estimate"] - 1) / gumbel["se"]))
+    assert fit.summary(1 - 3 * gumbel["p"]).loc[gumbel.name, "lower"] > 1.001
+    assert fit.summary(1 - 2 * gumbel["p"]).loc[gumbel.name, "lower"] < 1.001
+    plain = fit.model.fit(errors="sandwich").summary().loc[gumbel.name]
+    assert plain["p"] == pytest.approx(stats.norm.sf((plain["estimate"] - 1) / plain["se"]))
     tau = fit.dependence(0.9).loc[("a", "b"), ["tau", "tau_lower", "tau_upper"]].astype(float)
     np.testing.assert_allclose(
         tau, 1 - 1 / gumbel[["estimate", "lower", "upper"]].astype(float), atol=1e-3

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
-from bayespair.errors import DataWarning, ModelError, hint, warn
+from bayespair.errors import DataWarning, ModelError, option, warn
 from bayespair.panel.calendars import place, time_index
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import as_frame
@@ -97,7 +97,7 @@ def rows_before(panel: Panel, what: str, time: Any) -> int:
         return int(calendar.get_loc(time_index([time], like=calendar)[0]))
     except (KeyError, TypeError, ValueError):
         raise ModelError(
-            hint(f"`{what}`") + f" is {quoted(time)}, which is not a time of the panel. Those run "
+            option(what) + f" is {quoted(time)}, which is not a time of the panel. Those run "
             f"from {time_label(calendar[0])} to {time_label(calendar[-1])}."
         ) from None
 
