@@ -13,6 +13,7 @@ NAMES = [
     "selection",
     "exact",
     "coverage",
+    "units",
     "claims",
 ]
 
