@@ -85,7 +85,7 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     if isinstance(plan.specification.priors, Priors) and plan.search.name != "auto":
         words.append("If its priors were estimated from all the data, the test flatters it.")
     if steps < horizon:
-        words.append(f"Forecasts beyond {steps} periods ahead were not tested.")
+        words.append(f"Forecasts beyond {counted(steps, 'period')} ahead were not tested.")
     if result.notes:
         words.append("The test knew the covariates' true values, which a real forecast may not.")
     return sections.skill(result, " ".join(words))

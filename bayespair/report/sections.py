@@ -105,7 +105,6 @@ def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
         *units.movers(forecast, chances),
         Details("Each unit's likeliest state, and its chance", units.each_forecast(forecast)),
     ]
-    findings = [units.on_forecast(forecast, chances)]
     if (missing := units.nowcasts(forecast)).rows:
         listing = abridged(missing, _MOST_PAIRS_LISTED, "forecast.nowcast")
         blocks += _nowcast_opening(forecast)
@@ -113,8 +112,7 @@ def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
             blocks.append(Details(f"The {len(missing.rows):,} missing values", listing))
         else:
             blocks += listing
-        findings.insert(0, units.on_nowcast(forecast, missing))
-    return Section("forecasts", "Forecasts", blocks, findings)
+    return Section("forecasts", "Forecasts", blocks, [units.on_forecast(forecast, chances)])
 
 
 def _members(fit: Fit) -> list[Block]:
@@ -168,6 +166,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
         words = f"The forecasts were not tested, so their quality is unknown. {backtest}"
         return Section("skill", title, [Paragraph(words)], warnings=[words])
     finding, windows = sentences.on_skill(backtest), backtest.windows
+    by_unit = bool(inside(backtest).panel.units)
     rivals = [f"“{name}”" for name in inside(backtest).forecasters if name not in ("model", *RULES)]
     blocks: list[Any] = [
         Paragraph(f"{finding.headline} {finding.detail}"),
@@ -181,6 +180,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
             "from the state that came. The same cases were forecast by three simple rules:"
         ),
         Bullets([f"“{name}” {rule}." for name, rule in RULES.items()]),
+        *[Paragraph("The last two learn from all units together.")] * by_unit,
         *([Paragraph(f"These rivals forecast them too: {some(rivals, 12)}.")] if rivals else []),
         picture(plot.skill, backtest, "The error of the model and of the simple rules."),
         Heading("Can the chances be taken at face value?"),

@@ -38,7 +38,7 @@ def on_forecast(forecast: Forecast, chances: pd.DataFrame) -> Finding:
     details = []
     for way, verb in (("higher", "rise"), ("lower", "fall")):
         top = chances.loc[chances[way].idxmax()]
-        which = f"{top['series']} of unit {top['unit']}"
+        which = f"{top['series']} in unit “{top['unit']}”"
         details.append(f"The likeliest to {verb} is {which} ({percent(top[way])}).")
     share = percent(moving.mean())
     headline = f"For {time}, {share} of the units' latest values are expected to change."
@@ -46,13 +46,20 @@ def on_forecast(forecast: Forecast, chances: pd.DataFrame) -> Finding:
 
 
 def movers(forecast: Forecast, chances: pd.DataFrame) -> list[Block]:
-    top = chances.loc[chances[["lower", "higher"]].max(axis=1).nlargest(_MOST_MOVERS).index]
+    likelier = chances[["lower", "higher"]].max(axis=1).nlargest(_MOST_MOVERS)
+    top = chances.loc[likelier.index]
     rows = [
-        (x.unit, x.series, x.last, percent(x.lower), percent(x.higher)) for x in top.itertuples()
+        (
+            x.unit,
+            x.series,
+            f"{'up' if x.higher > x.lower else 'down'} from {x.last}",
+            percent(chance),
+        )
+        for x, chance in zip(top.itertuples(), likelier, strict=True)
     ]
     return [
         Heading(f"The likeliest moves for {periods(forecast.index)[0]}"),
-        Table(["unit", "series", "last seen", "lower", "higher"], rows, "lllrr", 2),
+        Table(["unit", "series", "move", "chance"], rows, "lllr", 2),
     ]
 
 
@@ -76,14 +83,8 @@ def nowcasts(forecast: Forecast) -> Table:
     return Table(["unit", "series", "likeliest state", "chance"], rows, "lllr", 2)
 
 
-def on_nowcast(forecast: Forecast, missing: Table) -> Finding:
-    (time,), count = periods(forecast.history.index[-1:]), len(missing.rows)
-    units = counted(len({row[0] for row in missing.rows}), "unit")
-    return Finding(
-        f"For {time}, {counted(count, 'value')} of {units} {'has' if count == 1 else 'have'} not "
-        "come in, though there was one a period earlier.",
-        "The page gives the likeliest state of each, from its unit's past and other series.",
-    )
+def _examples(labels: pd.Index) -> str:
+    return f" ({some((f'“{label}”' for label in labels), 3)})" if len(labels) else ""
 
 
 def on_intercepts(fit: Fit) -> Finding:
@@ -101,9 +102,7 @@ def on_intercepts(fit: Fit) -> Finding:
     detail = (
         f"They differ most in {name}. Of {counted(len(own), 'unit')}, {len(higher):,} "
         f"{'lies' if len(higher) == 1 else 'lie'} clearly above the typical one"
-        + f" ({some(map(str, higher), 3)})" * bool(len(higher))
-        + f", and {len(lower):,} below it"
-        + f" ({some(map(str, lower), 3)})" * bool(len(lower))
+        f"{_examples(higher)}, and {len(lower):,} below it{_examples(lower)}"
     )
     return Finding(
         "Units have lasting levels of their own.", f"{detail}.{_on_correlation(summary)}"

@@ -14,6 +14,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.report.pictures import picture
+from tests.panels import diaries, quietly
 
 NAMES = ["<script>", "$a$ 東京", "\"><img src=x onerror='alert(1)'>" + "W" * 40]
 TITLE = "</title><script>alert(1)</script> {{ 6 * 7 }}"
@@ -112,6 +113,25 @@ def test_names_stay_text(visit):
     assert all(name in page.inner_text("#data") for name in NAMES)
     bands, _ = next(drawn(page))
     assert {*NAMES[:2], "<i>low"} <= {node.text for node in bands.iterfind(".//{*}text")}
+
+
+def test_two_hundred_units_fit_a_phone_with_no_word_broken(browser, tmp_path):
+    ranks = diaries(200, 12, ["sleep", "stress"]).ranks.rename("Afghanistan {}".format, level=0)
+    ranks.iloc[-1, 0] = np.nan
+    quietly(bp.Model(bp.Panel(ranks)).fit).report(
+        tmp_path / "units.html", horizon=2, backtest=False
+    )
+    page = browser.new_page(viewport={"width": 360, "height": 800})
+    page.goto((tmp_path / "units.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    tables = page.locator("section > .table")
+    assert tables.evaluate_all("all => all.map(x => x.scrollWidth - x.clientWidth)") == [0, 0]
+    lines_less_words = """all => all.map(cell => {
+        const range = document.createRange();
+        range.selectNodeContents(cell);
+        return range.getClientRects().length - cell.innerText.split(" ").length;
+    })"""
+    assert max(tables.locator("th, td").evaluate_all(lines_less_words)) <= 0
 
 
 def test_a_picture_is_the_same_whatever_the_users_style(panel):
