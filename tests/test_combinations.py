@@ -98,7 +98,7 @@ UNITS = bp.Panel(_RANKS.mask(np.random.default_rng(0).random(_RANKS.shape) < 0.0
 OUTSIDE = weather(pd.period_range("1999Q1", periods=76, freq="Q")).eval("heat = heat / 5 - 4")
 TERMS = {"memory": 3, "volatility": 3, "common": True, "margin": "dar", "missing": "fill"}
 LAGGED = {"covariate_lags": {"heat": [0, 2], "sky": 1}}
-NUTS = {"method": "nuts", "draws": 100, "tune": 100, "chains": 1}
+NUTS = {"method": "nuts", "draws": 160, "tune": 100, "chains": 1}
 KINDS = {
     "hierarchical": (LONG, partial(bp.Model, priors="hierarchical", **LAGGED), {}),
     "terms and scale": (LONG, partial(bp.Model, scale=["heat"], **TERMS), {}),

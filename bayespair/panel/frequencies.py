@@ -65,7 +65,8 @@ def floor(times: pd.Index, count: int, unit: str, like: pd.Index | None = None) 
     if not isinstance(times, pd.DatetimeIndex):
         raise DataError(
             hint("`freq`")
-            + f" needs dates, but the times are like {quoted(times[0])}. Leave it out."
+            + f" needs dates, but the times are like {quoted(times[0])}. "
+            + hint("Name a column of dates with `time=`, or leave it out.")
         )
     if unit in CLOCK_UNITS:
         if times.tz is not None and (zone := getattr(like, "tz", None)) is not None:

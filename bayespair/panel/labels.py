@@ -12,6 +12,7 @@ from bayespair.errors import DataError, one_of, some
 
 # Control characters steer a terminal, and direction overrides reorder the text around them.
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_TYPESET = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2013\u2014", "''\"\"---")
 
 
 def plain(value: Any) -> str | int | float | bool:
@@ -24,6 +25,15 @@ def plain(value: Any) -> str | int | float | bool:
 def fold(value: object) -> str:
     """A key that ignores letter case, spacing and the way an accent is stored."""
     return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+
+
+def lookalikes(names: Iterable[str]) -> list[list[str]]:
+    """Groups of names that differ only in case, spacing, stray marks, quotes or dashes."""
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        key = fold(name).translate(_TYPESET).strip(" .,;:*_'\"")
+        spellings.setdefault(key, []).append(name)
+    return [group for group in spellings.values() if len(group) > 1]
 
 
 def printable(text: object) -> str:

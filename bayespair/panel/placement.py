@@ -10,7 +10,7 @@ from bayespair.panel import limits
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
 from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, fold, listed, quoted
+from bayespair.panel.labels import counted, listed, lookalikes, quoted
 from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.prompts import Diary, number_prompts
@@ -161,11 +161,8 @@ class Placement:
 
     def _report_lookalikes(self) -> None:
         """In a list of changes few rows are usual, so only its name betrays a misspelt series."""
-        spellings: dict[str, list[str]] = {}
-        for name in self._found.offered:
-            spellings.setdefault(fold(name).strip(" .,;:*_'\""), []).append(name)
-        for names in spellings.values():
-            if len(names) > 1 and not self._found.values.keys().isdisjoint(names):
+        for names in lookalikes(self._found.offered):
+            if not self._found.values.keys().isdisjoint(names):
                 self._log.warning(
                     f"{listed(names)} are read as different series. If one is a misspelling, "
                     "correct it."

@@ -66,7 +66,13 @@ Fields = dict[str, np.ndarray]
 
 def spelled_as_time(texts: Any) -> np.ndarray:
     """Which texts have the shape of a date or a period. Bare numbers do not."""
-    return matches(texts, _ANY)
+    return matches(_plainly_spaced(texts), _ANY)
+
+
+def _plainly_spaced(texts: Any) -> pa.Array:
+    """Dates that are copied from web pages, or formatted by a locale, have no-break spaces."""
+    spaced = pc.replace_substring_regex(arrow(texts), r"[\x{a0}\x{202f}]", " ")
+    return pc.utf8_trim_whitespace(spaced)
 
 
 def parse_times(
@@ -97,9 +103,7 @@ def parse_times(
         if len(zones) == 1:
             return pd.DatetimeIndex(list(values))
     texts = values.tolist() if values.inferred_type == "string" else [str(v) for v in values]
-    parsed = _from_text(
-        pc.utf8_trim_whitespace(arrow(texts)), log, regularity, dayfirst, wall_clock
-    )
+    parsed = _from_text(_plainly_spaced(texts), log, regularity, dayfirst, wall_clock)
     return values if parsed is None else parsed
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from bayespair.errors import DataError, hint, one_of
 from bayespair.panel.cells import FLAGS, factorize, matches
 from bayespair.panel.description import Log
-from bayespair.panel.labels import fold, listed, plain, quoted, several
+from bayespair.panel.labels import fold, listed, lookalikes, plain, quoted, several
 from bayespair.panel.options import Choice
 from bayespair.panel.restarts import counts_time
 from bayespair.panel.scales import Label
@@ -75,11 +75,9 @@ def units_of(
         )
     texts = not from_file and any(isinstance(label, str) for label in distinct)
     numbers = not texts and all(re.fullmatch(r"0|-?[1-9]\d{0,17}", key) for key in keys)
-    spellings = pd.Index([fold(key) for key in keys])
-    if spellings.has_duplicates:
+    if alike := [name for group in lookalikes(keys) for name in group]:
         log.warning(
-            f"{listed(keys[spellings.duplicated(keep=False)])} are read as different units. If "
-            "one is a misspelling, correct it."
+            f"{listed(alike)} are read as different units. If one is a misspelling, correct it."
         )
     return codes, tuple(int(key) if numbers else key for key in keys)
 

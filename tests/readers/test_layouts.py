@@ -261,6 +261,19 @@ def test_two_digit_years(time):
     assert panel.names == ("a", "b")
 
 
+def test_dates_with_no_break_spaces(make):
+    days = pd.date_range("2021-10-20", periods=40)
+    frame = BEEPS[MOODS].assign(when=days.strftime("%b %d %Y").str.replace(" ", "\xa0"))
+    assert make(frame, time="when").index.equals(days)
+    assert from_file(frame).index.equals(days)
+
+
+def test_a_unit_that_is_spelt_with_two_apostrophes_is_questioned(make):
+    frame = BEEPS[MOODS].assign(land=["d'Or"] * 10 + ["d\u2019Or"] * 10 + ["Mali"] * 20)
+    with pytest.warns(DataWarning, match="d'Or.*d\u2019Or.* are read as different units"):
+        make(frame.assign(year=[*range(1990, 2010)] * 2), unit="land", time="year")
+
+
 def test_the_labels_of_every_series_on_the_scale_are_listed(make):
     frame = pd.DataFrame({"x": list("ABAB"), "z": list("CDCD"), "y": list("BCCB")})
     with pytest.raises(DataError, match="'A', 'B'. Others like it also have 'C', 'D'. Pass"):

@@ -1,5 +1,7 @@
 """The members that auto averages, and their weights."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -178,7 +180,8 @@ def test_auto_is_calibrated_at_one_and_eight_steps():
     ],
 )
 def test_auto_holds_its_own_against_the_baselines(shared, name, last, chain):
-    result = quietly(bp.backtest, real(shared, name), lambda p: bp.auto(p, copula="frank"), draws=2)
+    build = partial(bp.auto, copula="frank")
+    result = quietly(bp.backtest, real(shared, name), build, draws=2, executor=1)
     scores = result.scores.set_index("forecaster")["rps"]
     assert scores["last state"] == pytest.approx(last, rel=0.01)
     assert scores["markov chain"] == pytest.approx(chain, rel=0.01)
