@@ -74,8 +74,8 @@ class Likelihood(NamedTuple):
         theta = inputs[count] if inputs[count:] else inputs[0][:0]
         return RowModel(self.bands, self.copula, inputs[:count], theta)
 
-    def evaluate(self, x: Array) -> list[Point]:
-        """Each model of a stack, at its row of ``x``."""
+    def evaluate(self, x: Array, rough: bool = False) -> list[Point]:
+        """Each model of a stack, at its row of ``x``. Only the curvature can be ``rough``."""
         log_prior, gradient, precision = self.prior.evaluate(x)
         (count, size), rows = x.shape, self.designs[0].local.shape[-1]
         model, loglik, curvature = self.at(x), np.zeros(count), np.zeros((count, size, size))
@@ -89,20 +89,20 @@ class Likelihood(NamedTuple):
                 loglik += found.value.reshape(count, -1).sum(axis=1)
                 slopes[..., part] = found.gradient.reshape(width, count, -1).swapaxes(0, 1)
                 bend = found.hessian.reshape(width, width, count, -1).transpose(2, 0, 1, 3)
-                self.subtract(curvature, bend, part)
+                self.subtract(curvature, bend, part, rough)
             for place, inputs, design in zip(self.places, self.inputs, self.designs, strict=True):
                 gradient[:, place] += design.gradient(slopes[:, inputs])
             loglik[~np.isfinite(loglik + log_prior + curvature.sum(axis=(1, 2)))] = -np.inf
         value = np.where(loglik > -np.inf, loglik + log_prior, -np.inf)
         return list(map(Point, value.tolist(), gradient, curvature, loglik.tolist(), slopes))
 
-    def subtract(self, curvature: Array, bend: Array, part: slice) -> None:
+    def subtract(self, curvature: Array, bend: Array, part: slice, rough: bool = False) -> None:
         """Take the rows' Hessians from inputs to parameters, and subtract their sum."""
-        designs = (design.rows(part) for design in self.designs)
+        designs = [design.rows(part) for design in self.designs]
         blocks = list(zip(self.places, self.inputs, designs, strict=True))
         for i, (left, a, first) in enumerate(blocks):
             for right, b, second in blocks[i:]:
-                block = first.hessian(bend[..., a, b, :], second)
+                block = first.hessian(bend[..., a, b, :], second, rough)
                 if left == right:
                     curvature[..., left, left] -= (block + block.mT) / 2
                 else:

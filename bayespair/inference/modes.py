@@ -13,6 +13,10 @@ from bayespair.inference.newton import EXACT, Optimum, maximise, maximise_each
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
 
+#: With more parameters than this, a model's time goes on its Hessians.
+WIDE = 64
+_WIDE_EXACT = 1e-11  # Shared among so many, it leaves each a millionth of its error from the mode.
+
 
 def stack_size(system: System) -> int:
     """How many of a system's components go through the kernels together."""
@@ -32,10 +36,14 @@ def _climb_together(joints: Sequence[Joint], starts: Array, tolerance: float) ->
         return [maximise(joints[0].evaluate, starts[0], joints[0].layout.prior, tolerance)]
     stack = Likelihood.stack([joint.likelihood for joint in joints])
 
-    def evaluate(which: Array, x: Array) -> list[Point]:
-        return (stack if len(which) == len(joints) else stack.take(which)).evaluate(x)
+    wide = starts.shape[1] > WIDE
+    rough_steps, tolerance = (2, max(tolerance, _WIDE_EXACT)) if wide else (0, tolerance)
 
-    return maximise_each(evaluate, starts, stack.prior, tolerance)
+    def evaluate(which: Array, x: Array, taken: int) -> list[Point]:
+        chosen = stack if len(which) == len(joints) else stack.take(which)
+        return chosen.evaluate(x, rough=taken < rough_steps)
+
+    return maximise_each(evaluate, starts, stack.prior, tolerance, rough_steps)
 
 
 def climb(

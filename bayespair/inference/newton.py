@@ -20,8 +20,8 @@ EXACT, _CONVERGED = 1e-12, 1e-7
 # Quadrature moves its nodes at every step, so its values and gradients agree only so far.
 _QUADRATURE_EXACT, _QUADRATURE_CONVERGED, _QUADRATURE_NOISE = 1e-4, 1e-2, 2e-3
 
-#: Takes the numbers of some functions, and a row of parameters for each.
-Evaluate = Callable[[Array, Array], list[Point]]
+#: Takes the numbers of some functions, a row of parameters for each, and the steps taken so far.
+Evaluate = Callable[[Array, Array, int], list[Point]]
 
 
 class Optimum(NamedTuple):
@@ -85,8 +85,8 @@ class _Climb:
 
     def __init__(self, evaluate: Evaluate, starts: Array, prior: Prior) -> None:
         self._evaluate, self._prior = evaluate, prior
-        self.x = np.array(starts)
-        self.points = evaluate(np.arange(len(starts)), starts)
+        self.x, self.taken = np.array(starts), 0
+        self.points = evaluate(np.arange(len(starts)), starts, self.taken)
         self.values = np.array([point.value for point in self.points])
 
     def search(self, which: Array, steps: Array, gradients: Array, noise: float) -> Array:
@@ -99,11 +99,12 @@ class _Climb:
         steps = steps * np.minimum(1.0, _LONGEST / longest)
         floor = values - (noise or 1e-13 * (1 + abs(values)))
         gained = np.zeros(len(which), dtype=bool)
+        self.taken += 1
         for halvings in range(40):
             trials = np.minimum(np.maximum(x + steps / 2**halvings, prior.lower), prior.upper)
             wanted = floor + 1e-4 * np.maximum((gradients * (trials - x)).sum(axis=1), 0.0)
             due = np.flatnonzero(~(gained | prior.excludes(trials).any(axis=1)))
-            found = self._evaluate(which[due], trials[due]) if len(due) else []
+            found = self._evaluate(which[due], trials[due], self.taken) if len(due) else []
             for i, point in zip(due.tolist(), found, strict=True):
                 if point.value >= wanted[i]:
                     own, gained[i] = which[i], True
@@ -114,7 +115,7 @@ class _Climb:
 
 
 def maximise_each(
-    evaluate: Evaluate, starts: Array, prior: Prior, tolerance: float = EXACT
+    evaluate: Evaluate, starts: Array, prior: Prior, tolerance: float = EXACT, least_steps: int = 0
 ) -> list[Optimum]:
     """Each function takes the path that it would take alone. ``prior`` is a stack."""
     climb, limit, noise = _Climb(evaluate, starts, prior), _CONVERGED, 0.0
@@ -123,14 +124,12 @@ def maximise_each(
         noise = _QUADRATURE_NOISE * (10 + by_unit.shape[1])
     converged, pinned = np.zeros(len(starts), dtype=bool), np.zeros(starts.shape, dtype=bool)
     active = np.flatnonzero(np.isfinite(climb.values))
-    for taken in range(_MAX_STEPS + 1):
-        if not len(active):
-            break
+    while len(active):
         found = _steps(climb.x[active], [climb.points[i] for i in active], prior.take(active))
         converged[active] = (found.decrements < limit) & found.definite
         pinned[active] = found.pinned
-        short = ~(found.decrements < tolerance)
-        if taken == _MAX_STEPS or not short.any():
+        short = ~(found.decrements < tolerance) | (climb.taken < least_steps)
+        if climb.taken == _MAX_STEPS or not short.any():
             break
         active = active[short]
         active = active[climb.search(active, found.steps[short], found.gradients[short], noise)]
@@ -141,4 +140,4 @@ def maximise(
     evaluate: Callable[[Array], Point], start: Array, prior: Prior, tolerance: float = EXACT
 ) -> Optimum:
     stacked = Prior.stack([prior])
-    return maximise_each(lambda _, x: [evaluate(x[0])], start[None], stacked, tolerance)[0]
+    return maximise_each(lambda _, x, __: [evaluate(x[0])], start[None], stacked, tolerance)[0]

@@ -11,6 +11,7 @@ from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
 from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum, cholesky
+from bayespair.model.margin import Margin
 from bayespair.model.system import Component, System
 
 # Curvature below this is a standard error above 1,000 logits: the data says nothing there.
@@ -98,18 +99,26 @@ def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> A
     return curvature
 
 
+def contribution_alone(system: System, margin: Margin, optimum: Optimum) -> Contribution:
+    """A series fitted alone, whether or not that converged."""
+    x, point, converged, pinned = optimum
+    scores, precision = Joint.alone(margin).scores(point), margin.block.prior.evaluate(x)[2]
+    curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
+    curvature = _hold(curvature, scores, precision, pinned)
+    return Contribution(system.positions((margin.series,)), x, curvature, scores, precision)
+
+
 def _substitute(system: System, component: Component, theta: Array) -> Contribution:
     """Stand in for a pair that failed with its two series fitted alone, which are consistent.
 
     Its copula keeps the last value tried, with no weight, and is reported as untestable.
     """
-    parts = []
     margins = [system.margins[k] for k in component]
-    for margin, (x, point, converged, pinned) in zip(margins, fit_alone(margins), strict=True):
-        scores, precision = Joint.alone(margin).scores(point), margin.block.prior.evaluate(x)[2]
-        curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
-        parts.append((x, _hold(curvature, scores, precision, pinned), scores, precision))
-    zeros = np.zeros((len(theta), scores.shape[1]))
+    parts = [
+        contribution_alone(system, margin, optimum)[1:5]
+        for margin, optimum in zip(margins, fit_alone(margins), strict=True)
+    ]
+    zeros = np.zeros((len(theta), parts[0][2].shape[1]))
     parts.append((theta, RIDGE * np.eye(len(theta)), zeros, np.zeros(len(theta))))
     estimates, curvatures, all_scores, precisions = zip(*parts, strict=True)
     return Contribution(

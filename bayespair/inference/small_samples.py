@@ -4,17 +4,24 @@ As a fit nears separation its scores shrink, and the sandwich with them. But eac
 likelihood, whose scores should vary as much as its information says. So in every direction in which
 they vary less, they are stretched to match. Directions in which they vary more keep the sandwich's
 guard against a wrong model, and the scores still tell how the pairs' errors are correlated.
+
+That costs a wide pair as much as its fit. If it also has rows to spare, the directions that fall
+short are its margins' own, so each margin is stretched once for all its pairs.
 """
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from bayespair.base.arrays import Array
+from bayespair.inference.modes import WIDE, fit_alone
 from bayespair.inference.newton import cholesky
-from bayespair.inference.pair import Contribution
+from bayespair.inference.pair import Contribution, contribution_alone
+from bayespair.inference.result import Estimator
+from bayespair.model.system import System
 
 ERRORS = ("small-sample", "sandwich")
 _LEAST_SHARE = 1e-10  # A direction whose scores are below this share of its information has none.
+_ROWS_TO_SPARE = 3  # For each parameter.
 
 
 def _root(information: Array) -> Array:
@@ -42,3 +49,40 @@ def with_errors(part: Contribution, errors: str) -> Contribution:
         return part
     lacking, measures = part.stretch or stretch(part)
     return part._replace(scores=part.scores + lacking @ (measures @ part.scores))
+
+
+def by_pair(system: System, estimator: Estimator) -> bool:
+    return estimator.errors != "sandwich" and not by_margin(system, estimator)
+
+
+def by_margin(system: System, estimator: Estimator) -> bool:
+    """Whether margins are stretched in place of pairs. Only Hessian weights sum plain scores."""
+    if estimator.errors == "sandwich" or estimator.weights != "hessian" or system.panel.units:
+        return False
+    _, rows, size = system.tightest
+    return size > WIDE and rows > _ROWS_TO_SPARE * size
+
+
+def with_copula_stretched(part: Contribution, system: System) -> Contribution:
+    own = slice(int((part.positions < sum(len(m.block) for m in system.margins)).sum()), None)
+    if not len(part.positions[own]):
+        return part
+    copula = Contribution(
+        part.positions[own],
+        part.estimate[own],
+        part.curvature[own, own],
+        part.scores[own],
+        part.precision[own],
+    )
+    scores = np.vstack([part.scores[: own.start], with_errors(copula, ERRORS[0]).scores])
+    return part._replace(scores=scores)
+
+
+def stretch_margins(system: System, summed: Array, alone: list[Array]) -> None:
+    """Stretch the pairs' summed scores in place, as each series needs when it is fitted alone."""
+    for margin, start in zip(system.margins, alone, strict=True):
+        lacking, measures = stretch(
+            contribution_alone(system, margin, *fit_alone([margin], [start]))
+        )
+        own = summed[system.layout.slices[margin.block], : system.regressors.score_columns]
+        own += lacking @ (measures @ own)

@@ -18,10 +18,12 @@ import numpy as np
 from scipy import linalg, sparse
 
 from bayespair.base.arrays import Array
+from bayespair.base.jobs.blas import ONE_THREAD
+from bayespair.inference import small_samples
 from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
+from bayespair.inference.modes import estimates_alone
 from bayespair.inference.pair import Contribution
 from bayespair.inference.result import Estimator
-from bayespair.inference.small_samples import with_errors
 from bayespair.inference.weights import WeightSum, add_block
 from bayespair.model.layout import Layout
 from bayespair.model.system import System
@@ -53,7 +55,8 @@ class _Sums:
 
     def __init__(self, parts: Iterable[Contribution], system: System, weights: str) -> None:
         layout, size = system.layout, system.layout.size
-        self.weight, self.weighted = WeightSum(system.common), np.zeros(size)
+        margins = [layout.slices[margin.block] for margin in system.margins]
+        self.weight, self.weighted = WeightSum(system.common, margins), np.zeros(size)
         self.rows: Any = None
         # With Hessian weights W[p] H[p]^-1 is the identity, and the prior's rows stay diagonal.
         self.prior = np.zeros(size if weights == "hessian" else (size, size))
@@ -79,17 +82,37 @@ class _Sums:
 
 
 def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]:
-    sources = [rows]
-    if prior.any():
-        sources.append(prior if prior.ndim == 2 else sparse.diags_array(prior, format="csc"))
-    for source in sources:
-        for start in range(0, source.shape[1], _COLUMNS):
-            yield weight.solve(source[:, start : start + _COLUMNS])
+    for source in (rows, prior) if prior.any() else (rows,):
+        for start in range(0, source.shape[-1], _COLUMNS):
+            part = source[..., start : start + _COLUMNS]
+            if part.ndim == 2:
+                yield weight.solve(part)
+            else:  # The diagonal of a matrix.
+                columns = weight.columns(start, start + len(part))
+                yield np.multiply(columns, part, out=columns)
 
 
-def synthesise(parts: Iterable[Contribution], system: System, estimator: Estimator) -> Synthesis:
-    layout, corrected = system.layout, (with_errors(part, estimator.errors) for part in parts)
+def _corrected_sums(
+    parts: Iterable[Contribution], system: System, estimator: Estimator, alone: list[Array] | None
+) -> _Sums:
+    if not small_samples.by_margin(system, estimator):
+        corrected = (small_samples.with_errors(part, estimator.errors) for part in parts)
+        return _Sums(corrected, system, estimator.weights)
+    corrected = (small_samples.with_copula_stretched(part, system) for part in parts)
     sums = _Sums(corrected, system, estimator.weights)
+    with ONE_THREAD:
+        small_samples.stretch_margins(system, sums.rows, alone or estimates_alone(system.margins))
+    return sums
+
+
+def synthesise(
+    parts: Iterable[Contribution],
+    system: System,
+    estimator: Estimator,
+    alone: list[Array] | None = None,
+) -> Synthesis:
+    """``alone`` holds the series' own estimates, where they are at hand."""
+    layout, sums = system.layout, _corrected_sums(parts, system, estimator, alone)
     estimate = layout.start + sums.weight.solve(sums.weighted[:, None])[:, 0]
     covariance = Covariance(partial(_influences, sums.weight, sums.rows, sums.prior))
     if layout.size <= DENSE:

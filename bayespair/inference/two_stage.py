@@ -23,7 +23,7 @@ from bayespair.inference.pair import (
 )
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.sample import Sample, Sampling
-from bayespair.inference.small_samples import stretch
+from bayespair.inference.small_samples import by_pair, stretch
 from bayespair.inference.synthesis import Synthesis, synthesise
 from bayespair.model.system import Component, System
 
@@ -34,25 +34,27 @@ class _Found(NamedTuple):
     mode: Mode
     point: Point | None = None
     stretch: tuple[Array, Array] | None = None
-    part: Contribution | None = None  # Kept only within one process.
+    joint: Joint | None = None  # The last two are kept only within one process.
+    part: Contribution | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Found, self[:-1]
+        return _Found, self[:-2]
 
 
 def _fit_components(
-    shared: tuple[System, list[Array], str], components: Sequence[Component]
+    shared: tuple[System, list[Array], bool], components: Sequence[Component]
 ) -> list[_Found]:
-    (system, alone, errors), found = shared, []
+    (system, alone, stretched), found = shared, []
     joints = [Joint.of(system, component) for component in components]
     for component, joint, optimum in zip(
         components, joints, fit_joints(joints, alone), strict=True
     ):
         mode = describe(optimum, joint)
-        part = contribution(system, component, mode, optimum.point, joint)
-        found.append(
-            _Found(mode, optimum.point, None if errors == "sandwich" else stretch(part), part)
-        )
+        if stretched:
+            part = contribution(system, component, mode, optimum.point, joint)
+            found.append(_Found(mode, optimum.point, stretch(part), joint, part))
+        else:
+            found.append(_Found(mode, optimum.point, None, joint))
     return found
 
 
@@ -78,7 +80,8 @@ class _Stages:
 
     def by_map(self, estimator: Estimator) -> Result:
         """Components are combined as they arrive, so that their scores need not be kept."""
-        system, shared = self._system, (self._system, self._alone, estimator.errors)
+        system = self._system
+        shared = system, self._alone, by_pair(system, estimator)
 
         def parts(fresh: Iterator[_Found]) -> Iterator[Contribution]:
             for component in system.components:
@@ -87,7 +90,9 @@ class _Stages:
                 else:
                     found = next(fresh)
                     self._finish(component, found.mode)
-                part = found.part or contribution(system, component, found.mode, found.point)
+                part = found.part or contribution(
+                    system, component, found.mode, found.point, found.joint
+                )
                 yield part._replace(stretch=found.stretch)
             next(fresh, None)  # Lets the run end, and so frees the cores for the synthesis.
 
@@ -96,7 +101,7 @@ class _Stages:
             _fit_components, shared, self._left, "Fitting pairs", most
         )
         with closing(run):
-            combined = synthesise(parts(run), system, estimator)
+            combined = synthesise(parts(run), system, estimator, self._alone)
         return Result(system, estimator, *combined, self._modes())
 
     def by_nuts(self, estimator: Estimator, sampling: Sampling) -> Result:

@@ -4,8 +4,6 @@ A pair's own copula parameters touch no other pair, so they are eliminated as ea
 Only the margins' block is ever stored: at 100 series, under half of the full matrix.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -28,10 +26,13 @@ def add_block(total: Array, positions: Array, block: Array) -> None:
 
 
 class WeightSum:
-    """Call ``add`` for each component in order, then ``invert``, then ``solve``."""
+    """Call ``add`` for each component in order, then ``invert``, then ``solve`` or ``columns``.
 
-    def __init__(self, common: int) -> None:
-        self.common = common
+    ``margins`` says where each lies among the ``common`` parameters.
+    """
+
+    def __init__(self, common: int, margins: list[slice]) -> None:
+        self.common, self._margins = common, margins
         self._matrix = np.zeros((common, common))
         self._own: list[tuple[Array, Array, Array]] = []
 
@@ -63,21 +64,46 @@ class WeightSum:
             matrix[part, :start] = matrix[:start, part].T
             matrix[part, part] = np.triu(matrix[part, part]) + np.triu(matrix[part, part], 1).T
 
-        rows = [(where, row) for where, regression, _ in self._own for row in regression]
-        self._regression = self._inverse = None
-        if rows:
-            columns, values = map(np.concatenate, zip(*rows, strict=True))
-            starts = np.cumsum([0, *(len(row) for _, row in rows)])
-            self._regression = sparse.csr_array((values, columns, starts), (len(rows), self.common))
-            self._inverse = block_diagonal([inverse for _, _, inverse in self._own])
+        self._inverse = block_diagonal([own[2] for own in self._own] or [np.empty((0, 0))])
+        self._regressions = self._by_margin() if self._own else []
         self._own.clear()
 
-    def solve(self, right: Any) -> Array:
-        """The inverse times a matrix, dense or sparse."""
-        common, own = right[: self.common], right[self.common :]
-        if self._regression is not None:
-            common = common - self._regression.T @ own
-        top = np.ascontiguousarray((common.T @ self._matrix).T)
-        if self._regression is None or self._inverse is None:
-            return top
-        return np.vstack([top, self._inverse @ own - self._regression @ top])
+    def _by_margin(self) -> list[tuple[slice, Array, Array]]:
+        """For each margin, the pairs' own parameters that meet it, with their regression on it."""
+        rows = [(where, row) for where, regression, _ in self._own for row in regression]
+        columns, values = map(np.concatenate, zip(*rows, strict=True))
+        starts = np.cumsum([0, *(len(row) for _, row in rows)])
+        whole = sparse.csr_array((values, columns, starts), (len(rows), self.common)).tocsc()
+        found = []
+        for place in self._margins:
+            meeting = np.unique((part := whole[:, place]).indices)
+            found.append((place, meeting, part.tocsr()[meeting].toarray()))
+        return found
+
+    def _regressed(self, common: Array, start: int, stop: int) -> Array:
+        """Some rows of the regression of the pairs' own parameters, times a matrix."""
+        total = np.zeros((stop - start, common.shape[1]))
+        for place, meeting, regression in self._regressions:
+            chosen = slice(*np.searchsorted(meeting, [start, stop]))
+            total[meeting[chosen] - start] += regression[chosen] @ common[place]
+        return total
+
+    def _completed(self, top: Array, own: Array) -> Array:
+        return np.vstack([top, own - self._regressed(top, 0, len(own))])
+
+    def solve(self, right: Array) -> Array:
+        """The inverse times a matrix."""
+        common, own = right[: self.common].copy(), right[self.common :]
+        for place, meeting, regression in self._regressions:
+            common[place] -= regression.T @ own[meeting]
+        return self._completed(self._matrix @ common, self._inverse @ own)
+
+    def columns(self, start: int, stop: int) -> Array:
+        """Some columns of the inverse."""
+        first, last = max(start - self.common, 0), max(stop - self.common, 0)
+        top = self._matrix[:, start:stop]
+        own = np.zeros((self._inverse.shape[0], stop - start))
+        if last > first:
+            own[:, top.shape[1] :] = self._inverse[:, first:last].toarray()
+            top = np.hstack([top, -self._regressed(self._matrix, first, last).T])
+        return self._completed(top, own)

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 
+_FEW_SLOPES = 30
+
 
 class Design(NamedTuple):
     """Slopes move the first two inputs alike: the predictor at the lower and the upper edge.
@@ -72,8 +74,11 @@ class Design(NamedTuple):
         if self.values.size:
             np.multiply(self.values, _both_edges(by_input), out=out[self.slopes])
 
-    def hessian(self, bend: Array, right: "Design") -> Array:
-        """The sum over rows of second derivatives, given as (own input, right's input, row)."""
+    def hessian(self, bend: Array, right: "Design", rough: bool = False) -> Array:
+        """The sum over rows of second derivatives, given as (own input, right's input, row).
+
+        A ``rough`` one has single precision, which is enough for a step that is not the last.
+        """
         block = np.empty((*bend.shape[:-3], self.size, right.size))
         moved = np.einsum("...abr,...pbr->...par", bend, right.local)
         block[..., self.others[:, None], right.others] = _flat(self.local) @ _flat(moved).mT
@@ -84,9 +89,22 @@ class Design(NamedTuple):
             local = np.einsum("...par,...ar->...pr", self.local, both)
             block[..., self.others, right.slopes] = local @ right.values.mT
             if self.values.size:
-                weighted = self.values * _both_edges(both)[..., None, :]
-                block[..., self.slopes, right.slopes] = weighted @ right.values.mT
+                product = _weighted_product(self.values, _both_edges(both), right.values, rough)
+                block[..., self.slopes, right.slopes] = product
         return block
+
+
+def _weighted_product(left: Array, weights: Array, right: Array, rough: bool) -> Array:
+    """A matrix times its own transpose is half the work, where the weights have square roots."""
+    kind = np.float32 if rough else np.float64
+    if left is right and left.shape[-2] > _FEW_SLOPES:
+        scaled = np.multiply(left, np.sqrt(abs(weights))[..., None, :], dtype=kind)
+        product = -(scaled @ scaled.mT)
+        for own in np.ndindex(weights.shape[:-1]):
+            convex = scaled[own][:, weights[own] > 0]
+            product[own] += 2 * convex @ convex.T
+        return product
+    return np.multiply(left, weights[..., None, :], dtype=kind) @ right.astype(kind, copy=False).mT
 
 
 def _stack(arrays: Sequence[Array]) -> Array:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import bayespair as bp
+from bayespair.inference import modes, small_samples
 from bayespair.inference.pair import Contribution
 from bayespair.inference.small_samples import with_errors
 from bayespair.inference.synthesis import WEIGHTS
@@ -98,3 +99,25 @@ def test_too_few_changes_draw_a_warning_that_the_hierarchy_ends():
     with pytest.warns(bp.FitWarning, match="Intervals cannot be trusted.*priors='hierarchical'"):
         bp.Model(panel, copula="independence").fit()
     assert not bp.Model(panel, copula="independence", priors="hierarchical").fit().warnings
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return bp.Model(persistent("abcd", 600, 3), order=8)
+
+
+def test_wide_pairs_reach_the_modes_of_plain_newton(wide, monkeypatch):
+    quick = wide.fit(errors="sandwich", executor=1).summary()
+    monkeypatch.setattr(modes, "WIDE", 1000)
+    plain = wide.fit(errors="sandwich", executor=1).summary()
+    assert not quick.equals(plain)
+    np.testing.assert_allclose(quick[["estimate", "se"]], plain[["estimate", "se"]], atol=1e-6)
+
+
+def test_stretching_by_margin_is_close_to_stretching_by_pair(wide, monkeypatch):
+    sandwich, by_margin = (wide.fit(errors=e).summary()["se"] for e in ("sandwich", None))
+    monkeypatch.setattr(small_samples, "WIDE", 1000)
+    by_pair = wide.fit(executor=1).summary()["se"]
+    assert not by_margin.equals(by_pair)
+    assert (by_margin / sandwich).mean() > 1.03
+    np.testing.assert_allclose(by_margin, by_pair, rtol=0.08)
