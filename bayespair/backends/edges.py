@@ -55,11 +55,11 @@ def edges(bands: Bands, inputs: Array, rows: slice | Array, order: int) -> Edges
     """From some rows' inputs, as the margin's design gives them."""
     side, closed = bands.side.reshape(2, -1)[:, rows], bands.closed.reshape(2, -1)[:, rows]
     inputs = np.append(inputs, side).reshape(-1, side.size)
-    for quick in (True, False):
-        kernel = edge_kernel(bands.link, bands.inputs, order, quick)
-        out = kernel(inputs).reshape(-1, *side.shape)
-        if abs(out[0]).max() <= EXACT:
-            break
+    kernel = edge_kernel(bands.link, bands.inputs, order, quick=True)
+    out = kernel(inputs)
+    if (far := ~(abs(out[0]) <= EXACT)).any():
+        out[:, far] = edge_kernel(bands.link, bands.inputs, order)(inputs[:, far])
+    out = out.reshape(-1, *side.shape)
     odds = np.where(closed, out[0], np.array([[-LIMIT], [LIMIT]]))
     if order == 0:
         return Edges(odds, out[:0], out[:0])

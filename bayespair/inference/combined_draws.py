@@ -78,7 +78,9 @@ def combine_draws(
         spread[block] += weight @ covariance @ weight
         data_rows[where] += errors[:, :rows]
         prior_rows[block] += errors[:, rows:]
-        shifted[where] += weight @ covariance @ ((slope * part.precision)[:, None] * shifts[where])
+        # A prior's curvature at a mode near its bound says little of where the draws lie.
+        precision = prior.evaluate(draws.mean(axis=(0, 1)))[2]
+        shifted[where] += weight @ covariance @ ((slope * precision)[:, None] * shifts[where])
         weighted[:, where] += u @ weight
         quantiles[:, where] += np.sort(u - u.mean(axis=0), axis=0) / np.sqrt(np.diag(covariance))
         count[where] += 1

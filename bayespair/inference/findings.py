@@ -16,7 +16,7 @@ from bayespair.model.system import Component, System
 from bayespair.model.terms.lags import Lags
 
 _MANY_LOST, _MANY_CARRIED = 0.2, 0.1
-_TOO_FEW_CHANGES, _FEW_UNITS, _FEW_PERIODS = 3, 20, 12
+_TOO_FEW_CHANGES, _FEW_UNITS, _FEW_PERIODS = 3, 20, 15
 _WIDE = 0.7  # A 95% interval over this share of the family's range of tau says little.
 
 _ADVICE = {
@@ -59,8 +59,7 @@ def _blame(system: System) -> str:
     causes = np.flatnonzero(absent[lost].sum(axis=0) > lost.sum() / 3)
     if not len(causes):
         return ""
-    names = listed(system.names[k] for k in causes)
-    return f"The main cause is that {names} is missing there, or starts late. "
+    return f"The main cause is gaps or a late start in {listed(system.names[k] for k in causes)}. "
 
 
 def _about_data(system: System) -> list[str]:
@@ -90,7 +89,7 @@ def _about_data(system: System) -> list[str]:
         messages.append(
             f"Many observed rows are dropped for lack of a lag or covariate: {listed(lost)}. "
             f"{_blame(system)}"
-            + hint("`missing='carry'` keeps more, as do fewer lags or predictors.")
+            + hint("`missing='fill'` keeps more, as do fewer lags or predictors.")
         )
     if carried := [
         f"{name} ({c.carried} of {c.used})"
@@ -136,7 +135,8 @@ def _about_units(system: System) -> list[str]:
         messages.append(
             f"Units have {lengths.mean():.1f} rows on average. The model takes a unit's first "
             "state to say nothing of its intercept, so own lags come out too strong and "
-            "unit_sd too small, and their intervals do not hold."
+            "unit_sd too small, and their intervals do not hold. Add each unit's first states as "
+            "covariates."
         )
     return messages
 

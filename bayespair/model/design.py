@@ -51,7 +51,8 @@ class Design(NamedTuple):
 
     def inputs(self, parameters: Array) -> Array:
         """(input, row)"""
-        inputs = parameters[..., None, self.others] @ _flat(self.local)
+        # Indexing would lay a stack out by column, and its products would round differently.
+        inputs = parameters.take(self.others, axis=-1)[..., None, :] @ _flat(self.local)
         inputs = inputs.reshape(*parameters.shape[:-1], self.width, -1)
         if self.values.size:
             inputs[..., :2, :] += parameters[..., None, self.slopes] @ self.values

@@ -68,7 +68,7 @@ def test_an_error_from_a_worker_names_flags():
 def test_a_warning_from_the_workers_of_a_backtest_names_flags(run, panel):
     panel.ranks.mask(panel.ranks.shift(1).eq(3)).to_csv("gaps.csv")
     outcome = run("backtest gaps.csv --order 2 --refits 2 --draws 20 --workers 2")
-    assert "see --show windows" in outcome.err and "--missing carry keeps more" in outcome.err
+    assert "see --show windows" in outcome.err and "--missing fill keeps more" in outcome.err
 
 
 def test_a_note_names_flags_and_keeps_a_name_that_looks_like_an_option(run):

@@ -143,13 +143,7 @@ def test_every_member_resumes_from_a_checkpoint(fit, tmp_path):
     np.testing.assert_allclose(again.predict(), fit.predict())
 
 
-_NEAR_BOUND = pytest.mark.xfail(
-    reason="Combining draws inflates a pooled parameter whose mode lies near its bound.",
-    raises=AssertionError,
-)
-
-
-@pytest.mark.parametrize("fixed", [{"inertia": False}, pytest.param({}, marks=_NEAR_BOUND)])
+@pytest.mark.parametrize("fixed", [{"inertia": False}, {}])
 def test_auto_by_nuts_forecasts_as_by_map(fixed, tmp_path):
     model = bp.auto(PANEL[["a", "b"]], seasonal=None, **fixed)
     sampled = quietly(model.fit, "nuts", seed=1, draws=150, tune=150, chains=2, executor=1)
