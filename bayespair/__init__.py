@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayespair.api.forecast import Forecast
     from bayespair.api.model import Model
     from bayespair.api.saving import load
+    from bayespair.api.screening import screen
     from bayespair.api.simulation import simulate
     from bayespair.api.study import study
     from bayespair.model.priors import Priors
@@ -40,6 +41,7 @@ __all__ = [
     "load",
     "plot",
     "read",
+    "screen",
     "simulate",
     "study",
     "to_netcdf",
@@ -58,6 +60,7 @@ _HOMES = {
     "compare": "api.comparison",
     "load": "api.saving",
     "read": "readers",
+    "screen": "api.screening",
     "simulate": "api.simulation",
     "study": "api.study",
     "to_netcdf": "api.exporting",
