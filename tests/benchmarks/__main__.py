@@ -5,7 +5,9 @@ from importlib import import_module
 
 NAMES = [
     "speed",
+    "release",
     "scale",
+    "thousand",
     "sampling",
     "reading",
     "skill",

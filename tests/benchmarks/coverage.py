@@ -70,8 +70,8 @@ def coverage():
                     "Thresholds, own, cross": ", ".join(f"{held[x]:.3f}" for x in PARTS) + large,
                     "Copulas": f"{held['copulas']:.3f}",
                     "Widths": ", ".join(f"{width[x]:.2f}" for x in [*PARTS, "copulas"]),
-                    "Errors": f"{error['cross lags']:.3f}, {error['copulas']:.3f}",
-                    "Holds": "yes" if holds(priors, method, name, held) else "**no**",
+                    "RMSE": f"{error['cross lags']:.3f}, {error['copulas']:.3f}",
+                    "Covers": "yes" if holds(priors, method, name, held) else "**no**",
                 }
             )
             print(rows[-1], flush=True)

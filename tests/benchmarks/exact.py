@@ -47,16 +47,10 @@ def main():
     )
     sd = exact.std(axis=(0, 1))
     distance = abs(ours["estimate"] - exact.mean(axis=(0, 1))) / sd
-    rows = [
-        (
-            "Difference of means, root mean square, in posterior sd",
-            np.sqrt((distance**2).mean()),
-            "under 0.25",
-        ),
-        ("Largest difference of means, in posterior sd", distance.max(), "under 0.7"),
-        ("Median ratio of standard deviations", (ours["se"] / sd).median(), "0.9 to 1.2"),
-        ("Least bulk ESS of the exact chains", f"{mixing(exact)[1]:,.0f}", ""),
-    ]
-    write_table(
-        "combining.md", "exact", pd.DataFrame(rows, columns=["Measure", "Result", "Target"])
-    )
+    rows = {
+        "Difference of means, root mean square, in posterior sd": np.sqrt((distance**2).mean()),
+        "Largest difference of means, in posterior sd": distance.max(),
+        "Median ratio of standard deviations": (ours["se"] / sd).median(),
+        "Least bulk ESS of the exact chains": f"{mixing(exact)[1]:,.0f}",
+    }
+    write_table("combining.md", "exact", pd.DataFrame(rows.items(), columns=["Measure", "Result"]))

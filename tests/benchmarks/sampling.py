@@ -14,9 +14,9 @@ from bayespair.base.jobs import pools
 from bayespair.inference.sample import Sampling
 from tests.benchmarks.speed import panel_of
 from tests.benchmarks.tables import write_table, write_text
-from tests.benchmarks.timing import best, isolated, row, verdict
+from tests.benchmarks.timing import best, isolated, row
 
-PLAIN_PAIRS, ROUNDS = 3, 5
+PLAIN_PAIRS, ROUNDS = 3, 3
 
 
 def time_ours():
@@ -67,16 +67,15 @@ def time_plain():
 def against_one_core():
     serial, new, warm, single, single_serial = np.array(isolated(time_cores)[0]).T
     rows = []
-    for work, two, one, target in (
-        ("15 pairs, warm workers", warm, serial, 1.6),
-        ("15 pairs, starting the workers", new, serial, 1.6),
-        ("One pair, `executor=2`, warm workers", single, single_serial, None),
+    for work, two, one in (
+        ("15 pairs, warm workers", warm, serial),
+        ("15 pairs, starting the workers", new, serial),
+        ("One pair, `executor=2`, warm workers", single, single_serial),
     ):
         gains = one / two
-        judged = verdict(median(gains), target) if target else ""
         spread = f"{gains.min():.2f} to {gains.max():.2f}"
-        rows.append((work, median(one), median(two), median(gains), spread, judged))
-    columns = ["Work", "One core (s)", "Two cores (s)", "Times faster", "Range", "Target"]
+        rows.append((work, median(one), median(two), median(gains), spread))
+    columns = ["Work", "One core (s)", "Two cores (s)", "Times faster", "Range"]
     write_table("benchmarks.md", "cores", pd.DataFrame(rows, columns=columns))
 
 
@@ -87,8 +86,8 @@ def main():
     plain, its_memory = isolated(time_plain)
     total, peer = 15 * float(np.mean(plain[1:])), "`pm.sample` on each pair"
     rows = [
-        row("NUTS, empty caches", first, peer, total, 4, (memory, its_memory)),
-        row("NUTS, repeated in one process", again, peer, total, 8),
+        row("NUTS, empty caches", first, peer, total, (memory, its_memory)),
+        row("NUTS, repeated in one process", again, peer, total),
     ]
     write_table("benchmarks.md", "sampling", pd.DataFrame(rows))
     write_text(

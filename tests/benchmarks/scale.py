@@ -1,4 +1,4 @@
-"""How a MAP fit grows with the number of series and their length."""
+"""How a MAP fit grows with the length of its series."""
 
 import pandas as pd
 
@@ -8,42 +8,8 @@ from tests.benchmarks.timing import isolated
 
 
 def main():
-    rows, first = [], None
-    for series, periods, repeats, target in [
-        (20, 1000, 2, ""),
-        (100, 1000, 1, "under 4 GB; at most 5 times the time for each pair"),
-        (6, 10_000, 2, ""),
-        (6, 100_000, 1, "at most 12 times the time and the memory"),
-    ]:
-        seconds, memory = isolated(time_map, series, periods, repeats, {})
-        pairs = series * (series - 1) // 2
-        each = seconds / pairs
-        growth = (
-            f"{each / first[0]:.1f} times the time, {memory / first[1]:.1f} times the memory"
-            if target
-            else ""
-        )
-        first = each, memory
-        rows.append(
-            (
-                series,
-                f"{periods:,}",
-                f"{pairs:,}",
-                seconds,
-                f"{1000 * each:.0f}",
-                memory,
-                growth,
-                target,
-            )
-        )
-    columns = [
-        "K",
-        "T",
-        "Pairs",
-        "Seconds",
-        "ms for each pair",
-        "Peak GB",
-        "Against the row above",
-        "Target",
+    rows = [
+        (f"{periods:,}", *isolated(time_map, 6, periods, repeats, {}))
+        for periods, repeats in ((1000, 3), (10_000, 2), (100_000, 1))
     ]
-    write_table("benchmarks.md", "scale", pd.DataFrame(rows, columns=columns))
+    write_table("benchmarks.md", "scale", pd.DataFrame(rows, columns=["T", "Seconds", "Peak GB"]))

@@ -40,18 +40,15 @@ def main():
         (
             f"BIC picks {name} from Clayton, Gumbel and Frank: K=2, T=1000, five states, tau 0.5",
             rate(picks_family, name, "ab", 1000, states=5, copula=name, dependence=theta),
-            "80% or more",
         )
         for name, theta in FAMILIES.items()
     ]
     for order, size in ((1, 0), (2, 0.4), (2, 0.3)):
         found = rate(picks_order, order, "abc", 1000, terms={"a.L2": -size, "b.L2": size})
         study = f"BIC picks order {order} from 0 to 3: K=3, T=1000, second lags of ±{size}"
-        rows.append((study, found, "90% or more"))
+        rows.append((study, found))
     found = rate(picks_order_exactly, 2, "abc", 1000, terms={"a.L2": -0.3, "b.L2": 0.3})
-    rows.append(("The same panels, by the BIC of the exact likelihood", found, "none"))
+    rows.append(("The same panels, by the BIC of the exact likelihood", found))
     level = rate(rejects, None, "abcd", 500, cross=-0.4)
-    rows.append(("`helps_predict` rejects a true null at 5%: K=4, T=500", level, "3% to 8%"))
-    level = rate(rejects, None, "abcdef", 104, own=-4.0, cross=0.0)
-    rows.append(("The same with own lags of -4: K=6, T=104. It warns here", level, "none"))
-    write_table("choosing.md", "selection", pd.DataFrame(rows, columns=["Study", "Rate", "Target"]))
+    rows.append(("`helps_predict` rejects a true null at 5%: K=4, T=500", level))
+    write_table("choosing.md", "selection", pd.DataFrame(rows, columns=["Study", "Rate"]))

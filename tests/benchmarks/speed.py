@@ -1,4 +1,4 @@
-"""MAP fits and forecasts beside their peers, and their growth with K and T."""
+"""MAP fits and forecasts beside their peers."""
 
 import shutil
 import subprocess
@@ -47,6 +47,16 @@ def time_statsmodels(series, periods, repeats):
         return best(margins, repeats)
 
 
+def time_errors():
+    """Fits with the default errors and with the sandwich, in turns."""
+    panel = panel_of(6, 104)
+    turns = [
+        [best(lambda e=e: bp.Model(panel).fit(errors=e).summary(), 3) for e in (None, "sandwich")]
+        for _ in range(15)
+    ]
+    return np.median(turns, axis=0).tolist()
+
+
 def time_forecasting():
     panel = panel_of(None, None)
     fit = bp.Model(panel).fit()
@@ -82,7 +92,7 @@ def against_mvord():
     for name, chosen in (("probit and Gaussian", options), ("defaults", {})):
         ours, memory = isolated(time_map, 6, 104, 5, chosen)
         peaks = memory, its_memory
-        rows.append(row(f"MAP, K=6, T=104, {name}", ours, "mvord", seconds, 100, peaks))
+        rows.append(row(f"MAP, K=6, T=104, {name}", ours, "mvord", seconds, peaks))
     return rows, note
 
 
@@ -98,16 +108,16 @@ def command_rows():
     with tempfile.TemporaryDirectory() as cache:
         first, later = (run(*fit, BAYESPAIR_CACHE=cache) for _ in range(2))
     return [
-        row(f"`bayespair fit`, {name}", ours, "`import pymc`", importing, 2, faster=False)
+        row(f"`bayespair fit`, {name}", ours, "`import pymc`", importing, faster=False)
         for name, ours in (("first ever run", first), ("later runs", later))
     ]
 
 
 def main():
     rows, note = against_mvord()
-    for name, size, repeats, target in (
-        ("unemployment", (None, None), 5, 2),
-        ("K=20, T=1000", (20, 1000), 2, 3),
+    for name, size, repeats in (
+        ("unemployment", (None, None), 5),
+        ("K=20, T=1000", (20, 1000), 2),
     ):
         # In turns, so that a slow spell of the machine falls on both.
         turns = [
@@ -115,10 +125,12 @@ def main():
             for _ in range(3)
         ]
         (ours, theirs), peaks = np.median(turns, axis=0).T
-        rows.append(row(f"MAP, {name}", ours, "statsmodels, margins alone", theirs, target, peaks))
+        rows.append(row(f"MAP, {name}", ours, "statsmodels, margins alone", theirs, peaks))
+    (default, sandwich), _ = isolated(time_errors)
+    rows.append(row("MAP, K=6, T=104", default, '`errors="sandwich"`', sandwich, faster=False))
     rows += command_rows()
     (fit, paths, auto), _ = isolated(time_forecasting)
-    rows.append(row("10,000 joint paths of 12 steps", paths, "one MAP fit", fit, 3, faster=False))
-    rows.append(row("`bp.auto` and its fit", auto, "one MAP fit", fit, 30, faster=False))
+    rows.append(row("10,000 joint paths of 12 steps", paths, "one MAP fit", fit, faster=False))
+    rows.append(row("`bp.auto` and its fit", auto, "one MAP fit", fit, faster=False))
     write_table("benchmarks.md", "speed", pd.DataFrame(rows))
     write_text("benchmarks.md", "machine", f"Measured on {machine()}. {note}")

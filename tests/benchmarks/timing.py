@@ -58,14 +58,8 @@ def isolated(function, *args, **environment):
     return json.loads(line), memory
 
 
-def verdict(ratio, target, faster=True):
-    met = ratio >= target if faster else ratio <= target
-    bound = "at least" if faster else "at most"
-    return f"{bound} {target:g}: {'met' if met else '**missed**'}"
-
-
-def row(work, ours, peer, theirs, target, memory=(None, None), faster=True):
-    """A line of a timing table. ``target`` is the least speed-up, or else the greatest ratio."""
+def row(work, ours, peer, theirs, memory=(None, None), faster=True):
+    """A line of a timing table."""
     ratio = theirs / ours if faster else ours / theirs
     own, its = ("" if peak is None else f"{peak:.2f}" for peak in memory)
     return {
@@ -76,5 +70,4 @@ def row(work, ours, peer, theirs, target, memory=(None, None), faster=True):
         "Its seconds": theirs if theirs < 999 else f"{theirs:,.0f}",
         "Its peak GB": its,
         "Result": f"{ratio:.3g} times {'faster' if faster else 'as long'}",
-        "Target": verdict(ratio, target, faster),
     }

@@ -19,7 +19,7 @@ from bayespair.base.fingerprint import PACKAGE
 from bayespair.base.jobs import Runner, pools
 from bayespair.errors import warn
 from bayespair.inference import nuts, two_stage
-from tests.panels import persistent, quietly, with_gaps
+from tests.panels import diaries, persistent, quietly, with_gaps
 
 pytestmark = pytest.mark.filterwarnings(
     "error:Running in this process alone", "ignore:.*fork.*:DeprecationWarning"
@@ -228,3 +228,20 @@ def test_a_job_that_kills_every_dask_worker_stops_the_run(client):
     parent = os.getpid()
     with pytest.raises(BrokenExecutor, match="A worker died"):
         list(Runner(client).map(lambda *_: os.getpid() == parent or os._exit(1), 0, [0], "Fatal"))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda panel: bp.Model(panel, priors="hierarchical"),
+        lambda panel: bp.Model(diaries(25, 16)),
+        lambda panel: bp.auto(panel),
+    ],
+    ids=["hierarchical", "units", "auto"],
+)
+@on("dask")
+def test_pooled_mixed_and_averaged_fits(panel, build, executor):
+    serial, parallel = (quietly(build(panel).fit, executor=e) for e in (1, executor))
+    same(serial.summary(), parallel.summary())
+    first, second = (fit.forecast(2, draws=200, seed=0).probs for fit in (serial, parallel))
+    assert first.equals(second)
