@@ -29,9 +29,9 @@ def speed():
     sampled = table("benchmarks.md", "sampling").loc["NUTS, empty caches"]
     return (
         f"[Speed](docs/benchmarks.md): six series of 104 periods take {small['Seconds']} s by MAP, "
-        f"where R's mvord takes {small['Its seconds']} s, and {sampled['Seconds']} s by NUTS. "
-        f"A hundred series of 1,000 periods take {large['Seconds']} s and {large['Peak GB']} GB by "
-        "MAP. Times are for two cores, and vary from run to run."
+        f"where R's mvord takes {small['Its seconds']} s. NUTS takes {sampled['Seconds']} s at "
+        f"that size. A hundred series of 1,000 periods take {large['Seconds']} s and "
+        f"{large['Peak GB']} GB by MAP. Times are for two cores, and vary from run to run."
     )
 
 
