@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayespair.base.arrays import Array
+from bayespair.model.past import stacked
 from bayespair.model.system import System
 from bayespair.prediction.history import History, Timeline
 from bayespair.prediction.particles import Walk
@@ -23,6 +24,13 @@ def replicate(system: System, stepper: Stepper, draws: int, rng: np.random.Gener
     return np.concatenate([first, later.codes[0]], axis=1)
 
 
+def _hidden(before: History, after: History, absent: Array, typical: Array) -> History:
+    """``after``, as a fit that fills gaps reads it: a series acts on nothing before it begins."""
+    *earlier, row = after.rows
+    running = before.then(np.where(absent, -1, row)).running
+    return after._replace(rows=(*earlier, np.where(absent, typical, row)), running=running)
+
+
 def _of_units(
     system: System, stepper: Stepper, timeline: Timeline, draws: int, rng: np.random.Generator
 ) -> Array:
@@ -34,6 +42,8 @@ def _of_units(
         np.flatnonzero(data.age == timeline.depth),
     )
     history: History = timeline.completed(origins)
+    begun = stacked(np.logical_or.accumulate(system.panel.codes >= 0, axis=1))
+    absent = ~begun & (data.specification.missing == "fill")
     lengths = (data.age >= timeline.depth).reshape(-1, timeline.periods).sum(axis=1)
     lengths = lengths[origins // timeline.periods]
     for own in np.array_split(
@@ -43,7 +53,8 @@ def _of_units(
         walk = Walk(system, stepper(len(own), rng).take(draw), history.take(unit))
         for step in range(lengths.max()):
             rows, alive = origins[unit] + np.minimum(step, lengths[unit] - 1), step < lengths[unit]
-            codes[own[draw[alive]], rows[alive]] = walk.advance(data.exogenous[rows].T, rng).row[
-                alive
-            ]
+            before, row = walk.history, walk.advance(data.exogenous[rows].T, rng).row
+            codes[own[draw[alive]], rows[alive]] = row[alive]
+            if absent[rows].any():
+                walk.history = _hidden(before, walk.history, absent[rows], data.typical)
     return codes.reshape(draws, *system.panel.codes.shape)

@@ -204,6 +204,21 @@ def test_checks_catch_pooling(fit):
     assert fit.posterior_predictive(5, seed=0).shape == (30, 5, 16, 2)
 
 
+def test_replicates_leave_a_late_series_out_until_it_begins():
+    terms = {"a": {"b.L1": -2.0}, "b": {"b.L1": -2.0}}
+    cuts = dict.fromkeys("ab", (3.0, 5.0))
+    panel = bp.simulate(cuts, 30, terms=terms, units=30, unit_sd=0.5, seed=0)
+    late = without(panel, (slice(None), slice(0, 14), "b"))
+    fit = bp.Model(late, missing="fill", copula="independence").fit()
+    drawn = fit.posterior_predictive(100, seed=0).to_numpy()
+    a, b = np.diff(drawn[:, :, 1:, 0]), np.diff(drawn[:, :, :-1, 1])
+    early, later = (
+        np.corrcoef(a[..., times].ravel(), b[..., times].ravel())[0, 1]
+        for times in (slice(1, 13), slice(17, None))
+    )
+    assert abs(early) < 0.05 and later > 0.15
+
+
 @pytest.mark.slow
 def test_a_backtest_scores_each_unit_from_its_past_alone():
     build, pooled = (partial(bp.Model, unit_effects=x) for x in ("random", "none"))
