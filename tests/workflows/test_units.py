@@ -354,8 +354,9 @@ def test_on_real_countries_auto_keeps_the_rows_and_beats_a_pooled_markov_chain(s
     others = ["PTS_A", "PTS_S"]
     training = panel[:41]
     model = bp.auto(training)
-    alone = bp.auto(training[others])
-    assert (model.rows.loc[others, "used"] >= alone.rows["used"]).all()
+    seen = training[others].codes >= 0
+    with_own_lags = (seen[:, 2:] & seen[:, 1:-1] & seen[:, :-2]).sum(axis=(0, 1))
+    assert (model.rows.loc[others, "used"] >= with_own_lags).all() and with_own_lags.min() > 4000
     tested = bp.backtest(panel, lambda _: model, 41, 1, draws=50, incomplete=True, executor=1)
     scores = tested.by_series.pivot(index="series", columns="forecaster", values="rps")
     assert (scores["model"] < scores["markov chain"]).all()
