@@ -23,6 +23,7 @@ TERMS = {
     "fit.unit_intercepts()": "--show units",
     "DataFrame": "file",
     "bp.read": "a name that does not end in .nc",
+    "bp.screen": "bp.screen, in Python",
     "a bp.Priors": "--priors NAME=LOCATION,SCALE",
     "a dict by pair": "one for each",
     "Raise draws or": "Draw more, raise",

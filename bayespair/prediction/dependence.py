@@ -15,6 +15,8 @@ from bayespair.prediction import given
 from bayespair.prediction.given import Boxes, Conditioned, cholesky
 
 _FLOOR = 1e-6  # The least eigenvalue of a repaired correlation matrix.
+# With more series than this, a correlation matrix for each path would take most of the time.
+_MOST_FOR_OWN_MATRICES = 300
 
 
 @dataclass(frozen=True)
@@ -119,16 +121,26 @@ def _one_copula(system: System, parameters: Array) -> tuple[Copula, Array, Array
     return copula, theta, copula.extends(theta) | (size == 2)
 
 
+def values_per_path(system: System) -> int:
+    """How many correlations each path carries."""
+    size = len(system.names)
+    return size**2 if size <= _MOST_FOR_OWN_MATRICES else 0
+
+
 class Dependence:
-    """Draws one uniform for each series. ``parameters`` has one column, or one for each path."""
+    """Draws one uniform for each series. ``parameters`` has one column, or one for each path.
+
+    ``matched`` is the point estimate's matrix. It fills in the pairs that were not fitted.
+    """
 
     def __init__(self, system: System, parameters: Array, matched: Array) -> None:
         self.size = len(system.names)
         self.copula, self.theta, self.exact = _one_copula(system, parameters)
         if self.exact.all() and not self.copula.family.normal:
             return
-        matrices = _correlations(system, parameters, matched)
-        if parameters.shape[1] == 1:
+        own = values_per_path(system) > 0
+        matrices = _correlations(system, parameters, matched) if own else matched[..., None]
+        if matrices.shape[2] == 1:
             matrices = nearest_correlation(matrices[..., 0])[..., None]
         self.factor, valid = cholesky(matrices, _FLOOR / 10)
         if not valid.all():
@@ -139,7 +151,7 @@ class Dependence:
     def take(self, paths: Array) -> "Dependence":
         taken = copy.copy(self)
         taken.theta, taken.exact = self.theta[:, paths], self.exact[paths]
-        if hasattr(self, "factor"):
+        if hasattr(self, "factor") and self.factor.shape[2] > 1:
             taken.factor = self.factor[..., paths]
         return taken
 

@@ -10,6 +10,7 @@ from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
 from bayespair.model.system import System
 from bayespair.prediction.conditional import state_probabilities, widest
+from bayespair.prediction.dependence import values_per_path
 from bayespair.prediction.history import History, Timeline
 from bayespair.prediction.particles import Walk, effective_size, resample
 from bayespair.prediction.steps import Stepper
@@ -48,7 +49,7 @@ def check_size(system: System, draws: int, steps: int) -> None:
 
 def chunk_size(system: System) -> int:
     """How many paths walk together, so that their parameters stay in the processor's cache."""
-    values = max(system.layout.size, len(system.names) ** 2)
+    values = max(system.layout.size, values_per_path(system))
     return max(1, min(_CHUNK_PATHS, _CHUNK_VALUES // values))
 
 

@@ -127,6 +127,42 @@ def test_format_1_keeps_its_cycle_on_a_custom_working_week(week, tmp_path):
     )
 
 
+def answers(fit):
+    """Forecasts from drawn parameters and from the estimate, and the latest predictions."""
+    found = {
+        own: fit.forecast(3, "joint", own, 200, seed=1).probs for own in ("posterior", "point")
+    }
+    found["predicted"] = fit.predict(parameters="point").isel(time=slice(-3, None))
+    return pd.DataFrame({name: own.to_numpy().ravel() for name, own in found.items()})
+
+
+@pytest.mark.parametrize("kind", ["hierarchical", "auto", "units", "terms", "covariates", "nuts"])
+def test_format_2_opens_whole(kind, tmp_path):
+    """The tables were written by each fit before it was saved. They too are never rewritten."""
+    fit = bp.load(FIXTURES / f"format_2_{kind}.nc")
+    summary = pd.read_csv(FIXTURES / f"format_2_{kind}_summary.csv", index_col=0)
+    pd.testing.assert_frame_equal(fit.summary()[list(summary)], summary, rtol=1e-9, atol=1e-12)
+    expected = pd.read_csv(FIXTURES / f"format_2_{kind}_forecast.csv")
+    pd.testing.assert_frame_equal(answers(fit), expected, rtol=1e-9, atol=1e-12)
+    assert (len(fit.members) > 1) == (kind == "auto")
+    assert reloaded(fit, tmp_path).summary().equals(fit.summary())
+
+
+def test_format_2_keeps_the_types_of_covariates():
+    fit = bp.load(FIXTURES / "format_2_covariates.nc")
+    future = pd.DataFrame(
+        {"heat": 0.0, "sky": "wet", "strike": True, "shift": 2, "wind": "N"},
+        fit.model.panel.future(2),
+    )
+    second, third = (
+        fit.forecast(2, parameters="point", draws=50, seed=1, covariates=own).probs
+        for own in (future, future.assign(shift=3))
+    )
+    assert abs(second - third).max() > 0.001
+    with pytest.raises(bp.ModelError, match="shift"):
+        fit.forecast(2, covariates=future.assign(shift=4))
+
+
 def test_any_netcdf_reader_sees_the_estimates(tmp_path):
     fit = bp.Model(PANEL).fit()
     fit.save(tmp_path / "fit.nc")

@@ -16,6 +16,8 @@ NAMES = [
     "exact",
     "coverage",
     "units",
+    "checks",
+    "pymc_pair",
     "claims",
 ]
 

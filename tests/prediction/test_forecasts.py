@@ -360,3 +360,22 @@ def test_a_barely_identified_parameter_does_not_wreck_the_forecast(shared):
 def test_a_request_too_large_is_refused_with_its_size(labelled):
     with pytest.raises(bp.ModelError, match=r"would take 5,58\d\.\d GB"):
         labelled.forecast(10**6, draws=10**6)
+
+
+@pytest.mark.slow
+def test_hundreds_of_series_share_the_estimated_copula():
+    rng = np.random.default_rng(0)
+    latent = rng.normal(size=(400, 310))
+    latent[:, 1] = 0.7 * latent[:, 0] + np.sqrt(0.51) * latent[:, 1]
+    panel = bp.Panel(pd.DataFrame(latent).add_prefix("s"), cuts=[0])
+    model = bp.Model(panel, predictors="own", copula="gaussian", pairs=[("s0", "s1")])
+    fit = model.fit(executor=1)
+    rho = fit.summary().query("kind == 'copula'")["estimate"].item()
+    forecast = fit.forecast(1, draws=8000, seed=1)
+    low = forecast.probs.values[0, :3, 0]
+    both = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(special.ndtri(low[:2]))
+    drawn = forecast.paths.values[:, 0] == 1
+    assert (drawn[:, 0] & drawn[:, 1]).mean() == pytest.approx(both, abs=0.02)
+    assert (drawn[:, 0] & drawn[:, 2]).mean() == pytest.approx(low[0] * low[2], abs=0.02)
+    told = fit.forecast(2, draws=8000, seed=1, given={"s0": [panel.states["s0"][0], None]})
+    assert told.probs.values[0, 1, 0] == pytest.approx(both / low[0], abs=0.03)
