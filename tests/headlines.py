@@ -25,7 +25,7 @@ def table(page, name, keys=1):
 
 def speed():
     small = table("benchmarks.md", "speed").loc["MAP, K=6, T=104, probit and Gaussian"]
-    large = table("benchmarks.md", "scale", 2).loc["100", "1,000"]
+    large = table("benchmarks.md", "release").loc["MAP, K=100, T=1000"]
     sampled = table("benchmarks.md", "sampling").loc["NUTS, empty caches"]
     return (
         f"[Speed](docs/benchmarks.md): six series of 104 periods take {small['Seconds']} s by MAP, "

@@ -190,7 +190,9 @@ class Regressors:
                 f"The margins would have {sum(sizes):,} parameters, up to {max(sizes):,} each, "
                 f"and designs of {gigabytes:,.1f} GB. The limits are {MAX_TOTAL:,}, {MAX_EACH:,} "
                 f"and {MAX_GIGABYTES} GB. "
-                + hint("Use a lower order, linear coding, or fewer `predictors=` (see `bp.screen`).")
+                + hint(
+                    "Use a lower order, linear coding, or fewer `predictors=` (see `bp.screen`)."
+                )
             )
 
     def check(self) -> None:

@@ -54,10 +54,11 @@ def wald_table(
     layout, se = scales.layout, np.where(unbounded, np.inf, se)
     if draws is None:
         ends = scales.ends(estimate, special.ndtri(tails(prob))[:, None] * se)
+        distances = scales.distances(estimate, null[0])
     else:
-        ends = np.quantile(draws, tails(prob), axis=(0, 1))
+        ends, distances = np.quantile(draws, tails(prob), axis=(0, 1)), estimate - null[0]
     with np.errstate(all="ignore"):
-        z = np.where(untestable, np.nan, scales.distances(estimate, null[0]) / se)
+        z = np.where(untestable, np.nan, distances / se)
     # On a bound, only one side is an alternative.
     p = np.where(
         null[1], special.ndtr(-_without_barrier(z, layout, draws)), 2 * special.ndtr(-abs(z))
