@@ -245,7 +245,7 @@ class CompiledPosterior:
             inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
             design[place, inputs] = margin.design.rows(distinct).dense()
             rows[2 * k : 2 * k + 2] = (margin.side * margin.closed)[:, distinct]
-        between = joint.between if isinstance(joint, MixedJoint) else []
+        between: Sequence[int] | Array = joint.between if isinstance(joint, MixedJoint) else []
         intercepts = len(margins) if len(between) else 0
         # Each margin's number of inputs, whether the copula reflects it, the copula's size, each
         # unit's number of intercepts, and where their spreads and correlation lie.

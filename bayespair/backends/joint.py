@@ -114,7 +114,7 @@ class MixedJoint(Joint):
 
     def pointwise(self, x: Array) -> Array:
         """Each unit's log-likelihood: its rows are not independent."""
-        return np.concatenate([chunk.loglik for chunk in self._chunks(x)] or [[-np.inf]])
+        return np.concatenate([chunk.loglik for chunk in self._chunks(x)] or [np.array([-np.inf])])
 
     def intercepts(self, x: Array) -> Array:
         self._quadrature.adapt(self.likelihood.at(x), x[self.between])
@@ -131,10 +131,8 @@ class MixedJoint(Joint):
 
     def evaluate(self, x: Array) -> Point:
         log_prior, pull, precision = self.layout.prior.evaluate(x)
-        curvature, slopes = (
-            np.diag(precision),
-            np.empty((self.likelihood.inputs[-1].stop, self.rows)),
-        )
+        curvature = np.diag(precision)
+        slopes = np.empty((self.likelihood.inputs[-1].stop, self.rows))
         chunks, by_unit = self._chunks(x), []
         loglik = float(sum(chunk.loglik.sum() for chunk in chunks))
         if not chunks or not np.isfinite(loglik + log_prior):
@@ -148,9 +146,8 @@ class MixedJoint(Joint):
             curvature -= spread @ spread.T
             slopes[:, chunk.rows] = chunk.slopes[:, 0]  # At the mode.
         scores = np.hstack(by_unit)
-        return Point(
-            loglik + log_prior, pull + scores.sum(axis=1), curvature, loglik, slopes, scores
-        )
+        value = float(loglik + log_prior)
+        return Point(value, pull + scores.sum(axis=1), curvature, loglik, slopes, scores)
 
     def latent(self, x: Array) -> Latent:
         slopes = []

@@ -81,14 +81,15 @@ def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hier
     centres, errors = np.zeros(len(pairs)), np.full(len(pairs), 0.25)
     for _ in range(_TURNS):
         jobs = list(zip(pairs, pairs.values(), centres, errors, strict=True))
-        found, by_row, squares = [], 0.0, 1e-300
+        found, squares = [], 1e-300
+        by_row: Array | float = 0.0
         for *own, scores in runner.map(_quadratic, odds, jobs, "Pooling copulas"):
             found.append(own)
             by_row, squares = by_row + scores, squares + scores @ scores
         precision, pull = np.array(found).T
         spread, means, variances = normal_spread(precision, pull, _TYPICAL_SPREAD, _MEAN_PRIOR)
         mean = float(np.clip(spread.weights @ means, -_STRONGEST, _STRONGEST))
-        variance = spread.weights @ (variances + (means - spread.weights @ means) ** 2)
+        variance = float(spread.weights @ (variances + (means - spread.weights @ means) ** 2))
         # Pairs that share a series err together, so their mean is less sure than they suggest.
         excess = max(float(np.square(by_row).sum()) / squares - 1, 0.0)
         variance += excess / (precision.sum() + _MEAN_PRIOR[1] ** -2)

@@ -74,7 +74,7 @@ class _Pool:
         roles = [x.role for x in self.parameters]
         self.roles = [role for role in dict.fromkeys(roles) if role and roles.count(role) > 1]
         self.members = np.array([[own == role for role in self.roles] for own in roles], bool)
-        self.pooled = self.members.any(axis=1)
+        self.pooled = self.members.sum(axis=1) > 0
         first = self.members.argmax(axis=0)
         self.groups = [GROUPS[self.parameters[i].group] for i in first]
         self.bounds = np.reshape([self.weak[i][-2:] for i in first], (-1, 2)).T
@@ -141,7 +141,7 @@ class _Pool:
             self.members.T, self.groups, self.mean_priors, strict=True
         ):
             typical = group.spread * self.belief.spread
-            spread = normal_spread(precision[inside], pull[inside], typical, mean_prior)[0]
+            spread = normal_spread(precision[inside], pull[inside], typical, tuple(mean_prior))[0]
             self.precision[inside] = (spread.root_mean_square * self.unit[inside]) ** -2
             self.spreads.append(spread)
         self._centre()

@@ -121,7 +121,8 @@ class Moves(NamedTuple):
 def _moving(margin: Margin, moves: Array) -> list[tuple[Margin, Array]]:
     """For each move: the margin that spans it, and the rows in which it is possible."""
     below, upto = ((moves < move).sum(axis=1) for move in (1, 2))
-    spans = (0, below - 1), (below, upto - 1), (upto, len(margin.states) - 1)
+    first, last = np.zeros_like(below), np.full_like(below, len(margin.states) - 1)
+    spans = (first, below - 1), (below, upto - 1), (upto, last)
     return [(spanning(margin, lowest, highest), lowest <= highest) for lowest, highest in spans]
 
 

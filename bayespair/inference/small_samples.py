@@ -29,7 +29,7 @@ def _root(information: Array) -> Array:
     if (root := cholesky(information)) is not None:
         return root
     values, vectors = np.linalg.eigh(information)
-    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 1e-9))).T, "r").T
+    return np.linalg.qr((vectors * np.sqrt(np.maximum(values, 1e-9))).T).R.T
 
 
 def stretch(part: Contribution) -> tuple[Array, Array]:

@@ -109,5 +109,7 @@ def thinned(sample: Sample, chains: int, draws: int) -> Sample:
     kept = np.arange(chains * draws) * total // (chains * draws)
     fields = {name: np.concatenate(getattr(sample, name))[kept] for name in ("draws", *STATISTICS)}
     fields["diverging"] = np.logical_or.reduceat(sample.diverging.ravel(), kept)
-    shaped = {name: own.reshape(chains, draws, *own.shape[1:]) for name, own in fields.items()}
+    shaped: dict[str, Any] = {
+        name: own.reshape(chains, draws, *own.shape[1:]) for name, own in fields.items()
+    }
     return sample._replace(**shaped, ess_bulk=min(sample.ess_bulk, float(len(kept))))

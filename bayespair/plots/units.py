@@ -90,7 +90,7 @@ def units(
     Examples
     --------
     >>> import bayespair as bp
-    >>> panel = bp.simulate({"a": [-1, 1], "b": [-1, 1]}, 15, units=30, unit_sd=1.0, seed=1)
+    >>> panel = bp.simulate({"a": [-1, 1], "b": [-1, 1]}, 25, units=30, unit_sd=1.0, seed=1)
     >>> len(units(bp.Model(panel).fit()).axes)
     2
     """
@@ -98,7 +98,8 @@ def units(
     table, panel = fit.unit_intercepts(prob), fit.model.panel
     names, labels = chosen_series(panel.names, series), chosen_units(panel, unit)
     tables = {name: table.xs(name, level="series").loc[labels] for name in names}
-    order = sum(own["estimate"] for own in tables.values()).sort_values(kind="stable").index
+    levels = pd.concat([own["estimate"] for own in tables.values()], axis=1)
+    order = levels.sum(axis=1).sort_values(kind="stable").index
     canvas, crowded = Canvas(figure), len(labels) > _MOST_ROWS
     columns = min(canvas.columns(len(names), 2.0), 4)
     axes = canvas.facets(len(names), columns, 3.7 if crowded else 0.17 * len(labels) + 0.85)

@@ -85,7 +85,7 @@ def _nodes(intercepts: Intercepts | None, pair: Pair) -> score_tests.Nodes:
     points, weights = np.polynomial.hermite_e.hermegauss(_NODES)
     weights /= weights.sum()
     return [
-        (weights[i] * weights[j], means + (factor @ points[[i, j]]).T)
+        (float(weights[i] * weights[j]), means + (factor @ points[[i, j]]).T)
         for i, j in np.ndindex(_NODES, _NODES)
     ]
 

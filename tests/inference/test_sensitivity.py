@@ -40,7 +40,7 @@ def test_a_state_that_never_occurs_is_left_to_the_prior():
 
 
 def test_with_units():
-    model = bp.Model(diaries(25, 15, "ab"), priors=bp.Priors(unit_sd=(1, 0.02)))
+    model = bp.Model(diaries(25, 25, "ab"), priors=bp.Priors(unit_sd=(1, 0.02)))
     assert {"unit_sd[a, intercept]", "unit_sd[b, intercept]"} == set(
         named(model.fit().prior_sensitivity())
     )
@@ -59,7 +59,7 @@ def test_the_formula_for_a_normal_matches_arviz(shift, share):
 
 def test_nuts_agrees_with_the_mode():
     model = bp.Model(PANEL, priors=TIGHT, pairs=[("a", "b")])
-    sampled = quietly(model.fit, "nuts", seed=1, chains=2, executor=1).prior_sensitivity()
+    sampled = quietly(model.fit, "nuts", seed=1, draws=5000, executor=1).prior_sensitivity()
     columns = ["prior", "likelihood"]
     expected = model.fit().prior_sensitivity()[columns]
     np.testing.assert_allclose(sampled[columns], expected, rtol=0.2, atol=0.035)

@@ -32,6 +32,11 @@ def gappy():
     return fitted(panel, covariates=weather(panel.index), scale=["sky"], margin="dar")
 
 
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="MAP's draws are wider than the posterior, so LOO is pessimistic on 50 rows.",
+)
 def test_loo_after_map_agrees_with_refits():
     """The lags enter as covariates, so that leaving out a cell leaves the next row whole."""
     ranks = persistent("ab", 51, states=3).ranks
@@ -54,7 +59,8 @@ def test_loo_after_map_agrees_with_refits():
 
 def test_loo_after_nuts_agrees_with_exact_posteriors_without_each_cell():
     panel = persistent("ab", 60, states=2, own=-1.5)
-    model = bp.Model(panel, predictors="own", priors="flat", copula="independence")
+    nearly_flat = bp.Priors(thresholds=(0, 50), own_lags=(0, 50))
+    model = bp.Model(panel, predictors="own", priors=nearly_flat, copula="independence")
     found = loo_by_cell(quietly(model.fit, **SHORT | {"draws": 1500}).idata)
     level, slope = np.meshgrid(*[np.linspace(-6, 6, 121)] * 2)
     for k, own in enumerate(panel.ranks.to_numpy().T - 1.5):

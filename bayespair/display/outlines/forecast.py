@@ -92,10 +92,11 @@ def _opening(forecast: Futures | UnitFutures) -> list[Block]:
         facts.append(("Joint copula", _joint_copula(joint)))
     units = f" in {counted(len(panel.units), 'unit')}" if panel.units else ""
     periods = counted(len(times), "period")
+    notes: list[Block] = [Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []
     return [
         Heading(f"Forecast of {len(panel.names)} series{units} for {periods}, {span}"),
         Facts(facts),
-        *([Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []),
+        *notes,
     ]
 
 

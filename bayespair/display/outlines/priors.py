@@ -33,8 +33,8 @@ def _members(system: System) -> Iterator[tuple[str, str, Distribution]]:
     """Each parameter's name in ``Priors.terms``, its group and its density."""
     for margin in system.margins:
         block = margin.block
-        own = zip(margin.parameters, block.labels, block.distributions, strict=True)
-        for parameter, label, density in own:
+        members = zip(margin.parameters, block.labels, block.distributions, strict=True)
+        for parameter, label, density in members:
             group = _KINDS.get(label.kind, GROUPS[parameter.group].words)
             yield parameter.key(label), group, density
     for pair, copula in system.copulas.items():
