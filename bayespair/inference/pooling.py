@@ -28,6 +28,7 @@ _SETTLED = 0.2  # Stop when a turn moves no estimate by more than this many erro
 _NEAR = 0.01  # A squared distance from the mode, in errors, at which the quadratic is as good.
 _DAMPING = 0.7
 _REACH = 2.0  # How many typical spreads a mean may move from its members, on one set of quadratics.
+_CROSS_REACH = 2.0  # How far a cross lag may move on one set, in logits.
 
 
 class Pooled(NamedTuple):
@@ -105,8 +106,8 @@ class _Pool:
 
     def linearise(self, margins: Sequence[Margin], optima: Sequence[Optimum]) -> None:
         """Take the likelihoods' quadratics at a fit, and those of the priors that do not pool."""
-        estimates = np.concatenate([optimum.x for optimum in optima]) / self.unit
-        self.averages = estimates @ self.members / self.members.sum(axis=0)
+        self.estimates = np.concatenate([optimum.x for optimum in optima]) / self.unit
+        self.averages = self.estimates @ self.members / self.members.sum(axis=0)
         self.quadratics = list(map(_Quadratic.at, margins, optima))
         for margin, optimum, place in zip(margins, optima, self.places, strict=True):
             _, gradient, precision = margin.block.prior.evaluate(optimum.x)
@@ -149,6 +150,9 @@ class _Pool:
     def _shrink(self, precision: Array, pull: Array) -> None:
         cross, unit = self.cross, self.unit[self.cross]
         self.cross_scale, mean, variance = heavy_tailed(precision, pull, self.belief)
+        # A lone surprise has a slope but no bend, and heavy tails would follow it without end.
+        last = self.estimates[cross]
+        mean = np.clip(mean, last - _CROSS_REACH, last + _CROSS_REACH)
         matched = np.maximum((1 / variance - precision) / unit**2, self.least_precision[cross])
         matched_pull = (mean * (precision + matched * unit**2) - pull) / unit
         # Damping the variance, not the precision, lets a large lag escape a tight prior quickly.

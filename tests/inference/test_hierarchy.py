@@ -87,6 +87,13 @@ def test_it_halves_the_errors_on_sticky_panels():
         assert np.sqrt(ours / weak) < 0.6
 
 
+@pytest.mark.parametrize(("name", "number"), [("sparse", 224), ("sparse", 225), ("twin", 165)])
+def test_one_surprising_move_does_not_send_a_cross_lag_away(name, number):
+    panels, _, groups = design(name, 300, seed=20261221)
+    fit = quietly(bp.Model(panels[number], copula="gaussian", priors="hierarchical").fit)
+    assert fit.summary()["estimate"][:69][groups["cross lags"]].abs().max() < 8
+
+
 def test_long_series_overrule_it():
     panel = persistent("abc", 4000, states=3)
     ours, weak = fit_of(panel).summary(), bp.Model(panel).fit().summary()
