@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
+from bayespair.base.jobs.threads import run_in_threads
 from bayespair.model.system import System
 from bayespair.prediction.conditional import conditionals, cumulatives, state_probabilities, widest
 from bayespair.prediction.dependence import Dependence
@@ -33,9 +34,10 @@ def nowcasts(
     dependence = Dependence(system, parameters.T, matched)
     out = np.full((len(rows), size, widest(system)), np.nan)
     worth = np.full((len(rows), size), float(draws))
-    chunk = max(1, _CHUNK_VALUES // draws)
-    for start in range(0, len(rows), chunk):
-        part = rows[start : start + chunk]
+    chunk, seed = max(1, _CHUNK_VALUES // draws), int(rng.integers(2**63))
+
+    def fill(start: int) -> None:
+        part, own_rng = rows[start : start + chunk], np.random.default_rng([seed, start])
         past = timeline.past(part, exogenous, draws)
         usable = np.column_stack([m.known(past) for m in system.margins]) & timeline.recent[part]
         codes = timeline.codes[part]
@@ -51,10 +53,12 @@ def nowcasts(
         for k, margin in enumerate(system.margins):
             others = np.delete(np.arange(size), k)
             boxes = whole._replace(series=others, lower=lower[others], upper=upper[others])
-            found = dependence.given(boxes, rng)
+            found = dependence.given(boxes, own_rng)
             weights = special.softmax(np.maximum(found.weight, -1e4), axis=1)
             cumulative = (found.cdf(k, every[k]) * weights).sum(axis=2)
             own = np.flatnonzero(usable[:, k])
             out[start + own, k] = state_probabilities(margin, cumulative[:, own], out.shape[2])
             worth[start + own, k] = 1 / np.square(weights[own]).sum(axis=1)
+
+    run_in_threads(fill, range(0, len(rows), chunk))
     return out, worth
