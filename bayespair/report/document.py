@@ -91,6 +91,13 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     return sections.skill(result, " ".join(words))
 
 
+def _advice(fit: Fit, skill: sections.Section) -> list[str]:
+    lost = any(finding.warning for finding in skill.findings)
+    if not lost or inside(fit).plan.search.name == "auto":
+        return []
+    return ["For forecasts, bp.auto(panel), or --auto in the command, usually does better."]
+
+
 def _checks(fit: Fit, seed: int) -> Any:
     try:
         return fit.check(seed=seed)
@@ -192,7 +199,7 @@ def write_report(
         subtitle=f"{some(panel.names)} · {extent(panel)}",
         findings=findings,
         warnings=cautions,
-        technical=fit.warnings,
+        technical=[*fit.warnings, *_advice(fit, skill)],
         sections=[data, forecasts, skill, estimates, diagnostics],
         call=call.splitlines(),
     )

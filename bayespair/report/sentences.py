@@ -109,6 +109,8 @@ def on_skill(backtest: Backtest) -> Finding:
     best = matches[first][0]
     if all(match.upper < 0 for match in matches[first]):
         headline = "the model beat every simple rule"
+    elif best.upper < 0:
+        headline = "the model beat the best simple rule"
     elif best.ours < best.theirs:
         headline = "the model did better than the simple rules, though not clearly"
     elif best.ours == best.theirs:

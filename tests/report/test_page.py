@@ -54,7 +54,8 @@ def scored(panel, errors):
     n = wrong.shape[1]
     origins, outcomes = np.arange(160 - n, 160), np.zeros((n, 1, 3), int)
     window = Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
-    return bp.Backtest(Scoreboard(panel, [window], pd.DataFrame({"rows": [160 - n]})))
+    windows = pd.DataFrame({"rows": [160 - n], "origins": n, "warnings": ""})
+    return bp.Backtest(Scoreboard(panel, [window], windows))
 
 
 def test_findings_come_first_and_say_how_the_data_was_made(fit, read):
@@ -88,6 +89,17 @@ def test_the_verdict_on_skill_is_against_the_best_rule(
     assert headline in found.headline and detail in found.detail
     assert "repeats the last state" in found.detail
     assert warning in found.warning if warning else not found.warning
+
+
+def test_a_clear_win_over_the_best_rule_alone_is_not_called_unclear(panel):
+    found = sentences.on_skill(scored(panel, [0.3, 0.31, 0.3 + 0.25 * WOBBLE, 0.8]))
+    assert "beat the best simple rule" in found.headline and "unlikely" in found.detail
+
+
+@pytest.mark.parametrize(("error", "advised"), [(0.4, True), (0.1, False)])
+def test_a_model_that_loses_to_a_rule_is_pointed_to_auto(panel, fit, read, error, advised):
+    page = read(fit, backtest=scored(panel, [error, 0.2, np.full(40, 0.9), 0.8]))
+    assert ("bp.auto" in page["warnings"]) == advised
 
 
 def test_the_chances_of_moving_are_those_of_the_paths(fit):
