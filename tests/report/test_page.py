@@ -54,8 +54,8 @@ def scored(panel, errors):
     n = wrong.shape[1]
     origins, outcomes = np.arange(160 - n, 160), np.zeros((n, 1, 3), int)
     window = Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
-    windows = pd.DataFrame({"rows": [160 - n], "origins": n, "warnings": ""})
-    return bp.Backtest(Scoreboard(panel, [window], windows))
+    windows = pd.DataFrame({"rows": [160 - n], "trained_to": panel.index[[159 - n]], "origins": n})
+    return bp.Backtest(Scoreboard(panel, [window], windows.assign(skipped=0, warnings="")))
 
 
 def test_findings_come_first_and_say_how_the_data_was_made(fit, read):
