@@ -265,7 +265,6 @@ class CompiledPosterior:
     def whitened(self, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
         """The value and gradient at ``z``, where the unbounded parameters are centre + root z."""
         fixed = np.ascontiguousarray(centre), np.ascontiguousarray(root), *self._fixed
-        # Unlike a lambda it needs no Python frame, which is costly on the sampler's own thread.
         return partial(_posterior, *fixed)
 
 

@@ -1,5 +1,8 @@
 """One chain of NUTS on one pair's posterior, run by nutpie in whitened coordinates."""
 
+import ctypes
+import threading
+
 import numpy as np
 import pyarrow
 from scipy import linalg, optimize
@@ -9,6 +12,24 @@ from bayespair.backends.joint import Joint, MixedJoint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import arviz
 from bayespair.inference.sample import STATISTICS, Attempt, Whitening
+
+
+class _Recorder:
+    """Hands nutpie each draw, and keeps the state of its thread from the first to the last.
+
+    Python would otherwise make and free that state for every gradient, which doubles the time.
+    """
+
+    def __init__(self, draws: int) -> None:
+        self._left, self._thread, self._state = draws, 0, 0
+
+    def __call__(self, z: Array) -> dict[str, Array]:
+        if not self._thread:
+            self._thread, self._state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        self._left -= 1
+        if self._left == 0 and self._thread == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._state)
+        return {"z": z.copy()}
 
 
 def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[str, Array]:
@@ -26,7 +47,7 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     model = from_pyfunc(
         size,
         lambda: density.whitened(centre, root),
-        lambda *_: lambda z: {"z": z.copy()},
+        lambda *_: _Recorder(settings.tune + settings.draws * thin),
         [np.dtype("float64")],
         [(size,)],
         ["z"],

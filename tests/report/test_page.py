@@ -55,7 +55,9 @@ def scored(panel, errors):
     origins, outcomes = np.arange(160 - n, 160), np.zeros((n, 1, 3), int)
     window = Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
     windows = pd.DataFrame({"rows": [160 - n], "trained_to": panel.index[[159 - n]], "origins": n})
-    return bp.Backtest(Scoreboard(panel, [window], windows.assign(skipped=0, warnings="", chosen="")))
+    return bp.Backtest(
+        Scoreboard(panel, [window], windows.assign(skipped=0, warnings="", chosen=""))
+    )
 
 
 def test_findings_come_first_and_say_how_the_data_was_made(fit, read):
