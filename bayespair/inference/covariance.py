@@ -29,7 +29,11 @@ class Covariance:
         self.columns = columns
 
     def variances(self, linear: Any) -> Array:
-        return np.sum([np.square(linear @ part).sum(axis=1) for part in self.columns()], axis=0)
+        total = np.zeros(linear.shape[0])
+        for part in self.columns():
+            part = linear @ part  # Under the same name, so that the large original is freed.
+            total += np.einsum("ij,ij->i", part, part)
+        return total
 
     def of(self, linear: Any) -> Array:
         total = np.zeros((linear.shape[0], linear.shape[0]))

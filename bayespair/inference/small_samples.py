@@ -63,8 +63,9 @@ def by_margin(system: System, estimator: Estimator) -> bool:
     return size > WIDE and rows > _ROWS_TO_SPARE * size
 
 
-def with_copula_stretched(part: Contribution, system: System) -> Contribution:
-    own = slice(int((part.positions < sum(len(m.block) for m in system.margins)).sum()), None)
+def stretch_copula(part: Contribution, of_margins: int) -> Contribution:
+    """Stretch in place the scores that follow those of the margins' parameters."""
+    own = slice(int((part.positions < of_margins).sum()), None)
     if not len(part.positions[own]):
         return part
     copula = Contribution(
@@ -74,8 +75,8 @@ def with_copula_stretched(part: Contribution, system: System) -> Contribution:
         part.scores[own],
         part.precision[own],
     )
-    scores = np.vstack([part.scores[: own.start], with_errors(copula, ERRORS[0]).scores])
-    return part._replace(scores=scores)
+    part.scores[own] = with_errors(copula, ERRORS[0]).scores
+    return part
 
 
 def stretch_margins(system: System, summed: Array, alone: list[Array]) -> None:

@@ -24,7 +24,7 @@ from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
 from bayespair.inference.modes import estimates_alone
 from bayespair.inference.pair import Contribution
 from bayespair.inference.result import Estimator
-from bayespair.inference.weights import WeightSum, add_block
+from bayespair.inference.weights import WeightSum, add_block, runs
 from bayespair.model.layout import Layout
 from bayespair.model.system import System
 
@@ -77,7 +77,8 @@ class _Sums:
                 scores = mixing @ scores
             if self.rows is None:
                 self.rows = np.zeros((size, scores.shape[1]))
-            self.rows[where] += scores
+            for own, to in runs(where):
+                self.rows[to] += scores[own]
         self.weight.invert()
 
 
@@ -98,7 +99,8 @@ def _corrected_sums(
     if not small_samples.by_margin(system, estimator):
         corrected = (small_samples.with_errors(part, estimator.errors) for part in parts)
         return _Sums(corrected, system, estimator.weights)
-    corrected = (small_samples.with_copula_stretched(part, system) for part in parts)
+    of_margins = sum(len(margin.block) for margin in system.margins)
+    corrected = (small_samples.stretch_copula(part, of_margins) for part in parts)
     sums = _Sums(corrected, system, estimator.weights)
     with ONE_THREAD:
         small_samples.stretch_margins(system, sums.rows, alone or estimates_alone(system.margins))

@@ -4,6 +4,8 @@ A pair's own copula parameters touch no other pair, so they are eliminated as ea
 Only the margins' block is ever stored: at 100 series, under half of the full matrix.
 """
 
+from itertools import pairwise, product
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
@@ -13,15 +15,19 @@ from bayespair.errors import ModelError, hint
 from bayespair.model.layout import block_diagonal
 
 
-def add_block(total: Array, positions: Array, block: Array) -> None:
-    """``total[positions, positions] += block``, by runs of adjacent positions."""
-    ends = [0, *(np.flatnonzero(np.diff(positions) != 1) + 1), len(positions)]
-    runs = [
-        (slice(a, b), slice(positions[a], positions[b - 1] + 1))
-        for a, b in zip(ends, ends[1:], strict=False)
-    ]
-    for rows, to_rows in runs:
-        for columns, to_columns in runs:
+def runs(positions: Array) -> list[tuple[slice, slice]]:
+    """Each run of adjacent positions: where it lies among them, and what it points to.
+
+    Adding through slices is done in place, and through positions by way of two copies.
+    """
+    ends = [0, *(np.flatnonzero(np.diff(positions) != 1) + 1).tolist(), len(positions)]
+    return [(slice(a, b), slice(positions[a], positions[b - 1] + 1)) for a, b in pairwise(ends)]
+
+
+def add_block(total: Array, positions: Array, block: Array, upper: bool = False) -> None:
+    """``total[positions, positions] += block``, or at least in its ``upper`` triangle."""
+    for (rows, to_rows), (columns, to_columns) in product(runs(positions), repeat=2):
+        if not upper or to_rows.start <= to_columns.start:
             total[to_rows, to_columns] += block[rows, columns]
 
 
@@ -42,12 +48,12 @@ class WeightSum:
         if cut < len(positions):
             inverse = np.linalg.inv(weight[cut:, cut:])
             regression = inverse @ weight[cut:, :cut]
-            block = block - weight[:cut, cut:] @ regression
+            block = block - weight[:cut, cut:].dot(regression)  # @ is slow for a single column.
             self._own.append((positions[:cut], regression, inverse))
-        add_block(self._matrix, positions[:cut], block)
+        add_block(self._matrix, positions[:cut], block, upper=True)
 
     def invert(self) -> None:
-        # LAPACK works in place on the transposed view, and fills one triangle.
+        # LAPACK works in place on the transposed view, and uses one triangle.
         matrix = self._matrix
         matrix.ravel()[:: self.common + 1] *= 1 + 1e-13
         _, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
