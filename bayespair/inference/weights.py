@@ -8,10 +8,10 @@ from itertools import pairwise, product
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint
+from bayespair.inference.inversion import invert_in_place
 from bayespair.model.layout import block_diagonal
 
 
@@ -53,23 +53,16 @@ class WeightSum:
         add_block(self._matrix, positions[:cut], block, upper=True)
 
     def invert(self) -> None:
-        # LAPACK works in place on the transposed view, and uses one triangle.
-        matrix = self._matrix
-        matrix.ravel()[:: self.common + 1] *= 1 + 1e-13
-        _, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-        if failed:
+        self._matrix.ravel()[:: self.common + 1] *= 1 + 1e-13
+        try:
+            invert_in_place(self._matrix)
+        except np.linalg.LinAlgError:
             raise ModelError(
                 hint(
                     "The pairs' Hessians are too near singular to combine. Use `priors='weak'`, or "
                     "`weights='mean'`."
                 )
-            )
-        lapack.dpotri(matrix.T, lower=True, overwrite_c=True)
-        for start in range(0, self.common, 512):
-            part = slice(start, start + 512)
-            matrix[part, :start] = matrix[:start, part].T
-            matrix[part, part] = np.triu(matrix[part, part]) + np.triu(matrix[part, part], 1).T
-
+            ) from None
         self._inverse = block_diagonal([own[2] for own in self._own] or [np.empty((0, 0))])
         self._regressions = self._by_margin() if self._own else []
         self._own.clear()
