@@ -26,6 +26,7 @@ class Boxes(NamedTuple):
     lower: Array
     upper: Array
     size: int  # The number of all series.
+    normal: Array | None = None  # Both bounds as normal quantiles, if they are at hand.
 
     @property
     def others(self) -> Array:
@@ -77,11 +78,9 @@ def given_gaussian(correlations: Array, boxes: Boxes, rng: np.random.Generator) 
     order = np.append(boxes.series[rank], boxes.others)
     factor = cholesky(correlations[np.ix_(order, order)], 1e-12)[0]
     means, weight = np.zeros((boxes.size, *shape)), np.zeros(shape)
+    bounds = special.ndtri([boxes.lower, boxes.upper]) if boxes.normal is None else boxes.normal
     for i, own in enumerate(rank):
-        low, high = (
-            (special.ndtri(bound[own]) - means[i]) / factor[i, i]
-            for bound in (boxes.lower, boxes.upper)
-        )
+        low, high = (bounds[:, own] - means[i]) / factor[i, i]
         normal, mass = _truncated(low, high, rng)
         weight += np.log(np.maximum(mass, _TINY))
         for later in range(i + 1, boxes.size):

@@ -8,7 +8,7 @@ from bayespair.base.jobs.threads import run_in_threads
 from bayespair.model.system import System
 from bayespair.prediction.conditional import conditionals, cumulatives, state_probabilities, widest
 from bayespair.prediction.dependence import Dependence
-from bayespair.prediction.given import boxes_of
+from bayespair.prediction.given import Boxes, boxes_of
 from bayespair.prediction.history import Timeline
 
 _CHUNK_VALUES = 2**16
@@ -50,9 +50,10 @@ def nowcasts(
         whole = boxes_of(states, every, np.maximum(codes.T[:, :, None], 0))
         unseen = (codes.T < 0)[:, :, None]
         lower, upper = np.where(unseen, 0.0, whole.lower), np.where(unseen, 1.0, whole.upper)
+        normal = special.ndtri([lower, upper])
         for k, margin in enumerate(system.margins):
             others = np.delete(np.arange(size), k)
-            boxes = whole._replace(series=others, lower=lower[others], upper=upper[others])
+            boxes = Boxes(others, lower[others], upper[others], size, normal[:, others])
             found = dependence.given(boxes, own_rng)
             weights = special.softmax(np.maximum(found.weight, -1e4), axis=1)
             cumulative = (found.cdf(k, every[k]) * weights).sum(axis=2)

@@ -49,8 +49,8 @@ def test_every_hint_names_a_flag_that_exists(run):
     flags = {x for name in commands for x in re.findall(r"--[a-z-]+", run(f"{name} --help").out)}
     mentions = [x for own in hints_in_the_package() for x in own.parts if isinstance(x, Mention)]
     assert len(mentions) > 100
-    # No command calls predict or combine.
-    python_only = {"given", "gaps", "model.pair", "model.fit"}
+    # No command calls predict, combine or idata_by_cell.
+    python_only = {"given", "gaps", "model.pair", "model.fit", "fit.residuals()"}
     for mention in (x for x in mentions if x.name not in python_only):
         first = translate(Message(mention)).split()[0]
         assert first in flags or not first.startswith("--"), mention
