@@ -41,7 +41,6 @@ SLOW = [
     "*::test_auto_finds_*",
     "*::test_auto_forecasts_a_series_*",
     "*::test_auto_holds_its_own_*",
-    "*::test_auto_is_calibrated_*",
     "*::test_backtests",
     "*::test_choices_are_made_and_explained",
     "*::test_correlations_that_no_joint_*",
