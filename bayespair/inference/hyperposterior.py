@@ -24,16 +24,26 @@ class Hyperpriors(NamedTuple):
 
     cross_lag: float  # The typical scale of the cross lags, in logits,
     firmness: float  # and the shape of its gamma prior.
-    spread: float  # A factor on each group's typical spread.
+    spread: float  # A factor on each group's typical spread,
+    spreads: Mapping[str, float]  # unless the group has its own.
     means: Mapping[str, float]  # The prior scale of a group's mean, where not the weak one.
+    doubted: tuple[str, ...]  # Kinds of term whose means take their prior scale from the data.
 
 
 # A scale near zero would claim that there are no cross lags, which a short panel cannot show, so
 # intervals need a prior that keeps away from it. Forecasts gain from letting it go there.
-# Memory terms are nearly collinear, and paths run away when a short panel makes them large.
+# Likewise a panel may have no memory or seasons at all. Such terms are many and nearly collinear,
+# and the noise in their estimates adds up along a path.
 HYPERPRIORS = {
-    "hierarchical": Hyperpriors(0.6, 5.0, 1.0, {}),
-    "pooled": Hyperpriors(0.1, 1.0, 0.3, {"memory": 0.5, "common": 1.0}),
+    "hierarchical": Hyperpriors(0.6, 5.0, 1.0, {}, {}, ()),
+    "pooled": Hyperpriors(
+        cross_lag=0.1,
+        firmness=1.0,
+        spread=0.3,
+        spreads={"memory": 0.1, "common": 0.1},
+        means={"memory": 0.5, "common": 1.0},
+        doubted=("memory", "common", "volatility", "season"),
+    ),
 }
 
 
@@ -72,6 +82,22 @@ def normal_spread(
     log_weights += (on_mean**2 / of_mean - np.log(of_mean)) / 2
     log_weights -= (np.log(values / typical) / _LOG_SPREAD_SD) ** 2 / 2
     return Spread(values, special.softmax(log_weights)), on_mean / of_mean, 1 / of_mean
+
+
+def shared_scale(information: Array, pull: Array, inside: Array, typical: float) -> float:
+    """The scale of one normal prior, about zero, for the values marked ``inside``.
+
+    ``information`` and ``pull`` hold the likelihood of all values, and the priors of the others.
+    The scale has an exponential prior of mean ``typical``, and this is its posterior's geometric
+    mean: automatic relevance determination (MacKay, 1992).
+    """
+    own, across, rest = information[inside][:, inside], information[~inside][:, inside], ~inside
+    explained = np.linalg.solve(information[rest][:, rest], across).T
+    precision, directions = np.linalg.eigh(own - explained @ across)
+    along = directions.T @ (pull[inside] - explained @ pull[rest])
+    evidence = _log_evidence(precision.clip(0), along, _SPREADS[:, None] ** 2).sum(axis=1)
+    weights = special.softmax(evidence + np.log(_SPREADS) - _SPREADS / typical)
+    return float(np.exp(weights @ np.log(_SPREADS)))
 
 
 def heavy_tailed(precision: Array, pull: Array, belief: Hyperpriors) -> tuple[Spread, Array, Array]:

@@ -14,7 +14,13 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
-from bayespair.inference.hyperposterior import Hyperpriors, Spread, heavy_tailed, normal_spread
+from bayespair.inference.hyperposterior import (
+    Hyperpriors,
+    Spread,
+    heavy_tailed,
+    normal_spread,
+    shared_scale,
+)
 from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.model.hierarchy import SCORES, Hierarchy, Hyperparameter
@@ -75,9 +81,15 @@ class _Pool:
         roles = [x.role for x in self.parameters]
         self.roles = [role for role in dict.fromkeys(roles) if role and roles.count(role) > 1]
         self.members = np.array([[own == role for role in self.roles] for own in roles], bool)
+        self.loading = self.members * self.unit[:, None]
         self.pooled = self.members.sum(axis=1) > 0
         first = self.members.argmax(axis=0)
+        self.kinds = np.array([self.parameters[i].kind for i in first])
         self.groups = [GROUPS[self.parameters[i].group] for i in first]
+        self.typical_spreads = [
+            group.spread * belief.spreads.get(self.parameters[i].group, belief.spread)
+            for i, group in zip(first, self.groups, strict=True)
+        ]
         self.bounds = np.reshape([self.weak[i][-2:] for i in first], (-1, 2)).T
         self.mean_priors = np.array([self._mean_prior(i) for i in first]).reshape(-1, 2)
 
@@ -138,10 +150,9 @@ class _Pool:
         if self.cross.any():
             self._shrink(precision[self.cross], pull[self.cross])
         self.spreads: list[Spread] = []
-        for inside, group, mean_prior in zip(
-            self.members.T, self.groups, self.mean_priors, strict=True
+        for inside, typical, mean_prior in zip(
+            self.members.T, self.typical_spreads, self.mean_priors, strict=True
         ):
-            typical = group.spread * self.belief.spread
             spread = normal_spread(precision[inside], pull[inside], typical, tuple(mean_prior))[0]
             self.precision[inside] = (spread.root_mean_square * self.unit[inside]) ** -2
             self.spreads.append(spread)
@@ -160,23 +171,32 @@ class _Pool:
         self.precision[cross] = 1 / (_DAMPING / matched + (1 - _DAMPING) / self.precision[cross])
         self.pull[cross] = self.precision[cross] * (_DAMPING * centre + (1 - _DAMPING) * old_centre)
 
-    def _centre(self) -> None:
-        """The means of all groups at once, as gaps and own lags are far from independent."""
-        locations, scales = self.mean_priors.T
-        information, pull = np.diag(scales**-2.0), locations / scales**2
-        loading = self.members * self.unit[:, None]
+    def _likelihood_of_means(self) -> _Quadratic:
+        """That of all groups' means at once, as gaps and own lags are far from independent."""
+        information, pull = np.zeros((len(self.roles),) * 2), np.zeros(len(self.roles))
         for own, place, covariance in zip(
             self.quadratics, self.places, self._covariances(), strict=True
         ):
-            weighted = loading[place].T * self.precision[place]
-            information += weighted @ loading[place] - weighted @ covariance @ weighted.T
+            weighted = self.loading[place].T * self.precision[place]
+            information += weighted @ self.loading[place] - weighted @ covariance @ weighted.T
             pull += weighted @ covariance @ (own.pull + self.pull[place] * ~self.pooled[place])
-        self.mean_covariance = np.linalg.inv(information)
+        return _Quadratic(information, pull)
+
+    def _centre(self) -> None:
+        information, pull = self._likelihood_of_means()
+        locations, scales = self.mean_priors.T
+        pull += locations / scales**2
+        for kind in self.belief.doubted:
+            if (inside := self.kinds == kind).any():
+                known = information + np.diag(~inside / scales**2)
+                typical = self.groups[inside.argmax()].spread
+                scales[inside] = shared_scale(known, pull, inside, typical)
+        self.mean_covariance = np.linalg.inv(information + np.diag(scales**-2.0))
         step = self.mean_covariance @ pull - self.averages
         reach = _REACH * np.array([group.spread for group in self.groups])
         self.means = self.averages + step / np.max(abs(step) / reach, initial=1.0)
         self.means = np.clip(self.means, *self.bounds)
-        self.pull[self.pooled] = (self.precision * (loading @ self.means))[self.pooled]
+        self.pull[self.pooled] = (self.precision * (self.loading @ self.means))[self.pooled]
 
     def hierarchy(self) -> Hierarchy:
         found, errors = [], np.sqrt(np.diag(self.mean_covariance))
@@ -191,7 +211,7 @@ class _Pool:
                 Hyperparameter(Label("pooled_sd", "all", role), self.spreads[i].quantiles, False),
             ]
         root = power(self.mean_covariance, 0.5) if self.roles else self.mean_covariance
-        shifts = (self.members * self.unit[:, None]) @ root
+        shifts = self.loading @ root
         loadings = {
             self.names[i]: dict(zip(self.roles, shifts[i].tolist(), strict=True))
             for i in np.flatnonzero(self.pooled)

@@ -11,6 +11,7 @@ NAMES = [
     "sampling",
     "reading",
     "skill",
+    "calibration",
     "conditioning",
     "selection",
     "exact",

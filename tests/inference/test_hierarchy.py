@@ -4,7 +4,12 @@ from scipy import stats
 
 import bayespair as bp
 from bayespair.inference import hyperposterior
-from bayespair.inference.hyperposterior import HYPERPRIORS, heavy_tailed, normal_spread
+from bayespair.inference.hyperposterior import (
+    HYPERPRIORS,
+    heavy_tailed,
+    normal_spread,
+    shared_scale,
+)
 from tests.benchmarks.designs import design
 from tests.panels import persistent, quietly, unemployment, weather, with_gaps
 
@@ -27,6 +32,29 @@ def test_a_groups_spread_matches_the_multivariate_normal():
     np.testing.assert_allclose(spread.weights, weights / weights.sum(), atol=1e-12)
     expected = [1 + 9 * np.linalg.solve(x, estimates - 1).sum() for x in covariances]
     np.testing.assert_allclose(means, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [0.0, 0.3, 2.0])
+def test_a_shared_scale_matches_the_multivariate_normal(size):
+    rng, inside = np.random.default_rng(0), np.array([True, False, True, True, False])
+    columns = rng.normal(size=(40, 5)) + 2 * rng.normal(size=(40, 1))
+    outcome = columns @ np.where(inside, size, 1.0) + rng.normal(size=40)
+    scales = np.geomspace(0.004, 12, 400)
+    covariances = (np.eye(40) + columns * np.where(inside, x, 3) ** 2 @ columns.T for x in scales)
+    weights = np.array([stats.multivariate_normal(cov=x).pdf(outcome) for x in covariances])
+    weights *= stats.expon.pdf(scales, scale=0.5) * scales
+    information = columns.T @ columns + np.diag(~inside / 9)
+    found = shared_scale(information, columns.T @ outcome, inside, 0.5)
+    assert found == pytest.approx(stats.gmean(scales, weights=weights), rel=0.02)
+
+
+@pytest.mark.parametrize("wave", [0.0, 1.0])
+def test_pooled_priors_shrink_seasons_only_where_there_are_none(wave):
+    panel = persistent("abc", 150, terms={"year.cos1": wave}, seasonal=True, start="1990-01")
+    models = (bp.Model(panel, seasonal={"year": 4}, priors=x) for x in ("pooled", "hierarchical"))
+    tables = (quietly(model.fit).summary().query("kind == 'season'") for model in models)
+    pooled, hierarchical = (np.linalg.norm(table["estimate"]) for table in tables)
+    assert pooled > 0.8 * hierarchical if wave else pooled < 0.5 * hierarchical
 
 
 def test_heavy_tails_match_brute_force():

@@ -1,6 +1,5 @@
 """The members that auto averages, and their weights."""
 
-import sys
 from functools import partial
 
 import numpy as np
@@ -8,10 +7,11 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from bayespair.prediction.scores import reliability
+from bayespair.prediction.scores import calibration_error, reliability
 from bayespair.workflows.members import candidates
 from bayespair.workflows.stacking import stacked_weights
 from tests.panels import persistent, quietly, real, weather, with_gaps
+from tests.truths import Truth, by_tenths, stated_and_exact
 
 PANEL = persistent("abc", 160, own=-1.5, dependence=0.7, start="1980Q1")
 
@@ -165,19 +165,27 @@ def stated_and_happened():
     return np.array(stated), np.array(happened)
 
 
-OVERCONFIDENT = pytest.mark.xfail(
-    sys.version_info >= (3, 13),
-    raises=AssertionError,
-    strict=False,
-    reason="It is overconfident: 3.58 errors off here, and 3.46 under Python 3.11.",
-)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("step", [1, pytest.param(8, marks=OVERCONFIDENT)])
+@pytest.mark.parametrize("step", [1, 8])
 def test_auto_is_calibrated(stated_and_happened, step):
     mean, share, n = reliability(*(own[:, step - 1] for own in stated_and_happened))
     assert (abs(mean - share) < 3.5 * np.sqrt(mean * (1 - mean) / n)).all()
+
+
+def test_the_exact_forecasts_are_the_frequencies_of_a_long_panel():
+    truth = Truth.drawn(np.random.default_rng(0))
+    codes = truth.panel(20_000, seed=0).codes
+    for step in (1, 8):
+        exact = truth.forecast(codes[:-step], [step])[:, 0]
+        assert calibration_error(exact, codes[step:]) < 0.01
+
+
+def test_auto_is_calibrated_over_varied_truths():
+    rng = np.random.default_rng(0)
+    found = [stated_and_exact(Truth.drawn(rng), bp.auto, 150, seed) for seed in range(30)]
+    stated, exact = map(np.concatenate, zip(*found, strict=True))
+    for step, limit in enumerate((0.015, 0.03)):
+        given, true, share = by_tenths(stated[:, step], exact[:, step])
+        assert abs(given - true) @ share < limit
 
 
 @pytest.mark.parametrize(
