@@ -31,8 +31,8 @@ class Covariance:
     def variances(self, linear: Any) -> Array:
         total = np.zeros(linear.shape[0])
         for part in self.columns():
-            part = linear @ part  # Under the same name, so that the large original is freed.
-            total += np.einsum("ij,ij->i", part, part)
+            mapped = linear @ part
+            total += np.einsum("ij,ij->i", mapped, mapped)
         return total
 
     def of(self, linear: Any) -> Array:

@@ -70,7 +70,9 @@ def _steps(x: Array, points: list[Point], prior: Prior) -> _Steps:
     gradients = np.array([point.gradient for point in points])
     low, high = x <= prior.lower, x >= prior.upper
     pinned = (low & (gradients <= 0)) | (high & (gradients >= 0))
-    free = [~own if held else None for own, held in zip(pinned, pinned.max(axis=1), strict=True)]
+    free = [
+        ~own if held else None for own, held in zip(pinned, np.any(pinned, axis=1), strict=True)
+    ]
     found, definite = zip(*map(_direction, points, free), strict=True)
     steps = np.array(found)
     decrements = (steps * gradients).sum(axis=1)

@@ -82,7 +82,7 @@ class _Pool:
         self.roles = [role for role in dict.fromkeys(roles) if role and roles.count(role) > 1]
         self.members = np.array([[own == role for role in self.roles] for own in roles], bool)
         self.loading = self.members * self.unit[:, None]
-        self.pooled = self.members.sum(axis=1) > 0
+        self.pooled = np.any(self.members, axis=1)
         first = self.members.argmax(axis=0)
         self.kinds = np.array([self.parameters[i].kind for i in first])
         self.groups = [GROUPS[self.parameters[i].group] for i in first]

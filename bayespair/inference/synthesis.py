@@ -99,8 +99,7 @@ def _corrected_sums(
     if not small_samples.by_margin(system, estimator):
         corrected = (small_samples.with_errors(part, estimator.errors) for part in parts)
         return _Sums(corrected, system, estimator.weights)
-    of_margins = sum(len(margin.block) for margin in system.margins)
-    corrected = (small_samples.stretch_copula(part, of_margins) for part in parts)
+    corrected = (small_samples.stretch_copula(part, system.of_margins) for part in parts)
     sums = _Sums(corrected, system, estimator.weights)
     with ONE_THREAD:
         small_samples.stretch_margins(system, sums.rows, alone or estimates_alone(system.margins))

@@ -64,7 +64,7 @@ class Regressors:
         """How many periods after its unit's first each row lies, or -1 outside the unit's span."""
         if not self.panel.units:
             return np.arange(len(self.panel))
-        seen = self.panel.codes.max(axis=2) >= 0
+        seen = np.any(self.panel.codes >= 0, axis=2)
         begun, unfinished = np.maximum.accumulate(seen, 1), np.maximum.accumulate(seen[:, ::-1], 1)
         return np.where(unfinished[:, ::-1], begun.cumsum(axis=1) - 1, -1).ravel()
 

@@ -111,10 +111,15 @@ class System:
         """How the priors' centres move with the uncertainty of the hyperparameters."""
         return (self.hierarchy or Hierarchy()).shifts(self.layout)
 
+    @cached_property
+    def of_margins(self) -> int:
+        """How many leading parameters are the margins'."""
+        return sum(len(margin.block) for margin in self.margins)
+
     @property
     def common(self) -> int:
         """How many leading parameters can belong to several pairs. The rest have one owner."""
-        return self.layout.size if self.shared else sum(len(m.block) for m in self.margins)
+        return self.layout.size if self.shared else self.of_margins
 
     def blocks(self, component: Component) -> list[Block]:
         """A component's margins, then any correlation between units, and then its copula."""

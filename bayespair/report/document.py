@@ -49,7 +49,7 @@ def _training_rows(panel: Panel) -> int:
     rows = int(_TRAINING * len(panel))
     if not panel.units:
         return rows
-    seen = (np.flatnonzero(own) for own in panel.codes.max(axis=0).T >= 0)
+    seen = (np.flatnonzero(own) for own in np.any(panel.codes >= 0, axis=0).T)
     return max(rows, *(int(times[len(times) // 2]) + 1 for times in seen))
 
 

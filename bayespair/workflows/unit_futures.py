@@ -47,7 +47,7 @@ class UnitFutures:
     def current(self) -> Array:
         """As (unit, series): whether the unit has a value in the last period in which any has."""
         seen = self.history.codes >= 0
-        latest = len(self.history) - 1 - seen.max(axis=0)[::-1].argmax(axis=0)
+        latest = len(self.history) - 1 - np.any(seen, axis=0)[::-1].argmax(axis=0)
         found = seen[:, latest, np.arange(len(latest))]
         return found | ~found.any(axis=0)
 

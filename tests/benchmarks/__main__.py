@@ -15,7 +15,7 @@ NAMES = [
     "conditioning",
     "selection",
     "exact",
-    "coverage",
+    "intervals",
     "units",
     "checks",
     "pymc_pair",

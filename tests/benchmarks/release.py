@@ -27,7 +27,7 @@ WORKS = {
 
 def run(checkout, case, file, turn):
     # -P keeps the script's folder off the path, where coverage.py would hide the library.
-    command = [sys.executable, "-P", release_cases.__file__, case, file, str(turn)]
+    command = [sys.executable, release_cases.__file__, case, file, str(turn)]
     line, memory = watched(command, PYTHONPATH=str(checkout))
     package, seconds, work, divergences, estimates = json.loads(line)
     if not Path(package).is_relative_to(Path(checkout).resolve()):

@@ -60,7 +60,7 @@ def against_release(ours, theirs):
 
 def measured(checkout, names, timed):
     """The scores of the package in a checkout, from a process of its own."""
-    command = [sys.executable, "-P", skill_cases.__file__, str(DATA), str(int(timed)), *names]
+    command = [sys.executable, skill_cases.__file__, str(DATA), str(int(timed)), *names]
     environment = os.environ | {"PYTHONPATH": str(checkout)}
     run = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True)
     found = json.loads(run.stdout.splitlines()[-1])

@@ -11,6 +11,7 @@ from bayespair.inference.hyperposterior import (
     shared_scale,
 )
 from tests.benchmarks.designs import design
+from tests.benchmarks.intervals import SEED
 from tests.panels import persistent, quietly, unemployment, weather, with_gaps
 
 MEAN = "mean_dependence[all, tau]"
@@ -117,7 +118,7 @@ def test_it_halves_the_errors_on_sticky_panels():
 
 @pytest.mark.parametrize(("name", "number"), [("sparse", 224), ("sparse", 225), ("twin", 165)])
 def test_one_surprising_move_does_not_send_a_cross_lag_away(name, number):
-    panels, _, groups = design(name, 300, seed=20261221)
+    panels, _, groups = design(name, 300, seed=SEED)
     fit = quietly(bp.Model(panels[number], copula="gaussian", priors="hierarchical").fit)
     assert fit.summary()["estimate"][:69][groups["cross lags"]].abs().max() < 8
 
