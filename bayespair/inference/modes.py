@@ -10,6 +10,7 @@ from bayespair.backends.likelihood import CHUNK, Likelihood, Point
 from bayespair.base.arrays import Array
 from bayespair.base.jobs.runner import batches
 from bayespair.inference.newton import EXACT, Optimum, maximise, maximise_each
+from bayespair.inference.starts import start_of
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
 
@@ -73,11 +74,7 @@ def estimates_alone(margins: Sequence[Margin]) -> list[Array]:
 
 def fit_joints(joints: Sequence[Joint], alone: Sequence[Array]) -> list[Optimum]:
     """Climb from the single-series estimates and, where that fails, from the crude start."""
-    starts = [
-        np.concatenate([*(alone[m.series] for m in x.margins), x.layout.start[x.places[-1].stop :]])
-        for x in joints
-    ]
-    optima = climb(joints, starts)
+    optima = climb(joints, [start_of(joint, alone) for joint in joints])
     failed = [i for i, optimum in enumerate(optima) if not optimum.converged]
     again = climb([joints[i] for i in failed], [joints[i].layout.start for i in failed])
     for i, second in zip(failed, again, strict=True):

@@ -48,6 +48,8 @@ def _direction(point: Point, free: Array | None = None) -> tuple[Array, bool]:
     gradient, curvature = point.gradient, point.curvature
     if free is not None:
         step = np.zeros(len(free))
+        if not free.any():
+            return step, True
         reduced = point._replace(gradient=gradient[free], curvature=curvature[np.ix_(free, free)])
         step[free], definite = _direction(reduced)
         return step, definite

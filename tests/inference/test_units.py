@@ -87,7 +87,7 @@ def test_the_nuts_density_has_the_right_gradient():
 
 def test_nuts_agrees_with_map():
     model = bp.Model(PANEL)
-    drawn = quietly(model.fit, "nuts", seed=1, draws=400, chains=2)
+    drawn = quietly(model.fit, "nuts", seed=1, draws=1500, chains=2)
     ours, mode = drawn.summary(), model.fit().summary()
     assert (abs(ours["estimate"] - mode["estimate"]) < 0.75 * mode["se"]).all()
     assert (ours["se"] / mode["se"]).between(0.7, 1.3).all()
