@@ -26,7 +26,6 @@ WORKS = {
 
 
 def run(checkout, case, file, turn):
-    # -P keeps the script's folder off the path, where coverage.py would hide the library.
     command = [sys.executable, release_cases.__file__, case, file, str(turn)]
     line, memory = watched(command, PYTHONPATH=str(checkout))
     package, seconds, work, divergences, estimates = json.loads(line)
