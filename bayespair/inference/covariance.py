@@ -31,8 +31,8 @@ class Covariance:
     def variances(self, linear: Any) -> Array:
         total = np.zeros(linear.shape[0])
         for part in self.columns():
-            mapped = linear @ part
-            total += np.einsum("ij,ij->i", mapped, mapped)
+            part = linear @ part  # A second name would hold both blocks while the next is made.
+            total += np.einsum("ij,ij->i", part, part)
         return total
 
     def of(self, linear: Any) -> Array:
