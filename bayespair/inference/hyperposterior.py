@@ -91,7 +91,8 @@ def shared_scale(information: Array, pull: Array, inside: Array, typical: float)
     The scale has an exponential prior of mean ``typical``, and this is its posterior's geometric
     mean: automatic relevance determination (MacKay, 1992).
     """
-    own, across, rest = information[inside][:, inside], information[~inside][:, inside], ~inside
+    rest = ~inside
+    own, across = information[inside][:, inside], information[rest][:, inside]
     explained = np.linalg.solve(information[rest][:, rest], across).T
     precision, directions = np.linalg.eigh(own - explained @ across)
     along = directions.T @ (pull[inside] - explained @ pull[rest])

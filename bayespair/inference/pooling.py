@@ -91,11 +91,12 @@ class _Pool:
             for i, group in zip(first, self.groups, strict=True)
         ]
         self.bounds = np.reshape([self.weak[i][-2:] for i in first], (-1, 2)).T
-        self.mean_priors = np.array([self._mean_prior(i) for i in first]).reshape(-1, 2)
+        mean_priors = np.reshape([self._mean_prior(i) for i in first], (-1, 2))
+        self.mean_locations, self.mean_scales = mean_priors.T
 
         self.precision = np.array([prior.scale**-2 for prior in self.weak])
         self.least_precision = self.precision.copy()
-        for inside, (_, scale) in zip(self.members.T, self.mean_priors, strict=True):
+        for inside, scale in zip(self.members.T, self.mean_scales, strict=True):
             self.precision[inside] = np.maximum(self.precision, (scale * self.unit) ** -2)[inside]
         self.precision[self.cross] = (belief.cross_lag * self.unit[self.cross]) ** -2
         self.pull = self.precision * [prior.mode for prior in self.weak]
@@ -150,10 +151,10 @@ class _Pool:
         if self.cross.any():
             self._shrink(precision[self.cross], pull[self.cross])
         self.spreads: list[Spread] = []
-        for inside, typical, mean_prior in zip(
-            self.members.T, self.typical_spreads, self.mean_priors, strict=True
+        for inside, typical, location, scale in zip(
+            self.members.T, self.typical_spreads, self.mean_locations, self.mean_scales, strict=True
         ):
-            spread = normal_spread(precision[inside], pull[inside], typical, tuple(mean_prior))[0]
+            spread = normal_spread(precision[inside], pull[inside], typical, (location, scale))[0]
             self.precision[inside] = (spread.root_mean_square * self.unit[inside]) ** -2
             self.spreads.append(spread)
         self._centre()
@@ -182,16 +183,19 @@ class _Pool:
             pull += weighted @ covariance @ (own.pull + self.pull[place] * ~self.pooled[place])
         return _Quadratic(information, pull)
 
-    def _centre(self) -> None:
-        information, pull = self._likelihood_of_means()
-        locations, scales = self.mean_priors.T
-        pull += locations / scales**2
+    def _rescale_doubted(self, information: Array, pull: Array) -> None:
+        """Give each doubted kind's means a new prior scale, which the next sweep reads too."""
         for kind in self.belief.doubted:
             if (inside := self.kinds == kind).any():
-                known = information + np.diag(~inside / scales**2)
+                known = information + np.diag(~inside / self.mean_scales**2)
                 typical = self.groups[inside.argmax()].spread
-                scales[inside] = shared_scale(known, pull, inside, typical)
-        self.mean_covariance = np.linalg.inv(information + np.diag(scales**-2.0))
+                self.mean_scales[inside] = shared_scale(known, pull, inside, typical)
+
+    def _centre(self) -> None:
+        information, pull = self._likelihood_of_means()
+        pull += self.mean_locations / self.mean_scales**2
+        self._rescale_doubted(information, pull)
+        self.mean_covariance = np.linalg.inv(information + np.diag(self.mean_scales**-2.0))
         step = self.mean_covariance @ pull - self.averages
         reach = _REACH * np.array([group.spread for group in self.groups])
         self.means = self.averages + step / np.max(abs(step) / reach, initial=1.0)
