@@ -21,6 +21,7 @@ from bayespair.panel.labels import find, listed, plain, several
 from bayespair.panel.layouts import Observations, arrange
 from bayespair.panel.options import Choice, Reading, Scaling, Spelling
 from bayespair.panel.scales import Label
+from bayespair.panel.spans import Spans
 from bayespair.panel.units import cell_index, known_rows, with_index_units
 
 
@@ -518,3 +519,23 @@ def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
 def describe(panel: Panel) -> Description:
     """What was understood of the data."""
     return overview.describe(panel._contents, panel._log)
+
+
+def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
+    """A panel's spans, and its codes as (row, series).
+
+    A unit's span runs from its first value to its last. A sequence is one unit, whose span is the
+    whole calendar.
+    """
+    if not panel.units:
+        return Spans.whole(1, len(panel)), panel.codes
+    spans = Spans.around(len(panel.units), *np.nonzero((panel.codes >= 0).any(axis=2)))
+    return spans, panel.codes[spans.unit, spans.time]
+
+
+def with_codes(panel: Panel, spans: Spans, codes: np.ndarray) -> Panel:
+    """A panel of the same series, scales, units and calendar, with other rows."""
+    dense = spans.on_calendar(codes, len(panel))
+    return from_codes(
+        dense if panel.units else dense[0], panel.names, panel.states, panel.index, panel.units
+    )
