@@ -44,6 +44,7 @@ def kernel(tmp_path, monkeypatch):
     return folder.name
 
 
+@pytest.mark.slow
 @every_notebook
 def test_runs_at_reduced_size(path, kernel, shared, tmp_path, monkeypatch):
     (tmp_path / "paper").symlink_to(FOLDER / "paper")

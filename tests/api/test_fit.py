@@ -21,6 +21,7 @@ def fit():
     return bp.Model(PANEL, copula={("a", "b"): "gumbel"}, covariates=KNOWN).fit()
 
 
+@pytest.mark.slow
 def test_wald_columns(fit):
     table = fit.summary(0.9)
     assert table.columns.tolist() == [
@@ -73,6 +74,7 @@ def test_joint_wald_test_in_every_form(fit):
         fit.wald([names[0], names[0]])
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=12))
 def test_adjustment_matches_statsmodels(p):
     for ours, theirs in (("holm", "holm"), ("fdr", "fdr_bh")):
@@ -125,6 +127,7 @@ def test_helps_predict_warns_of_the_sandwich_where_series_seldom_move():
         fit.helps_predict()
 
 
+@pytest.mark.slow
 def test_the_test_of_repeating_allows_for_a_prior_that_excludes_zero():
     panels = bp.datasets.gaussian_design(100, replications=100, seed=0)
     tables = [bp.Model(panel, margin="dar", pairs=[]).fit().summary() for panel in panels]
@@ -203,6 +206,7 @@ def test_simulating_with_numbers_for_names():
     assert panel.ranks.nunique().to_dict() == {"0": 1, "1": 2}
 
 
+@pytest.mark.slow
 def test_simulating_from_a_fit_gives_back_its_estimates(fit):
     known = weather(range(6000), seed=1)
     panel = bp.simulate(fit, 6000, covariates=known, seed=0)

@@ -19,7 +19,7 @@ STATES = persistent("ab", ROWS, states=3, terms={"heat": -0.1}, covariates=KNOWN
 OPTIONS = {"order": [1, 5], "seasonal": {6: 1}, "trend": True}
 
 # The panel is short for its terms, to be quick. Results are only compared with each other.
-pytestmark = pytest.mark.filterwarnings("ignore:Intervals cannot be trusted")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Intervals cannot be trusted")]
 seeds, kinds = st.integers(0, 2**32 - 1), st.sampled_from(sorted(CALENDARS))
 few = settings(max_examples=15)
 

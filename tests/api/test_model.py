@@ -110,6 +110,7 @@ def test_rows_come_in_the_documented_order():
     ]
 
 
+@pytest.mark.slow
 def test_tight_priors_decide_their_own_terms_in_the_users_units():
     terms = {"lag[a, b.L1]": (0.7, 1e-4), "covariate[c, heat]": (0.02, 1e-6), "gaps[b]": (3, 1e-3)}
     priors = bp.Priors(own_lags=(-2, 1e-4), cross_lags=(0.1, 1e-4), copula=(4, 1e-3), terms=terms)

@@ -16,6 +16,7 @@ from bayespair.workflows import saving as _saving
 from tests.panels import persistent, quietly, weather
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+NUTS = pytest.param("nuts", marks=[pytest.mark.slow, pytest.mark.sampler])
 NAMES = ["Île/de <b>", "=$x [red]", "NA"]
 PANEL = persistent("abc", 80, states=3)
 
@@ -81,6 +82,7 @@ def test_a_categorical_index_survives(tmp_path):
     assert_same(reloaded(fit, tmp_path), fit)
 
 
+@pytest.mark.slow
 def test_a_chosen_model_keeps_its_reasons(tmp_path):
     for model in (bp.auto(PANEL), bp.Model(PANEL).select_order(2)):
         fit = model.fit()
@@ -97,7 +99,7 @@ def test_a_fit_too_large_for_a_matrix_survives(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(reloaded(fit, tmp_path).summary(), fit.summary(), rtol=1e-10)
 
 
-@pytest.mark.parametrize("method", ["map", "nuts"])
+@pytest.mark.parametrize("method", ["map", NUTS])
 def test_format_1_opens_whole(method):
     """The fixtures are never rewritten: a new format gets new ones, and a migration."""
     fit = bp.load(FIXTURES / f"format_1_{method}.nc")
@@ -136,7 +138,7 @@ def answers(fit):
     return pd.DataFrame({name: own.to_numpy().ravel() for name, own in found.items()})
 
 
-@pytest.mark.parametrize("kind", ["hierarchical", "auto", "units", "terms", "covariates", "nuts"])
+@pytest.mark.parametrize("kind", ["hierarchical", "auto", "units", "terms", "covariates", NUTS])
 def test_format_2_opens_whole(kind, tmp_path):
     """The tables were written by each fit before it was saved. They too are never rewritten."""
     fit = bp.load(FIXTURES / f"format_2_{kind}.nc")
@@ -209,6 +211,7 @@ def test_a_full_disk_leaves_the_earlier_file_whole(tmp_path, monkeypatch):
     assert [file.read_bytes() for file in tmp_path.iterdir()] == [b"earlier"]
 
 
+@pytest.mark.slow
 def test_a_crash_leaves_the_earlier_file_whole(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes(b"earlier")

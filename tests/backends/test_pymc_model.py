@@ -16,6 +16,8 @@ from bayespair.inference.modes import estimates_alone, fit_joints
 from bayespair.model.copulas import COPULAS
 from tests.panels import diaries, persistent, quietly, weather, with_gaps
 
+pytestmark = [pytest.mark.slow, pytest.mark.sampler]
+
 INTERPRETED = pytensor.compile.mode.Mode("py", None)
 PANEL = with_gaps(persistent("abc", 120, states=3), 0.04)
 MODELS = {

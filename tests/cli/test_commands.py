@@ -103,6 +103,7 @@ def test_ways_of_fitting(run, panel, options):
     same(run(f"fit panel.csv {flags} --format csv").frame, bp.Model(panel).fit(**options).summary())
 
 
+@pytest.mark.slow
 def test_choices_are_made_and_explained(run, panel):
     outcome = run("fit panel.csv --auto --link probit --format csv")
     same(outcome.frame, bp.auto(panel, link="probit").fit().summary())
@@ -193,6 +194,8 @@ def test_the_forecast_table_has_every_period_asked_for(run):
     assert "2025Q3" in run("forecast panel.csv --horizon 30 --draws 50").out
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 @pytest.mark.parametrize(
     "line",
     [
@@ -237,6 +240,7 @@ def test_a_saved_fit_serves_every_command(run, fit):
     assert run(line.format("saved")).out == run(line.format("panel.csv --order 1")).out
 
 
+@pytest.mark.slow
 def test_backtests(run, panel):
     line = "backtest panel.csv --start 180 --refits 2 --horizon 2 --draws 20 --format csv"
     build = partial(bp.Model, link="probit")
@@ -250,6 +254,7 @@ def test_backtests(run, panel):
     assert "--auto" in chosen.err
 
 
+@pytest.mark.slow
 def test_the_report_holds_its_own_command(run):
     outcome = run("report panel.csv -o page.html --no-backtest --horizon 2 --title Rivers")
     assert (outcome.status, outcome.out) == (0, "")

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 COMMAND = [sys.executable, "-m", "bayespair"]
-pytestmark = pytest.mark.usefixtures("run")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("run")]
 
 
 def imported(*lines):

@@ -60,6 +60,7 @@ def refuse(_, value):
     return whole_number("max_gap", value)
 
 
+@pytest.mark.slow
 def test_an_error_from_a_worker_names_flags():
     with pytest.raises(bp.ModelError, match=r"^max_gap must") as caught:
         list(Runner(2, False).map(refuse, None, [0, 0], "Refusing"))

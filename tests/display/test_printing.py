@@ -129,6 +129,8 @@ def test_warnings_come_before_the_estimates(panel):
     assert text.index("a-c are identical") < text.index("Estimates")
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_the_worst_pair_is_named_after_nuts(fit):
     result, samples = fit._result, {}
     draws = result.draw(200, np.random.default_rng(0)).reshape(2, 100, -1)
@@ -144,6 +146,7 @@ def test_the_worst_pair_is_named_after_nuts(fit):
     assert "Divergences 7" in words(sampled.pairs["b", "c"])
 
 
+@pytest.mark.slow
 def test_many_series_are_abridged_with_a_pointer():
     fit = bp.Model(simulated([f"s{k}" for k in range(30)], 150)).fit(executor=1)
     text = words(fit)
@@ -184,6 +187,7 @@ def test_rounding_never_claims_zero_or_certainty():
     assert [number(x) for x in (2e-5, -0.0, np.inf, np.nan)] == ["2.0e-05", "0.000", "inf", ""]
 
 
+@pytest.mark.slow
 @given(
     st.text(max_size=60),
     st.lists(st.floats(allow_nan=False), min_size=1, max_size=25),

@@ -46,6 +46,7 @@ def fitted(monkeypatch):
     return components
 
 
+@pytest.mark.slow
 def test_a_killed_fit_resumes_and_equals_an_unbroken_one(model, fitted, tmp_path, request):
     program = """
 import os, signal, sys
@@ -68,6 +69,8 @@ bp.Model(persistent("abcd", 200, 3)).fit(executor=1, checkpoint=sys.argv[1])
     same(resumed, model.fit())
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(fitted, tmp_path):
     model = bp.Model(persistent("abc", 60, 2), predictors="own")
     first = quietly(model.fit, checkpoint=tmp_path, **NUTS)

@@ -8,6 +8,8 @@ import bayespair as bp
 from bayespair.inference.comparators import full_joint
 from tests.panels import persistent, quietly, with_gaps
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("method", ["full", "pairwise"])
 @pytest.mark.parametrize("copula", ["gaussian", "gumbel180"])

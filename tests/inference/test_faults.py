@@ -107,6 +107,7 @@ def test_fewer_rows_than_parameters():
     assert "13 rows for 17 parameters" in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_correlations_that_no_joint_distribution_has():
     pairs = {("a", "b"): 0.9, ("a", "c"): 0.9, ("b", "c"): -0.9}
     with pytest.warns(bp.FitWarning, match=r"nearest Gaussian copula: up to 0\.380 "):
@@ -148,6 +149,7 @@ def test_carrying_lags_over_short_gaps():
         bp.Model(with_gaps(PANEL, 0.1), missing="carry").fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["unemployment", "cdc_flu", "india_aqi", "oxcgrt_workplace", "cdmx_ozone"]
 )

@@ -103,6 +103,7 @@ def test_the_means_uncertainty_reaches_the_pairs():
     assert 0.6 < float(taus.std()) / row["se"] < 1.4
 
 
+@pytest.mark.slow
 def test_it_halves_the_errors_on_sticky_panels():
     panels, truth, groups = design("sticky", 8, seed=1)
     errors = {}
@@ -123,6 +124,7 @@ def test_one_surprising_move_does_not_send_a_cross_lag_away(name, number):
     assert fit.summary()["estimate"][:69][groups["cross lags"]].abs().max() < 8
 
 
+@pytest.mark.slow
 def test_long_series_overrule_it():
     panel = persistent("abc", 4000, states=3)
     ours, weak = fit_of(panel).summary(), bp.Model(panel).fit().summary()
@@ -150,6 +152,7 @@ def test_it_works_with_other_options_and_survives_saving(options, tmp_path):
     assert loaded.predict(draws=20).equals(fit.predict(draws=20))
 
 
+@pytest.mark.slow
 def test_the_other_estimators_agree():
     two_stage = fit_of(PANEL[["a", "b", "c"]], copula="gaussian").summary()
     for method in ("pairwise", "full"):
@@ -158,6 +161,8 @@ def test_the_other_estimators_agree():
         np.testing.assert_allclose(other["se"], two_stage["se"], rtol=0.25)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_agrees_with_map_and_does_not_diverge_on_unemployment(shared):
     model = bp.Model(unemployment(shared), priors="hierarchical")
     drawn, mode = quietly(model.fit, "nuts", seed=1, draws=500, chains=2), model.fit().summary()

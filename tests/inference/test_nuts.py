@@ -13,6 +13,8 @@ from bayespair.inference.modes import estimates_alone
 from bayespair.inference.newton import maximise
 from tests.panels import persistent, quietly, unemployment
 
+pytestmark = [pytest.mark.slow, pytest.mark.sampler]
+
 PANEL = persistent("abc", 150, states=3)
 SHORT = {"draws": 150, "tune": 100, "chains": 2}
 

@@ -9,6 +9,8 @@ import bayespair as bp
 from bayespair.inference.evidence import fixed_evidence
 from tests.panels import persistent, quietly, weather, with_gaps
 
+pytestmark = pytest.mark.slow
+
 T = 2500
 THRESHOLDS = {"a": [0.5, 2.0, 3.5], "b": [1.0, 3.0], "c": [1.5]}
 TERMS = {"a": {"a.L1": -0.7, "b.L1": -0.2}, "b": {"b.L1": -0.9}, "c": {"a.L1": -0.3, "c.L1": -0.5}}

@@ -57,6 +57,8 @@ def test_the_formula_for_a_normal_matches_arviz(shift, share):
     np.testing.assert_allclose(ours, theirs, rtol=0.12, atol=0.003)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_agrees_with_the_mode():
     model = bp.Model(PANEL, priors=TIGHT, pairs=[("a", "b")])
     sampled = quietly(model.fit, "nuts", seed=1, draws=5000, executor=1).prior_sensitivity()

@@ -82,6 +82,7 @@ def test_intervals_stay_in_range(family):
     assert (bounded["lower"] > 0).all() and (bounded.query("kind == 'repeat'")["upper"] < 1).all()
 
 
+@pytest.mark.slow
 def test_coverage_on_sticky_panels_exceeds_the_sandwichs():
     panels, truth, groups = design("sticky", 25, seed=0)
     held = {"small-sample": [], "sandwich": []}

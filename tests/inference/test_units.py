@@ -74,6 +74,8 @@ def test_derivatives_match_differences(options):
         assert bend == pytest.approx(point.curvature[i, i], rel=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_the_nuts_density_has_the_right_gradient():
     result = quietly(bp.Model(PANEL, margin="dar").fit)._result
     size = len(result.estimate) + 2 * len(PANEL.units)
@@ -85,6 +87,8 @@ def test_the_nuts_density_has_the_right_gradient():
     np.testing.assert_allclose(density(z)[1], differences, atol=1e-4)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_agrees_with_map():
     model = bp.Model(PANEL)
     drawn = quietly(model.fit, "nuts", seed=1, draws=1500, chains=2)

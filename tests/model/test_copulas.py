@@ -105,6 +105,7 @@ def test_matches_mpmath_in_the_tails(name, theta):
     np.testing.assert_allclose(table(name, theta, first, second), expected, rtol=1e-9, atol=1e-280)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0.0, 0.3, -0.3, 0.69, -0.69, 0.9, -0.9, 0.999, -0.999])
 def test_gaussian_matches_mpmath_in_the_tails(rho):
     for h, k in [(-9, -8), (-6, 5.9), (-7, 2), (0.1, -0.1), (-2, -2), (3, 4), (-1, 1.5), (-3, 0)]:

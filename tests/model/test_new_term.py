@@ -72,12 +72,16 @@ def test_map_equals_the_column_as_a_covariate(models):
     np.testing.assert_allclose(ours[["estimate", "se"]], plain[["estimate", "se"]], atol=1e-9)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_agrees_with_map(models):
     drawn = quietly(models[0].fit, "nuts", seed=1, draws=400, chains=2, executor=1).summary()
     mode = models[0].fit().summary()
     assert (abs(drawn["estimate"] - mode["estimate"]) < 0.4 * mode["se"]).all()
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_the_pymc_model_has_it(models):
     ours, plain = (model.pair("a", "b") for model in models)
     point = {name: x + 0.2 for name, x in ours.initial_point().items()}

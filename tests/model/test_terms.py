@@ -108,6 +108,8 @@ def test_volatility_is_found_where_changes_come_in_bursts():
         assert table.query("kind == 'volatility'").groupby("series")["z"].sum().min() > 3
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_the_pymc_pair_has_the_likelihood_of_the_predictions():
     import pymc as pm
 
@@ -122,6 +124,8 @@ def test_the_pymc_pair_has_the_likelihood_of_the_predictions():
     assert {"memory", "volatility", "common"} <= set(pair.named_vars)
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_agrees_with_the_mode_on_every_term():
     model = bp.Model(PANEL[["a", "b"]], **ALL)
     sampled = quietly(model.fit, "nuts", seed=1, draws=300, tune=300, chains=2, executor=1)
@@ -135,6 +139,7 @@ def test_nuts_agrees_with_the_mode_on_every_term():
     assert sampled.response("a", 2, draws=10)["probs"].notnull().all()
 
 
+@pytest.mark.slow
 def test_an_unvisited_state_holds_a_series_as_the_others_do():
     steps = np.random.default_rng(0).choice([-1, 0, 1], (120, 4), p=[0.05, 0.9, 0.05])
     ranks = pd.DataFrame(steps.cumsum(axis=0) + 5, columns=list("abcd"))

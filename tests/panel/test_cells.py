@@ -58,6 +58,7 @@ def test_spreadsheet_errors_are_missing_aloud():
         assert np.isnan(numbers(["1", "#DIV/0!", "3"])[1])
 
 
+@pytest.mark.slow
 @given(st.lists(st.floats(allow_infinity=False, allow_nan=False), min_size=2, max_size=8))
 def test_written_numbers_read_back_exactly(values):
     frame = pd.DataFrame({"x": values}, pd.period_range("2020Q1", periods=len(values), freq="Q"))

@@ -292,6 +292,7 @@ def test_a_study_shows_quartiles_by_size_and_counts_what_it_cannot():
     assert "_map" in text and "lag[$a$]" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [3.7, 8])
 def test_the_names_of_thirty_series_do_not_collide(width):
     values = np.random.default_rng(1).integers(1, 4, (120, 30))

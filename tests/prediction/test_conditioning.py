@@ -110,6 +110,7 @@ def close(found, expected, atol=0.02):
     np.testing.assert_allclose(found, expected, atol=atol, rtol=0)
 
 
+@pytest.mark.slow
 @each_kind
 def test_ragged_rows_are_conditioned_on(case):
     fit, *exact = system(case)
@@ -123,6 +124,7 @@ def test_ragged_rows_are_conditioned_on(case):
             close(row.probability, expected[-3, panel.names.index(row.series), row.state - 1])
 
 
+@pytest.mark.slow
 @every_case
 def test_given_states_inform_earlier_steps_and_other_series(case):
     fit, *exact = system(case)
@@ -134,6 +136,7 @@ def test_given_states_inform_earlier_steps_and_other_series(case):
     assert 1000 < forecast.effective_size < DRAWS
 
 
+@pytest.mark.slow
 @every_case
 def test_nowcasts_are_exact(case):
     fit, *exact = system(case)
@@ -147,6 +150,7 @@ def test_nowcasts_are_exact(case):
         close(found[row, k], smoothed(*exact, pair)[1, k], 0.025)
 
 
+@pytest.mark.slow
 @each_kind
 def test_imputation_is_exact(case):
     fit, *exact = system(case)
@@ -160,6 +164,7 @@ def test_imputation_is_exact(case):
         assert (abs(probs - expected) <= np.minimum(4 * error, 0.04) + 1e-9).all()
 
 
+@pytest.mark.slow
 @each_kind
 def test_responses_are_exact(case):
     fit, *exact = system(case)
@@ -177,6 +182,7 @@ def test_responses_are_exact(case):
     close(last["probs"], ahead(ranks[-1] + size * up) - ahead(ranks[-1]), 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["average", "vote"])
 def test_the_papers_methods_are_conditioned_too(method):
     # Of two ballots one wins at random, so with three series a vote is the pairs' mean as well.
@@ -243,6 +249,7 @@ def test_what_is_impossible_is_refused_and_what_is_nearly_so_warned_of():
             fit.forecast(2, **wrong)
 
 
+@pytest.mark.slow
 def test_imputation_is_calibrated_with_a_tenth_hidden():
     panel = persistent("abc", 900, own=-1.5, dependence=0.6)
     fit = quietly(bp.Model(with_gaps(panel, 0.1), copula="gaussian").fit)

@@ -77,6 +77,7 @@ def test_three_series_follow_their_exact_transition_matrix(small, family):
     assert_follows(forecast, *exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "ballot"),
     [("average", "draw"), ("vote", "draw"), ("vote", "mode"), ("vote", "median")],
@@ -149,6 +150,7 @@ def test_posterior_paths_carry_the_uncertainty_of_the_parameters():
         assert np.corrcoef(paths.T)[0, 1] == pytest.approx(expected, abs=0.012)
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated_at_one_and_eight_steps():
     stated, happened = [], []
     for i, panel in enumerate(persistent("abc", 158, own=-2.2, replications=120)):

@@ -84,12 +84,14 @@ def survives(data, **options):
         assert repr(panel)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.one_of(st.binary(), st.lists(st.sampled_from(PIECES), max_size=40).map(b"".join)))
 def test_arbitrary_bytes_give_a_panel_or_a_data_error(data):
     survives(data)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from([WIDE, LONG, ACROSS, workbook(), FRAME.to_parquet(), gzip.compress(WIDE)]),
@@ -188,6 +190,7 @@ def test_limits_on_the_panel(monkeypatch, limit, what):
         read(io.BytesIO(WIDE))
 
 
+@pytest.mark.slow
 def test_a_tidy_file_needs_no_heavy_imports():
     code = "import sys, bayespair as bp; bp.read('-').kendall(); print(*sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], input=WIDE, capture_output=True, check=True)

@@ -103,6 +103,7 @@ def test_each_change(kind, layout, change):
     assert describe(panel).layout == layout
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(
     kind=st.sampled_from(list(KINDS)),

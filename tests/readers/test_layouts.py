@@ -81,6 +81,7 @@ def test_months_that_restart_each_year_are_one_series():
     assert len(Panel(frame, columns=MOODS)) == 60
 
 
+@pytest.mark.slow
 @given(st.permutations(range(4)))
 def test_first_and_last_go_by_the_time_and_not_by_the_line(order):
     frame = pd.read_csv(FILES / "newest_first.csv").iloc[order]
@@ -105,6 +106,7 @@ def test_a_list_of_changes_suggests_holding(make):
         make(CHANGES, **HOLD | {"fill": "forward"})
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from(["error", "first", "last"]))
 def test_holding_agrees_with_looking_up_each_month(seed, keep):
     random = np.random.default_rng(seed)

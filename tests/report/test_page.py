@@ -133,6 +133,7 @@ def test_a_model_without_memory_is_caught_by_the_checks():
     assert "how long the series stay in one state" in sentences.on_checks(table).warning
 
 
+@pytest.mark.slow
 def test_a_section_that_cannot_be_made_says_why(panel, read):
     short = panel[["a", "b"]][:25]
     rain = pd.DataFrame({"rain": np.random.default_rng(1).normal(size=27)}, panel.index[:27])
@@ -144,12 +145,14 @@ def test_a_section_that_cannot_be_made_says_why(panel, read):
     assert "For 1990Q2" in read(fit, covariates=rain[25:])["findings"]
 
 
+@pytest.mark.slow
 def test_a_selected_order_is_chosen_anew_and_the_given_call_shown(panel, read):
     page = read(bp.Model(panel[["a", "b"]]).select_order(2).fit(), call="bayespair report x.csv")
     assert "made anew" in page["skill"]
     assert page["call"].strip().endswith("bayespair report x.csv")
 
 
+@pytest.mark.slow
 def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_path, monkeypatch):
     bp.auto(panel[["a", "b"]], link="probit").fit().save(tmp_path / "fit.nc")
     seen = []
@@ -164,6 +167,7 @@ def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_pa
     assert "made anew" in page["skill"] and "flatter" not in page["warnings"] + page["skill"]
 
 
+@pytest.mark.slow
 def test_a_ragged_last_row_gets_a_nowcast(panel, read):
     ranks = panel.ranks
     ranks.iloc[-1] = 3, 2, np.nan
@@ -174,6 +178,7 @@ def test_a_ragged_last_row_gets_a_nowcast(panel, read):
     assert "Nowcast of the values missing at 2023Q4" in page["forecasts"]
 
 
+@pytest.mark.slow
 def test_members_and_rivals_are_named(panel, read):
     fit = bp.auto(panel[["a", "b"]]).fit()
     tested = bp.backtest(fit.model.panel, bp.Model, refits=1, rivals={"<twin>": bp.Model})
@@ -198,6 +203,7 @@ def test_a_loaded_fit_chooses_its_copulas_anew(panel, tmp_path):
     assert set(refit.model.choices["copula"]["family"]) == {"frank", "gaussian"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [
@@ -216,6 +222,8 @@ def test_the_call_on_the_page_gives_the_same_fit(panel, build):
     pd.testing.assert_frame_equal(scope["fit"].summary(), fit.summary())
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_a_sampled_fit_and_a_ready_backtest(panel, read):
     model = bp.Model(panel[["a", "c"]])
     ready = bp.backtest(model.panel, bp.Model, refits=1)

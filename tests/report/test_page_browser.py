@@ -16,6 +16,8 @@ import bayespair as bp
 from bayespair.report.pictures import picture
 from tests.panels import diaries, quietly
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["<script>", "$a$ 東京", "\"><img src=x onerror='alert(1)'>" + "W" * 40]
 TITLE = "</title><script>alert(1)</script> {{ 6 * 7 }}"
 QUIET = [

@@ -26,6 +26,7 @@ def members(fit):
     return [quietly(bp.Model(PANEL, **candidates(PANEL)[name]).fit) for name in fit.members.index]
 
 
+@pytest.mark.slow
 def test_it_averages_members_that_a_user_could_fit(fit, members):
     weights = fit.members["weight"]
     assert len(weights) > 1 and weights.sum() == pytest.approx(1)
@@ -42,6 +43,7 @@ def test_it_averages_members_that_a_user_could_fit(fit, members):
         np.testing.assert_allclose(ask(fit), expected, atol=atol)
 
 
+@pytest.mark.slow
 def test_what_is_given_selects_among_the_paths_of_all_members(fit):
     paths = fit.forecast(2, draws=200_000, seed=0).paths.values
     kept = paths[paths[:, 1, 0] == 4]
@@ -69,6 +71,7 @@ def test_a_member_whose_paths_run_away_gets_no_weight():
         assert stacked_weights(errors, changes)[0] == pytest.approx([0, 0.5, 0.5], abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("terms", "options", "term"),
     [
@@ -102,6 +105,7 @@ def test_auto_keeps_what_it_is_given():
         bp.auto(PANEL, priors="flat")
 
 
+@pytest.mark.slow
 def test_auto_forecasts_a_series_that_has_not_yet_moved():
     frame = persistent("abc", 200, own=-1.5, dependence=0.8).ranks.assign(c=1.0)
     with pytest.warns(bp.FitWarning, match="c never changes state"):
@@ -111,12 +115,14 @@ def test_auto_forecasts_a_series_that_has_not_yet_moved():
     assert (probs > 0).all()
 
 
+@pytest.mark.slow
 def test_a_short_panel_gets_equal_weights():
     model = bp.auto(PANEL[:24])
     assert "The weights are equal" in repr(model)
     assert quietly(model.fit).members["weight"].nunique() == 1
 
 
+@pytest.mark.slow
 def test_every_member_is_saved_with_gaps_and_covariates(tmp_path):
     known, gappy = weather(PANEL.index), with_gaps(PANEL, 0.1)
     fit = quietly(bp.auto(gappy[:140], covariates=known, covariate_lags=[0, 1]).fit)
@@ -134,6 +140,7 @@ def test_every_member_is_saved_with_gaps_and_covariates(tmp_path):
         assert ask(loaded).equals(ask(fit))
 
 
+@pytest.mark.slow
 def test_every_member_resumes_from_a_checkpoint(fit, tmp_path):
     first = fit.model.fit(checkpoint=tmp_path)
     kept = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*") if path.is_file()}
@@ -144,6 +151,8 @@ def test_every_member_resumes_from_a_checkpoint(fit, tmp_path):
     np.testing.assert_allclose(again.predict(), fit.predict())
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 @pytest.mark.parametrize("fixed", [{"inertia": False}, {}])
 def test_auto_by_nuts_forecasts_as_by_map(fixed, tmp_path):
     model = bp.auto(PANEL[["a", "b"]], seasonal=None, **fixed)
@@ -165,12 +174,14 @@ def stated_and_happened():
     return np.array(stated), np.array(happened)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 8])
 def test_auto_is_calibrated(stated_and_happened, step):
     mean, share, n = reliability(*(own[:, step - 1] for own in stated_and_happened))
     assert (abs(mean - share) < 3.5 * np.sqrt(mean * (1 - mean) / n)).all()
 
 
+@pytest.mark.slow
 def test_the_exact_forecasts_are_the_frequencies_of_a_long_panel():
     truth = Truth.drawn(np.random.default_rng(0))
     codes = truth.panel(20_000, seed=0).codes
@@ -179,6 +190,7 @@ def test_the_exact_forecasts_are_the_frequencies_of_a_long_panel():
         assert calibration_error(exact, codes[step:]) < 0.01
 
 
+@pytest.mark.slow
 def test_auto_is_calibrated_over_varied_truths():
     rng = np.random.default_rng(0)
     found = [stated_and_exact(Truth.drawn(rng), bp.auto, 150, seed) for seed in range(30)]
@@ -188,6 +200,7 @@ def test_auto_is_calibrated_over_varied_truths():
         assert abs(given - true) @ share < limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "last", "chain"),
     [

@@ -52,6 +52,7 @@ def test_later_steps_are_the_fits_own_forecasts():
     assert result.scores.query("forecaster == 'model'")["n"].tolist() == [30, 27, 24]
 
 
+@pytest.mark.slow
 def test_joint_beats_average_on_the_joint_score():
     panel, build = persistent("abc", 600, dependence=0.8), partial(bp.Model, copula="gaussian")
     joint, average = (
@@ -67,6 +68,7 @@ def test_joint_beats_average_on_the_joint_score():
         )
 
 
+@pytest.mark.slow
 def test_later_data_changes_nothing_even_with_quantile_cuts():
     values = PANEL.ranks + np.random.default_rng(0).random((200, 3))
     changed = values.copy()
@@ -112,6 +114,7 @@ def test_a_build_that_sees_the_future_is_refused():
         bp.backtest(PANEL, bp.Model, start=0.99)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "dependence"), [("frank", 5.7), ("gumbel", 2.0)])
 def test_frank_is_left_only_for_a_better_family(family, dependence):
     """Both have a Kendall's tau of a half, so only their shapes tell them apart."""

@@ -253,6 +253,8 @@ def test_a_saved_fit_keeps_its_units(label, tmp_path):
     assert reloaded(fit, tmp_path).unit_intercepts().equals(fit.unit_intercepts())
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_forecasts_as_map_does_and_is_saved(fit, tmp_path):
     drawn = reloaded(fit.model.fit("nuts", draws=300, tune=200, chains=1, seed=0), tmp_path)
     close(*(x.forecast(2, draws=2000, seed=0).probs for x in (drawn, fit)))

@@ -106,6 +106,7 @@ def test_numbas_cut_files_are_rebuilt(suffix, share, tmp_path, monkeypatch):
     assert [squared(3.0), squared(3.0)] == [(9.0, False), (9.0, True)]
 
 
+@pytest.mark.slow
 def test_the_key_covers_the_package_files_that_run_while_kernels_are_derived(tmp_path):
     program = """
 import sys, bayespair as bp
@@ -134,6 +135,7 @@ def python(program, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_pytensors_spare_folder_may_hold_backslashes_and_commas(tmp_path):
     (tmp_path / "file").touch()
     (temporary := tmp_path / r"C:\Users\O'Neill, A\Temp").mkdir()
@@ -142,6 +144,8 @@ def test_pytensors_spare_folder_may_hold_backslashes_and_commas(tmp_path):
     assert Path(folder.strip()).parent == temporary
 
 
+@pytest.mark.slow
+@pytest.mark.sampler
 def test_nuts_runs_where_nothing_can_be_cached(tmp_path):
     """Root may write anywhere except below a file. Numba is left only NUMBA_CACHE_DIR to try."""
     (tmp_path / "file").touch()

@@ -21,9 +21,12 @@ from bayespair.errors import warn
 from bayespair.inference import nuts, two_stage
 from tests.panels import diaries, persistent, quietly, with_gaps
 
-pytestmark = pytest.mark.filterwarnings(
-    "error:Running in this process alone", "ignore:.*fork.*:DeprecationWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings(
+        "error:Running in this process alone", "ignore:.*fork.*:DeprecationWarning"
+    ),
+]
 
 
 def same(first, second):
@@ -99,6 +102,7 @@ def serial_draws(sample):
     return draws
 
 
+@pytest.mark.sampler
 @on("two", "threads", "dask")
 def test_nuts_with_a_seed(sample, serial_draws, executor):
     np.testing.assert_array_equal(sample(seed=3, executor=executor), serial_draws)
@@ -206,6 +210,7 @@ def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, m
     assert {int(file.name) for file in tmp_path.iterdir()} == original
 
 
+@pytest.mark.sampler
 def test_nuts_survives_a_worker_lost_between_a_pairs_chains(
     sample, serial_draws, client, tmp_path, monkeypatch
 ):

@@ -29,9 +29,12 @@ import bayespair as bp
 from bayespair.base.jobs import SERIAL, Runner, pools, runner, worker
 from bayespair.errors import warn
 
-pytestmark = pytest.mark.filterwarnings(
-    "error:Running in this process alone", "ignore:.*fork.*:DeprecationWarning"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings(
+        "error:Running in this process alone", "ignore:.*fork.*:DeprecationWarning"
+    ),
+]
 
 
 def run(executor, task, jobs, shared=None, label=None):

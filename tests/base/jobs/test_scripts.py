@@ -14,6 +14,8 @@ import pytest
 
 from bayespair.base.jobs import Runner, progress
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 240  # Seconds after which a program is taken to hang.
 MODEL = """
 import bayespair as bp
