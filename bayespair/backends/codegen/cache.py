@@ -24,7 +24,7 @@ FORMULAS = (
     "model/edge.py",
     "model/graph.py",
     "model/intercepts.py",
-    "model/links/**/*.py",
+    "model/links.py",
 )
 _KEY = fingerprint(*FORMULAS)
 

@@ -66,8 +66,9 @@ def _differentiate(graph: Callable[..., Tensor], variables: int, fixed: int, ord
         return pytensor().grad(value, inputs[first:variables], disconnected_inputs="ignore")
 
     outputs = [graph(*inputs)]
-    slopes = gradient(outputs[0]) if order > 0 else []
-    outputs += slopes
-    for i, slope in enumerate(slopes if order > 1 else []):
-        outputs += gradient(slope, i)
+    if order > 0:
+        outputs += gradient(outputs[0])
+    if order > 1:
+        for i in range(variables):
+            outputs += gradient(outputs[1 + i], i)
     return tracing.source(inputs, outputs)

@@ -17,7 +17,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import get_cython_function_address, intrinsic
 
-from bayespair.backends.codegen import elementary
+from bayespair.backends.codegen import lanes
 from bayespair.backends.codegen.cache import drop_cut_pickles, is_trusted
 from bayespair.backends.codegen.kernels import Kernel
 from bayespair.backends.codegen.lanes import DOUBLES, LANES, Lanes
@@ -29,8 +29,8 @@ binding.add_symbol(
 _ndtri = types.ExternalFunction("bayespair_ndtri", types.float64(types.float64, types.intc))
 
 # A kernel takes its inputs, its outputs, the length of their rows, and how many columns to do.
-_WHOLE = ir.IntType(64)
-_SIGNATURE = ir.FunctionType(ir.VoidType(), [*[ir.DoubleType().as_pointer()] * 2, _WHOLE, _WHOLE])
+_INT64 = ir.IntType(64)
+_SIGNATURE = ir.FunctionType(ir.VoidType(), [*[ir.DoubleType().as_pointer()] * 2, _INT64, _INT64])
 
 
 def can_cache(function: Callable[..., Any]) -> bool:
@@ -61,7 +61,7 @@ def _scalar(function: Callable[[float], float]) -> Any:
 
 
 _FUNCTIONS: dict[str, Callable[..., Lanes]] = {
-    **{name: getattr(elementary, name) for name in ("exp", "expm1", "log", "log1p")},
+    **{name: getattr(lanes, name) for name in ("exp", "expm1", "log", "log1p")},
     "sqrt": lambda x: x.intrinsic("sqrt"),
     "erfc": lambda x: x.one_by_one(_scalar(_erfc).address),
     "erfcinv": lambda x: x.one_by_one(_scalar(_erfcinv).address),
@@ -77,10 +77,10 @@ def _module(kernel: Kernel) -> ir.Module:
     function = ir.Function(module, _SIGNATURE, "kernel")
     builder = ir.IRBuilder(function.append_basic_block())
     inputs, outputs, length, count = function.args
-    with cgutils.for_range_slice(builder, _WHOLE(0), count, _WHOLE(LANES), _WHOLE) as (first, _):
+    with cgutils.for_range_slice(builder, _INT64(0), count, _INT64(LANES), _INT64) as (first, _):
 
         def place(array: ir.Value, row: int) -> ir.Value:
-            offset = builder.add(builder.mul(length, _WHOLE(row)), first)
+            offset = builder.add(builder.mul(length, _INT64(row)), first)
             return builder.bitcast(builder.gep(array, [offset]), DOUBLES.as_pointer())
 
         def on_lanes(function: Callable[..., Lanes]) -> Callable[..., Lanes]:

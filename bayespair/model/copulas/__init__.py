@@ -6,14 +6,9 @@ from functools import cache
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model.copulas.bb1 import BB1
-from bayespair.model.copulas.clayton import Clayton
-from bayespair.model.copulas.family import CopulaParameter, Family
-from bayespair.model.copulas.frank import Frank
+from bayespair.model.copulas.archimedean import BB1, Clayton, Frank, Gumbel, Joe
+from bayespair.model.copulas.family import CopulaParameter, Family, Independence
 from bayespair.model.copulas.gaussian import Gaussian
-from bayespair.model.copulas.gumbel import Gumbel
-from bayespair.model.copulas.independence import Independence
-from bayespair.model.copulas.joe import Joe
 
 FAMILIES: dict[str, Family] = {
     "independence": Independence(),

@@ -1,5 +1,6 @@
-"""What a copula family supplies, and what the Archimedean ones have in common."""
+"""What a copula family supplies, the simplest one, and what Archimedean ones have in common."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -73,6 +74,24 @@ class Family:
     def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
         """Uniforms of shape (dimension, n), one column for each column of ``theta``."""
         raise NotImplementedError
+
+
+class Independence(Family):
+    normal = True
+
+    def orthant(self, odds: Tensors, signs: Tensors, theta: Tensors) -> Tensor:
+        return math.prod(probability(s * x) for x, s in zip(odds, signs, strict=True))
+
+    joint_orthant = orthant
+
+    def tau(self, theta: Array) -> Array:
+        return np.zeros(theta.shape[1:])
+
+    def extends(self, theta: Array) -> Array:
+        return np.ones(theta.shape[1:], dtype=bool)
+
+    def sample(self, theta: Array, dimension: int, rng: np.random.Generator) -> Array:
+        return rng.random((dimension, theta.shape[1]))
 
 
 class Archimedean(Family):
