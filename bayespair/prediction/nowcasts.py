@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
-from bayespair.base.jobs.threads import run_in_threads
+from bayespair.base.jobs import Runner
 from bayespair.model.system import System
 from bayespair.prediction.conditional import conditionals, cumulatives, state_probabilities, widest
 from bayespair.prediction.dependence import Dependence
@@ -61,5 +61,5 @@ def nowcasts(
             out[start + own, k] = state_probabilities(margin, cumulative[:, own], out.shape[2])
             worth[start + own, k] = 1 / np.square(weights[own]).sum(axis=1)
 
-    run_in_threads(fill, range(0, len(rows), chunk))
+    Runner.map_in_threads(fill, range(0, len(rows), chunk))
     return out, worth

@@ -1,13 +1,15 @@
 import errno
 import os
-import shutil
 import stat
+import subprocess
+import sys
 
 import pytest
 
 import bayespair as bp
-from bayespair.base import fingerprint
 from bayespair.base.files import others_can_write, user_path, write_whole
+from bayespair.base.fingerprint import CODE
+from tests.copies import copy_package
 
 
 def mode(path):
@@ -90,13 +92,16 @@ def test_another_owner_or_a_shared_group_can_write(owner, group, tmp_path):
     assert others_can_write(tmp_path)
 
 
-def test_the_fingerprint_follows_the_code_and_nothing_else(tmp_path, monkeypatch):
-    original = fingerprint.fingerprint("**/*.py")
-    copy = shutil.copytree(fingerprint.PACKAGE, tmp_path / "copy")
-    monkeypatch.setattr(fingerprint, "PACKAGE", copy)
+@pytest.mark.slow
+def test_the_fingerprint_follows_the_code_and_nothing_else(tmp_path):
+    def of_copy():
+        command = [sys.executable, "-c", "from bayespair.base.fingerprint import CODE; print(CODE)"]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).strip()
+
+    copy = copy_package(tmp_path)
     errors = copy / "errors.py"
     errors.write_bytes(errors.read_bytes().replace(b"\n", b"\r\n"))
     (copy / "._errors.py").touch()
-    assert fingerprint.fingerprint("**/*.py") == original
+    assert of_copy() == CODE
     errors.write_bytes(errors.read_bytes().replace(b"most: int = 6", b"most: int = 7"))
-    assert fingerprint.fingerprint("**/*.py") != original
+    assert of_copy() != CODE

@@ -1,4 +1,7 @@
-"""The three kinds of pool: a user's executor, a Dask cluster, and loky's reusable processes."""
+"""The three kinds of pool: a user's executor, a Dask cluster, and loky's reusable processes.
+
+Jobs go out to a pool in batches, and their results come back in order.
+"""
 
 import multiprocessing
 import os
@@ -6,13 +9,20 @@ import sys
 import tempfile
 import threading
 import uuid
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 from contextlib import ExitStack, suppress
 from time import monotonic
 from typing import Any
 
 from bayespair.base.jobs import worker
+from bayespair.errors import DataWarning, FitWarning, hint, warn
 
+_BATCH_SECONDS, _BATCH_JOBS = 0.1, 16  # A batch grows until it reaches either.
+_AHEAD = 8  # Batches for each slot by which the pool may run ahead of the result that is due.
+_POLL_SECONDS = 0.1  # On Windows, Ctrl-C does not end an unlimited wait.
 _IDLE_SECONDS, _RECOUNT_SECONDS = 60.0, 2.0
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
@@ -78,11 +88,78 @@ class Pool:
         return getattr(self.executor, "_max_workers", None) or usable_cores()
 
     def start(self) -> None:
-        """Wait for an answer, which tells workers that cannot start from one that a job kills."""
-        greeting = self.executor.submit(worker.process)
-        self.running[greeting] = range(0)
-        greeting.result()
+        """Run a trivial job, so that a failure to start is not taken for a worker's death."""
+        probe = self.executor.submit(worker.process)
+        self.running[probe] = range(0)
+        probe.result()
         self.running.clear()
+
+    def map(
+        self, task: worker.Task, shared: Any, jobs: Sequence[Any], count: Callable[[int], None]
+    ) -> Iterator[Any]:
+        """The results in order, up to the first error. ``count`` is told of jobs as they finish."""
+        shown: dict[Any, Any] = {}  # So that a warning from many jobs is shown once.
+        for report in self._reports(task, shared, jobs, count):
+            for text, category, filename, line in report.warned:
+                if issubclass(category, FitWarning | DataWarning):
+                    warn(text, category)
+                else:
+                    warnings.warn_explicit(text, category, filename, line, registry=shown)
+            yield from report.results
+            if report.error is not None:
+                raise report.error
+
+    def _reports(
+        self, task: worker.Task, shared: Any, jobs: Sequence[Any], count: Callable[[int], None]
+    ) -> Iterator[worker.Report]:
+        payload = None if self.shares_memory else worker.pack((task, shared))
+        running, finished = self.running, dict[int, worker.Report]()
+        due, sent, size = 0, 0, 1
+
+        def submit(batch: range, with_payload: bool) -> None:
+            chosen = [jobs[i] for i in batch]
+            if self.shares_memory:
+                future = self.executor.submit(worker.run_batch, task, shared, chosen)
+            else:
+                packed = payload if with_payload else None, worker.pack(chosen)
+                future = self.executor.submit(worker.run_packed, self.run, *packed)
+            running[future] = batch
+
+        try:
+            while due < len(jobs):
+                slots = self.slots()
+                room = min(2 * slots, _AHEAD * slots - len(finished))
+                while sent < len(jobs) and len(running) < room:
+                    # Batches shrink toward the end, so that the workers finish together.
+                    size = max(1, min(size, (len(jobs) - sent) // (2 * slots)))
+                    submit(range(sent, sent + size), with_payload=sent < slots)
+                    sent += size
+                timeout = 0 if due in finished else _POLL_SECONDS
+                for future in wait(running, timeout, FIRST_COMPLETED).done:
+                    reply, batch = future.result(), running.pop(future)
+                    if reply is None:
+                        submit(batch, with_payload=True)
+                        continue
+                    report = finished[batch.start] = worker.read_reply(reply)
+                    timely = int(len(batch) * _BATCH_SECONDS / max(report.seconds, 1e-9))
+                    size = min(4 * len(batch), timely, _BATCH_JOBS)
+                    count(len(report.results))
+                if due in finished:
+                    report = finished.pop(due)
+                    due += len(report.results)
+                    yield report
+        except Exception as error:
+            # Dask redoes a lost worker's jobs, and raises KilledWorker if they keep killing others.
+            killed = type(error).__name__ == "KilledWorker"
+            if not (killed or isinstance(error, BrokenExecutor | CancelledError)):
+                raise
+            raise BrokenExecutor(
+                hint(
+                    "A worker died or was lost, so the run has stopped. The usual cause is a lack "
+                    "of memory: try fewer workers, or `executor=1`. A fit with `checkpoint=` "
+                    "resumes from here."
+                )
+            ) from error
 
     def close(self) -> None:
         for future in self.running:
@@ -138,11 +215,11 @@ class Processes(Pool):
         spool = tempfile.TemporaryDirectory(prefix="bayespair-", ignore_cleanup_errors=True)
         self.run = self.run._replace(spool=self._cleanup.enter_context(spool))
         if warm_workers():
-            with suppress(futures.BrokenExecutor):  # One may have died since, unnoticed.
-                return self._greet()
-        return self._greet()
+            with suppress(BrokenExecutor):  # One may have died since, unnoticed.
+                return self._connect()
+        return self._connect()
 
-    def _greet(self) -> None:
+    def _connect(self) -> None:
         import loky
 
         self.executor = loky.get_reusable_executor(

@@ -9,7 +9,7 @@ from importlib import import_module
 from time import monotonic
 from typing import Any
 
-PATIENCE_SECONDS = 2.0
+_DELAY_SECONDS = 2.0  # Unless it is asked for, a bar appears only after this long.
 _REDRAW_SECONDS = 0.25
 
 
@@ -37,7 +37,7 @@ class Bar:
         self._items = items or total
         self.done, self.label, self._total, self._wanted = 0, label, total, wanted
         self._began, self._ended = monotonic(), threading.Event()
-        self._delay = 0.0 if wanted else max(since + PATIENCE_SECONDS - self._began, 0.0)
+        self._delay = 0.0 if wanted else max(since + _DELAY_SECONDS - self._began, 0.0)
         self._thread: threading.Thread | None = None
 
     def advance(self, jobs: int) -> None:
@@ -50,7 +50,7 @@ class Bar:
     def __enter__(self) -> "Bar":
         seen = self._wanted is None and (_in_terminal() or _in_notebook())
         if self._total and (self._wanted or seen):
-            if self._delay < PATIENCE_SECONDS / 2:
+            if self._delay < _DELAY_SECONDS / 2:
                 # A pool may be about to fork, and would inherit the lock of an unfinished import.
                 import_module("rich.progress")
             self._thread = threading.Thread(target=self._show, daemon=True)

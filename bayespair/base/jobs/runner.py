@@ -1,16 +1,15 @@
 """The choice of where jobs run."""
 
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from numbers import Integral
-from time import monotonic
 from typing import Any, TypeVar
 
 from bayespair.base.jobs import pools
 from bayespair.base.jobs.blas import ONE_THREAD
-from bayespair.base.jobs.dispatch import ordered_map
 from bayespair.base.jobs.progress import Bar
 from bayespair.base.jobs.worker import OtherCode, Task, Unavailable, in_job, run_job
 from bayespair.errors import ModelError, warn
@@ -20,10 +19,11 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 # The time that workers must save, if they have to be started and if they are warm.
-COLD_SECONDS, WARM_SECONDS = 3.0, 0.5
+_COLD_SECONDS, _WARM_SECONDS = 3.0, 0.5
 _LEAST_JOB_SECONDS = 5e-4  # Sending a shorter job and its result costs about as much as doing it.
 _LONGEST_COMPILING_SECONDS = 20.0
 _LEAST_BATCHES = 16  # So that the workers that a user asks for all have something to do.
+_MOST_THREADS = 4  # Each has its own arrays.
 _LATEST_SECONDS: dict[str, float] = {}  # How long the last job with each label took.
 
 
@@ -33,7 +33,7 @@ class Runner:
 
     executor: Any = None
     progress: bool | None = None
-    _made: float = field(default_factory=monotonic, init=False, repr=False, compare=False)
+    _made: float = field(default_factory=time.monotonic, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         given, client = self.executor, pools.dask_client(self.executor)
@@ -66,7 +66,7 @@ class Runner:
             nested = in_job()  # The outer run has the cores, and the bar.
             bar = Bar(label, len(jobs), False if nested else self.progress, self._made, items)
             with ONE_THREAD:
-                yield None
+                yield None  # Advanced to here at once, so that BLAS is held before any result.
                 with bar:
                     yield from _run(1 if nested else self.executor, task, shared, jobs, bar)
 
@@ -89,9 +89,17 @@ class Runner:
             for outcomes in run:
                 yield from outcomes
 
+    @classmethod
+    def map_in_threads(cls, task: Callable[[Job], Outcome], jobs: Sequence[Job]) -> list[Outcome]:
+        """``map`` with no bar, for work on large arrays, during which NumPy frees Python's lock."""
+        count = min(_free_cores(), _MOST_THREADS) if len(jobs) > 1 else 1
+        with ThreadPoolExecutor(count) as threads:
+            runner = cls(threads if count > 1 else 1, progress=False)
+            return list(runner.map(lambda _, job: task(job), None, jobs, ""))
+
 
 def batches(jobs: Sequence[Job], most: int) -> list[Sequence[Job]]:
-    """As few runs of about equal length as have at most so many jobs, or one, each."""
+    """The fewest batches of about equal length with at most ``most`` jobs, and at least one."""
     count = -(-len(jobs) // max(most, 1))
     return [jobs[len(jobs) * i // count : len(jobs) * (i + 1) // count] for i in range(count)]
 
@@ -104,38 +112,42 @@ def _run(executor: Any, task: Task, shared: Any, jobs: Sequence[Any], bar: Bar) 
             try:
                 with closing(pool):
                     _start(pool)
-                    for result in ordered_map(pool, task, shared, jobs[due:], bar.advance):
+                    for result in pool.map(task, shared, jobs[due:], bar.advance):
                         due += 1
                         yield result
             except (Unavailable, OtherCode) as cause:
                 _refuse_or_warn(cause, pool)
                 executor, bar.done = 1, due
             continue
-        start = monotonic()
+        start = time.monotonic()
         result = run_job(task, shared, jobs[due])
         due += 1
         if executor is None:
-            seconds = _typical(bar.label, monotonic() - start)
+            seconds = _typical(bar.label, time.monotonic() - start)
             executor = workers_that_pay(seconds, len(jobs) - due)
         bar.advance(1)
         yield result
 
 
 def _typical(label: str, seconds: float) -> float:
-    """One slow job proves little, since it may have been compiling. Two in a row do."""
+    """A job's usual time: the shorter of the last two, since one may have been compiling."""
     earlier, _LATEST_SECONDS[label] = _LATEST_SECONDS.get(label, 0.0), seconds
     return max(min(earlier, seconds), seconds - _LONGEST_COMPILING_SECONDS)
+
+
+def _free_cores() -> int:
+    return 1 if pools.is_worker() else pools.usable_cores()
 
 
 def workers_that_pay(seconds: float, jobs: int) -> int | None:
     """How many workers to use for jobs that each take ``seconds``, if any repay their start."""
     work, warm = seconds * jobs, pools.warm_workers()
-    if seconds < _LEAST_JOB_SECONDS or work < (WARM_SECONDS if warm else COLD_SECONDS):
+    if seconds < _LEAST_JOB_SECONDS or work < (_WARM_SECONDS if warm else _COLD_SECONDS):
         return None
-    cores = 1 if pools.is_worker() else pools.usable_cores()
+    cores = _free_cores()
     # A worker with less to do than its start takes would only add memory.
-    workers = min(cores, jobs, max(2, int(work / COLD_SECONDS)))
-    workers, start = (warm, WARM_SECONDS) if workers <= warm <= cores else (workers, COLD_SECONDS)
+    workers = min(cores, jobs, max(2, int(work / _COLD_SECONDS)))
+    workers, start = (warm, _WARM_SECONDS) if workers <= warm <= cores else (workers, _COLD_SECONDS)
     return workers if work * (1 - 1 / min(workers, jobs)) >= start else None
 
 

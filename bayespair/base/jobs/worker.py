@@ -134,17 +134,17 @@ def forget(run: str) -> None:
     _opened.pop(run, None)
 
 
-def run_packed(run: Run, parcel: bytes | None, jobs: bytes) -> bytes | Path | None:
-    """A pickled report or its file, or None if this worker has yet to be sent the parcel.
+def run_packed(run: Run, payload: bytes | None, jobs: bytes) -> bytes | Path | None:
+    """A pickled report or its file, or None if this worker has yet to be sent the payload.
 
-    The parcel is the pickled task with what its jobs share.
+    The payload is the pickled task with what its jobs share.
     """
     if run.code != CODE:
         raise OtherCode("a worker")
     with _opening:
-        if run.name not in _opened and parcel is not None:
+        if run.name not in _opened and payload is not None:
             _opened.clear()  # An earlier run's designs can take hundreds of megabytes.
-            _opened[run.name] = unpack(parcel)
+            _opened[run.name] = unpack(payload)
         if (opened := _opened.get(run.name)) is None:
             return None
     batch, _thread.warned = unpack(jobs), {}

@@ -1,5 +1,6 @@
 """Fits, bootstraps, backtests and studies are the same to the bit wherever they run."""
 
+import itertools
 import multiprocessing
 import os
 import shutil
@@ -15,10 +16,9 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from bayespair.base.fingerprint import PACKAGE
 from bayespair.base.jobs import Runner, pools
 from bayespair.errors import warn
-from bayespair.inference import nuts, two_stage
+from tests.copies import copy_package, edit
 from tests.panels import diaries, persistent, quietly, with_gaps
 
 pytestmark = [
@@ -108,15 +108,19 @@ def test_nuts_with_a_seed(sample, serial_draws, executor):
     np.testing.assert_array_equal(sample(seed=3, executor=executor), serial_draws)
 
 
-def test_the_chains_of_a_single_pair_run_side_by_side(monkeypatch):
-    both, run_chain = threading.Barrier(2, timeout=120), nuts._run_chain
+def test_the_chains_of_a_single_pair_run_side_by_side():
+    both = threading.Barrier(2, timeout=120)
 
-    def meeting(shared, job):
-        both.wait()
-        return run_chain(shared, job)
+    class InTwos(ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            def meeting():
+                if arguments:  # The first call only asks whether the pool has started.
+                    both.wait()
+                return function(*arguments)
 
-    monkeypatch.setattr(nuts, "_run_chain", meeting)
-    with ThreadPoolExecutor(2) as pool:
+            return super().submit(meeting)
+
+    with InTwos(2) as pool:
         model = bp.Model(persistent("ab", 60, 2))
         fit = quietly(model.fit, "nuts", seed=1, draws=40, tune=60, chains=2, executor=pool)
     assert fit.idata.posterior.sizes["chain"] == 2
@@ -172,10 +176,9 @@ def test_a_dask_worker_starts_no_pool_of_its_own(client):
 
 @pytest.mark.parametrize("change", ["edited", "older"])
 def test_a_dask_worker_with_other_code_is_refused(change, panel, client, tmp_path):
-    copy = shutil.copytree(PACKAGE, tmp_path / "bayespair")
-    graph = copy / "model" / "graph.py"
+    copy = copy_package(tmp_path)
     if change == "edited":
-        graph.write_text(graph.read_text() + "EXACT = 1.0\n")
+        edit(copy)
     else:
         shutil.rmtree(copy / "base")
     command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address]
@@ -192,38 +195,41 @@ def test_a_dask_worker_with_other_code_is_refused(change, panel, client, tmp_pat
         time.sleep(0.01)
 
 
-def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path, monkeypatch):
+def preceded_by(action, client):
+    """The client's executor, on which each task first calls ``action`` with its own number."""
+    executor, numbers = client.get_executor(pure=False), itertools.count()
+    submit = executor.submit
+
+    def task(number, function, *arguments):
+        action(number)
+        return function(*arguments)
+
+    executor.submit = lambda *call: submit(task, next(numbers), *call)
+    return executor
+
+
+def test_a_fit_survives_the_loss_of_every_dask_worker(panel, client, tmp_path):
     serial, original = bp.Model(panel).fit(executor=1), set(client.run(os.getpid).values())
 
-    def fatal(work, components):
-        from bayespair.inference.two_stage import _fit_components
-
-        if os.getpid() in original and max(components) >= (0, 3):
+    def fatal(number):
+        if os.getpid() in original and number >= 2:
             (tmp_path / str(os.getpid())).touch()
             while len(list(tmp_path.iterdir())) < 2:
                 time.sleep(0.01)
             os.kill(os.getpid(), signal.SIGKILL)
-        return _fit_components(work, components)
 
-    monkeypatch.setattr(two_stage, "_fit_components", fatal)
-    same(bp.Model(panel).fit(executor=client).summary(), serial.summary())
+    same(bp.Model(panel).fit(executor=preceded_by(fatal, client)).summary(), serial.summary())
     assert {int(file.name) for file in tmp_path.iterdir()} == original
 
 
 @pytest.mark.sampler
-def test_nuts_survives_a_worker_lost_between_a_pairs_chains(
-    sample, serial_draws, client, tmp_path, monkeypatch
-):
-    def fatal(shared, job):
-        from bayespair.inference.nuts import _run_chain
-
-        if (job[0], job[2]) == ((0, 2), 1) and not (tmp_path / "killed").exists():
+def test_nuts_survives_a_worker_lost_between_a_pairs_chains(sample, serial_draws, client, tmp_path):
+    def fatal(number):
+        if number == 3 and not (tmp_path / "killed").exists():  # The second pair's second chain.
             (tmp_path / "killed").touch()
             os.kill(os.getpid(), signal.SIGKILL)
-        return _run_chain(shared, job)
 
-    monkeypatch.setattr(nuts, "_run_chain", fatal)
-    np.testing.assert_array_equal(sample(seed=3, executor=client), serial_draws)
+    np.testing.assert_array_equal(sample(seed=3, executor=preceded_by(fatal, client)), serial_draws)
     assert (tmp_path / "killed").exists()
 
 

@@ -26,8 +26,9 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayespair as bp
-from bayespair.base.jobs import SERIAL, Runner, pools, runner, worker
+from bayespair.base.jobs import SERIAL, Runner, pools, runner
 from bayespair.errors import warn
+from tests.copies import copy_package, edit
 
 pytestmark = [
     pytest.mark.slow,
@@ -85,10 +86,7 @@ def executor(request):
 
 @pytest.fixture
 def two_cores(monkeypatch):
-    """Workers that repay their start after a few hundredths of a second."""
-    monkeypatch.setattr(pools, "usable_cores", lambda: 2)
-    monkeypatch.setattr(runner, "COLD_SECONDS", 0.05)
-    monkeypatch.setattr(runner, "WARM_SECONDS", 0.05)
+    monkeypatch.setattr(loky, "cpu_count", lambda: 2)
 
 
 @pytest.mark.parametrize("given", [0, -1, True, 2.0, "dask", ThreadPoolExecutor, [2]])
@@ -159,6 +157,16 @@ def test_a_run_within_a_job_stays_there(executor):
         return set(Runner(2).map(place, None, range(3), "Inner")) == {place()}
 
     assert run(executor, task, range(2)) == [True, True]
+
+
+def test_work_on_arrays_goes_to_threads_unless_it_is_within_a_job(two_cores):
+    def place(job):
+        return job, threading.get_ident()
+
+    both = threading.Barrier(2, timeout=60)
+    assert sorted(Runner.map_in_threads(lambda _: both.wait(), range(2))) == [0, 1]
+    assert [job for job, _ in Runner.map_in_threads(place, range(50))] == list(range(50))
+    assert run(1, lambda *_: Runner.map_in_threads(place, [0, 1]), [0]) == [[place(0), place(1)]]
 
 
 def test_each_worker_unpacks_what_is_shared_once(executor):
@@ -313,28 +321,31 @@ def test_a_dead_worker_of_the_users_pool_gets_the_same_error():
 
 def test_slow_jobs_move_to_workers_and_do_so_sooner_the_next_time(two_cores):
     def task(_, job):
-        time.sleep(0.25 if job < 2 else 0.01)
+        time.sleep(0.25 * (job < 2))
         return job, os.getpid()
 
     for here in (2, 1):
-        jobs, pids = zip(*run(None, task, range(12), label="Slow"), strict=True)
-        assert jobs == tuple(range(12))
-        assert [pid == os.getpid() for pid in pids] == [True] * here + [False] * (12 - here)
+        jobs, pids = zip(*run(None, task, range(60), label="Slow"), strict=True)
+        assert jobs == tuple(range(60))
+        assert [pid == os.getpid() for pid in pids] == [True] * here + [False] * (60 - here)
 
 
-def test_a_first_job_that_compiles_starts_no_workers(two_cores, monkeypatch):
-    monkeypatch.setattr(runner, "COLD_SECONDS", 0.5)
+@pytest.mark.parametrize(("seconds", "compiling"), [(10, True), (60, False)])
+def test_one_slow_job_starts_workers_only_if_compiling_cannot_explain_it(
+    seconds, compiling, two_cores, monkeypatch
+):
+    clock, skipped = time.monotonic, []
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(skipped))
+
+    def task(_, job):
+        skipped.append(seconds * (job == 0))
+        return os.getpid()
+
     pools.release()
     before = loky_workers()
-    pids = run(None, lambda _, job: time.sleep(job == 0) or os.getpid(), range(4))
-    assert set(pids) == {os.getpid()}
-    assert loky_workers() <= before
-
-
-def test_a_job_too_slow_to_have_been_compiling_is_proof_enough(two_cores, monkeypatch):
-    monkeypatch.setattr(runner, "_LONGEST_COMPILING_SECONDS", 0.05)
-    pids = run(None, lambda _, job: time.sleep(0.2 * (job == 0)) or os.getpid(), range(4))
-    assert [pid == os.getpid() for pid in pids] == [True, False, False, False]
+    assert [pid == os.getpid() for pid in run(None, task, range(4))] == [True] + [compiling] * 3
+    assert (loky_workers() <= before) == compiling
+    pools.release()  # The time of their last use lies in the future.
 
 
 @pytest.mark.parametrize(
@@ -352,7 +363,7 @@ def test_a_job_too_slow_to_have_been_compiling_is_proof_enough(two_cores, monkey
 )
 def test_workers_are_offered_only_where_they_pay(seconds, left, cores, workers, monkeypatch):
     pools.release()
-    monkeypatch.setattr(pools, "usable_cores", lambda: cores)
+    monkeypatch.setattr(loky, "cpu_count", lambda: cores)
     assert runner.workers_that_pay(seconds, left) == workers
 
 
@@ -377,11 +388,11 @@ def test_a_fork_starts_workers_of_its_own_and_leaves_its_parents_alone():
     assert set(run(2, lambda *_: os.getpid(), range(4))) <= warm
 
 
-def test_workers_with_other_code_do_no_job(monkeypatch):
-    with loky.ProcessPoolExecutor(1) as pool:
-        monkeypatch.setattr(worker, "CODE", "edited")
-        with pytest.raises(bp.ModelError, match="other code"):
-            run(pool, lambda *_: os.getpid(), range(2))
+def test_workers_with_other_code_do_no_job(tmp_path, monkeypatch):
+    edit(copy_package(tmp_path))
+    monkeypatch.syspath_prepend(tmp_path)  # New workers inherit the path, and import the copy.
+    with loky.ProcessPoolExecutor(1) as pool, pytest.raises(bp.ModelError, match="other code"):
+        run(pool, lambda *_: os.getpid(), range(2))
     with pytest.warns(RuntimeWarning, match="files have changed"):
         assert set(run(2, lambda *_: os.getpid(), range(2))) == {os.getpid()}
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from bayespair.base.jobs import Runner, progress
+from bayespair.base.jobs import Runner
 
 pytestmark = pytest.mark.slow
 
@@ -125,9 +125,16 @@ def test_map_needs_neither_a_compiler_nor_a_home(tmp_path):
     assert "Running in this process alone" not in done.stderr
 
 
-def shown(wanted, long, capsys, monkeypatch, terminal):
+@pytest.fixture(scope="module")
+def waited_for():
+    """Runners whose user has already waited longer than a bar holds back."""
+    runners = {wanted: Runner(1, wanted) for wanted in (None, True, False)}
+    time.sleep(2.1)
+    return runners
+
+
+def shown(runner, long, capsys, monkeypatch, terminal):
     """What a run prints. A long one lasts until its bar is drawn, if one is on its way."""
-    monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0 if long else 3600)
     monkeypatch.setenv("TERM", "xterm")
     drawn = []
     if terminal:
@@ -141,10 +148,10 @@ def shown(wanted, long, capsys, monkeypatch, terminal):
         return "".join(drawn)
 
     def task(_, job):
-        if terminal and long and wanted is not False:
+        if terminal and long and runner.progress is not False:
             until(lambda: "left" in read())
 
-    list(Runner(1, wanted).map(task, None, range(3), "[red]Label"))
+    list(runner.map(task, None, range(3), "[red]Label"))
     out, err = capsys.readouterr()
     assert out == ""
     if terminal:
@@ -158,8 +165,9 @@ def shown(wanted, long, capsys, monkeypatch, terminal):
 @pytest.mark.parametrize("terminal", [False, True])
 @pytest.mark.parametrize("long", [False, True])
 @pytest.mark.parametrize("wanted", [None, True, False])
-def test_who_sees_a_bar(wanted, long, terminal, capsys, monkeypatch):
-    text = shown(wanted, long, capsys, monkeypatch, terminal)
+def test_who_sees_a_bar(wanted, long, terminal, waited_for, capsys, monkeypatch):
+    runner = waited_for[wanted] if long else Runner(1, wanted)
+    text = shown(runner, long, capsys, monkeypatch, terminal)
     if wanted or (wanted is None and long and terminal):
         assert all(part in text for part in ("[red]Label", "3/3", "left"))
     else:
@@ -169,9 +177,10 @@ def test_who_sees_a_bar(wanted, long, terminal, capsys, monkeypatch):
 def test_a_notebook_has_workers_and_a_bar_that_leaves_nothing():
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     cells = [
-        MODEL + "from bayespair.base.jobs import progress\n"
-        "import time\nprogress.PATIENCE_SECONDS = 0",
-        "assert model.fit(executor=2).summary().equals(model.fit(progress=False).summary())",
+        MODEL + "import time\nserial = model.fit(progress=False).summary()\n"
+        "assert model.fit(executor=2, progress=False).summary().equals(serial)",
+        "slowly = lambda panel: time.sleep(3) or bp.Model(panel).fit()\n"
+        "table = bp.study([model.panel] * 2, slowly, executor=2)",
         "fit = model.fit(progress=True)",
     ]
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in cells])
@@ -185,6 +194,6 @@ def test_a_notebook_has_workers_and_a_bar_that_leaves_nothing():
 
     Watching(notebook, timeout=PATIENCE, kernel_name="python3").execute()
     _, passing, kept = (cell.outputs for cell in notebook.cells)
-    assert any("Fitting pairs" in frame for frame in frames)
+    assert any("Fitting panels" in frame for frame in frames)
     assert [output.get("data") for output in passing] == [{}]
     assert ["3/3" in output["data"]["text/plain"] for output in kept] == [True]
