@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -11,7 +12,6 @@ from bayespair.inference.hyperposterior import (
     shared_scale,
 )
 from tests.benchmarks.designs import design
-from tests.benchmarks.intervals import SEED
 from tests.panels import persistent, quietly, unemployment, weather, with_gaps
 
 MEAN = "mean_dependence[all, tau]"
@@ -117,11 +117,19 @@ def test_it_halves_the_errors_on_sticky_panels():
         assert np.sqrt(ours / weak) < 0.6
 
 
-@pytest.mark.parametrize(("name", "number"), [("sparse", 224), ("sparse", 225), ("twin", 165)])
-def test_one_surprising_move_does_not_send_a_cross_lag_away(name, number):
-    panels, _, groups = design(name, 300, seed=SEED)
-    fit = quietly(bp.Model(panels[number], copula="gaussian", priors="hierarchical").fit)
-    assert fit.summary()["estimate"][:69][groups["cross lags"]].abs().max() < 8
+@pytest.mark.parametrize(("periods", "bystanders"), [(100, 0), (200, 0), (100, 2)])
+def test_one_surprising_move_does_not_send_a_cross_lag_away(periods, bystanders):
+    """``a`` moves once, and ``b`` then makes its only jump. The likelihood has no finite mode."""
+    ranks = pd.DataFrame(1, range(periods), ["a", "b"])
+    ranks.loc[30, "a"] = 2
+    ranks.loc[31:39, "b"] = 3
+    ranks.loc[[10, 40, 41], "b"] = 2
+    for k in range(bystanders):
+        ranks[f"wave{k}"] = 1 + abs(ranks.index // (7 + 3 * k) % 6 - 3)
+    fit = fit_of(bp.Panel(ranks, states=[1, 2, 3, 4]), copula="gaussian")
+    lags = fit.summary().query("kind == 'lag'")
+    assert lags["estimate"][lags["term"] != lags["series"] + ".L1"].abs().max() < 8
+    assert lags["estimate"]["lag[b, a.L1]"] < 0
 
 
 @pytest.mark.slow
