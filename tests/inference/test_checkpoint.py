@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -10,7 +11,7 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from bayespair.inference import checkpoint, nuts, two_stage
+from tests.copies import copy_package, edit
 from tests.panels import persistent, quietly, weather
 
 MANIFEST = "bayespair-checkpoint.json"
@@ -28,72 +29,66 @@ def model():
 
 
 @pytest.fixture
-def fitted(monkeypatch):
-    """The components that are fitted in this process."""
-    components, fit_components = [], two_stage._fit_components
-    monkeypatch.setattr(two_stage, "stack_size", lambda system: 1)
-    monkeypatch.setattr(
-        two_stage, "_fit_components", lambda w, u: components.extend(u) or fit_components(w, u)
-    )
+def resume(capsys):
+    """Fits with a checkpoint, and also gives the pairs that were fitted anew."""
 
-    def sampled(shared, job, run_chain=nuts._run_chain):
-        component, attempt, chain = job
-        if (attempt.number, chain) == (1, 0):
-            components.append(component)
-        return run_chain(shared, job)
+    def resume(model, folder, **options):
+        def files():
+            return {(x.stem, x.stat().st_ino, x.stat().st_mtime_ns) for x in folder.glob("*.npz")}
 
-    monkeypatch.setattr(nuts, "_run_chain", sampled)
-    return components
+        before, options = files(), {"executor": 1, "progress": True} | options
+        fit = model.fit(checkpoint=folder, **options)
+        written = sorted(name for name, *_ in files() - before)
+        # The first bar counts the pairs that were worked on, whether or not they were then kept.
+        counts = re.findall(r"\d+/(\d+)", capsys.readouterr().err) or [0]
+        assert int(counts[0]) == len(written)
+        return fit, written
+
+    return resume
 
 
 @pytest.mark.slow
-def test_a_killed_fit_resumes_and_equals_an_unbroken_one(model, fitted, tmp_path, request):
+def test_a_killed_fit_resumes_and_equals_an_unbroken_one(model, resume, tmp_path, request):
     program = """
-import os, signal, sys
+import os, pathlib, signal, sys
 import bayespair as bp
-from bayespair.inference import two_stage
 from tests.panels import persistent
-fit_components = two_stage._fit_components
-def fatal(work, components):
-    if (1, 3) in components:
+def fatal(_):
+    if len(list(pathlib.Path(sys.argv[1]).glob("*.npz"))) == 4:
         os.kill(os.getpid(), signal.SIGKILL)
-    return fit_components(work, components)
-two_stage._fit_components = fatal
-two_stage.stack_size = lambda system: 2
+os.fsync = fatal
 bp.Model(persistent("abcd", 200, 3)).fit(executor=1, checkpoint=sys.argv[1])
 """
     done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=request.config.rootpath)
     assert done.returncode == -signal.SIGKILL
-    resumed = model.fit(executor=1, checkpoint=tmp_path)
-    assert fitted == [(1, 3), (2, 3)]
+    resumed, fitted = resume(model, tmp_path)
+    assert fitted == ["1-3", "2-3"]
     same(resumed, model.fit())
 
 
 @pytest.mark.slow
 @pytest.mark.sampler
-def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(fitted, tmp_path):
+def test_nuts_without_a_seed_resumes_with_that_of_its_first_run(resume, tmp_path):
     model = bp.Model(persistent("abc", 60, 2), predictors="own")
     first = quietly(model.fit, checkpoint=tmp_path, **NUTS)
     (tmp_path / "0-2.npz").unlink()
-    fitted.clear()
-    second = quietly(model.fit, checkpoint=tmp_path, **NUTS)
-    assert fitted == [(0, 2)]
+    second, fitted = quietly(resume, model, tmp_path, **NUTS)
+    assert fitted == ["0-2"]
     same(first, second)
-    np.testing.assert_array_equal(first._result.draws, second._result.draws)
+    assert first.idata.posterior.equals(second.idata.posterior)
     for change in ({"seed": 1}, {"draws": 50}):
         with pytest.raises(bp.ModelError, match="another method, seed or sampler setting"):
             model.fit(checkpoint=tmp_path, **NUTS | change)
 
 
-def test_other_weights_reuse_the_pairs(model, fitted, tmp_path):
+def test_other_weights_reuse_the_pairs(model, resume, tmp_path):
     model.fit(executor=1, checkpoint=tmp_path)
-    fitted.clear()
-    again = model.fit(weights="mean", checkpoint=tmp_path)
+    again, fitted = resume(model, tmp_path, weights="mean")
     assert fitted == []
     same(again, model.fit(weights="mean"))
 
 
-def test_damaged_and_misplaced_pairs_are_fitted_again(model, fitted, tmp_path):
+def test_damaged_and_misplaced_pairs_are_fitted_again(model, resume, tmp_path):
     own, other = tmp_path / "own", tmp_path / "other"
     whole = model.fit(executor=1, checkpoint=own)
     bp.Model(model.panel, link="probit").fit(executor=1, checkpoint=other)
@@ -102,9 +97,9 @@ def test_damaged_and_misplaced_pairs_are_fitted_again(model, fitted, tmp_path):
     shutil.copy(other / "0-3.npz", own)
     shutil.copy(own / "2-3.npz", own / "1-2.npz")
     np.savez(own / "1-3.npz", x=np.zeros(3))
-    fitted.clear()
-    same(model.fit(executor=1, checkpoint=own), whole)
-    assert fitted == [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3)]
+    again, fitted = resume(model, own)
+    same(again, whole)
+    assert fitted == ["0-1", "0-2", "0-3", "1-2", "1-3"]
 
 
 @pytest.mark.parametrize(
@@ -137,7 +132,7 @@ def test_other_covariate_values_are_refused(model, tmp_path):
         second.fit(checkpoint=tmp_path)
 
 
-def test_other_data_another_method_and_another_version_are_refused(model, tmp_path, monkeypatch):
+def test_other_data_and_another_method_are_refused(model, tmp_path):
     model.fit(checkpoint=tmp_path)
     ranks = model.panel.ranks.copy()
     ranks.iloc[50, 2] = ranks.iloc[50, 2] % 3 + 1
@@ -145,9 +140,16 @@ def test_other_data_another_method_and_another_version_are_refused(model, tmp_pa
         bp.Model(ranks).fit(checkpoint=tmp_path)
     with pytest.raises(bp.ModelError, match="from another method"):
         model.fit("nuts", checkpoint=tmp_path)
-    monkeypatch.setattr(checkpoint, "CODE", "edited")
+
+
+@pytest.mark.slow
+def test_another_version_is_refused(tmp_path):
+    edit(copy_package(tmp_path))
+    program = "import bayespair as bp\n"
+    program += "bp.Model(bp.datasets.gaussian_design(200, seed=1)).fit(checkpoint='pairs')"
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True)
     with pytest.raises(bp.ModelError, match="from another version"):
-        model.fit(checkpoint=tmp_path)
+        bp.Model(bp.datasets.gaussian_design(200, seed=1)).fit(checkpoint=tmp_path / "pairs")
 
 
 @pytest.mark.parametrize("content", [b"", b"[1]", b"{}", b"\xff\xfe\x00"])
@@ -167,15 +169,15 @@ def test_what_is_not_a_free_folder_is_refused_and_left_alone(model, tmp_path):
 
 
 def test_a_folder_below_the_home_may_hold_a_file_managers_litter(
-    model, fitted, tmp_path, monkeypatch
+    model, resume, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("HOME", str(tmp_path))
     (tmp_path / "pairs").mkdir()
     for name in (".DS_Store", "Thumbs.db"):
         (tmp_path / "pairs" / name).touch()
     first = model.fit(executor=1, checkpoint="~/pairs")
-    fitted.clear()
-    same(model.fit(executor=1, checkpoint=tmp_path / "pairs"), first)
+    again, fitted = resume(model, tmp_path / "pairs")
+    same(again, first)
     assert fitted == []
 
 

@@ -110,19 +110,22 @@ def test_numbas_cut_files_are_rebuilt(suffix, share, tmp_path, monkeypatch):
 def test_the_key_covers_the_package_files_that_run_while_kernels_are_derived(tmp_path):
     program = """
 import sys, bayespair as bp
-from bayespair.backends.codegen import kernels
-files, differentiate = set(), kernels._differentiate
-def watched(graph, variables, fixed, order):
-    sys.setprofile(lambda frame, *_: files.add(frame.f_code.co_filename))
-    graph(*(kernels.pt.dscalar() for _ in range(variables + fixed)))
-    sys.setprofile(None)
-    return differentiate(graph, variables, fixed, order)
-kernels._differentiate = watched
+from bayespair.backends.codegen.kernels import Kernel
+files, depth = set(), 0
+def watch(frame, event, _):
+    global depth
+    if frame.f_code is Kernel.__init__.__code__:
+        depth += {"call": 1, "return": -1}.get(event, 0)
+    if depth:
+        files.add(frame.f_code.co_filename)
+import pytensor.tensor  # Before the watch, which would slow it.
+sys.setprofile(watch)
 bp.Model(bp.datasets.gaussian_design(200, seed=1), copula="frank").fit()
 print(*files, sep="\\n")
 """
     used = map(Path, python(program, BAYESPAIR_CACHE=tmp_path).splitlines())
     own = {file for file in used if file.is_relative_to(PACKAGE)}
+    own.remove(PACKAGE / "base" / "files.py")  # It stores the text, and has no part in it.
     assert len(own) > 3
     assert own <= {file for pattern in cache.FORMULAS for file in PACKAGE.glob(pattern)}
 
