@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from bayespair.api.backtest import Backtest
@@ -14,7 +13,16 @@ from bayespair.api.shown import inside
 from bayespair.base.validation import whole_number
 from bayespair.errors import one_of
 from bayespair.plots import palette
-from bayespair.plots.canvas import FONT, Canvas, expect, literal, name_rows, tidy
+from bayespair.plots.canvas import (
+    FONT,
+    Canvas,
+    expect,
+    heading,
+    key,
+    literal,
+    name_rows,
+    round_ticks,
+)
 from bayespair.workflows.scoreboard import FORECASTERS
 
 _SCORES = {
@@ -46,7 +54,7 @@ def _one_step(scores: Axes, gaps: Axes, table: pd.Series, differences: pd.DataFr
     gaps.axvline(0, color=palette.INK, linewidth=0.8)
     name_rows(gaps, [literal(name, _NAME) for name in differences["baseline"]])
     for ax in (scores, gaps):
-        ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        round_ticks(ax.xaxis)
 
 
 def _by_step(scores: Axes, gaps: Axes, table: pd.DataFrame, differences: pd.DataFrame) -> None:
@@ -65,7 +73,7 @@ def _by_step(scores: Axes, gaps: Axes, table: pd.DataFrame, differences: pd.Data
     for ax in (scores, gaps):
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         ax.set_xlim(0.5, len(table) + 0.5)
-        ax.set_xlabel("periods ahead", fontsize=FONT)
+        ax.set_xlabel("periods ahead")
 
 
 def skill(
@@ -103,9 +111,7 @@ def skill(
     differences = differences[differences["score"] == score]
     canvas, several, rising = Canvas(figure), len(table) > 1, score == "accuracy"
     height = 2.8 if several else 0.9 + 0.25 * table.shape[1]
-    scores, gaps = canvas.facets(2, canvas.columns(2, 3.2), height)
-    for ax in (scores, gaps):
-        tidy(ax, "y" if several else "x")
+    scores, gaps = canvas.facets(2, canvas.columns(2, 3.2), height, "y" if several else "x")
     if several:
         _by_step(scores, gaps, table, differences)
     else:
@@ -115,12 +121,12 @@ def skill(
         f"Model minus baseline\n{'above' if rising else 'below'} zero, the model wins",
     )
     for ax, title in zip((scores, gaps), titles, strict=True):
-        ax.set_title(title, loc="left", fontsize=FONT, fontweight="bold")
+        heading(ax, title, pad=None)
     note = f"Where a {100 * prob:g}% interval crosses zero, the test cannot tell the two apart."
     if infinite := [literal(name, _NAME) for name in table if np.isinf(table[name]).any()]:
         note += f" Not drawn where infinite: {', '.join(infinite)}."
     entries = [
-        (Line2D([], [], ms=4.5, **style), literal(name, _NAME))
+        (key(ms=4.5, **style), literal(name, _NAME))
         for name, style in _styles(table.columns).items()
     ]
     canvas.legend(entries if several else [], note)
@@ -157,8 +163,7 @@ def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None)
     table = backtest.calibration
     table = table[table["horizon"] == whole_number("horizon", horizon, 1, table["horizon"].max())]
     canvas = Canvas(ax=ax, width=4.6)
-    ax = canvas.single(min(canvas.width, 4.6) - 0.3)
-    tidy(ax, "both")
+    ax = canvas.single(min(canvas.width, 4.6) - 0.3, "both")
     ax.plot([0, 1], [0, 1], color=palette.INK, linewidth=0.8)
     entries, styles = [], _styles(inside(backtest).forecasters)
     for name in (*inside(backtest).forecasters[len(FORECASTERS) :][::-1], "markov chain", "model"):
@@ -168,11 +173,11 @@ def calibration(backtest: Backtest, *, horizon: int = 1, ax: Axes | None = None)
         ax.plot(rows["stated"], rows["observed"], color=style["color"], lw=1.2, alpha=alpha)
         points = rows["stated"], rows["observed"], sizes
         ax.scatter(*points, edgecolors="white", alpha=alpha, zorder=3, **style)
-        entries.append((Line2D([], [], alpha=alpha, **style), literal(name, _NAME)))
+        entries.append((key(alpha=alpha, **style), literal(name, _NAME)))
     ax.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
     for axis, label in ((ax.xaxis, "chance given to a state"), (ax.yaxis, "how often it came")):
         axis.set_major_formatter(PercentFormatter(1.0))
-        axis.set_label_text(label, fontsize=FONT)
+        axis.set_label_text(label)
     note = "On the diagonal, the chances were right. Larger marks rest on more cases."
     canvas.legend(entries[::-1], note)
     return ax

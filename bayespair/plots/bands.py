@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
@@ -14,7 +13,13 @@ from bayespair.base.arrays import Array
 from bayespair.errors import DataError
 from bayespair.panel import Panel
 from bayespair.plots import palette
-from bayespair.plots.canvas import LINE, Canvas, literal, name_rows, tidy
+from bayespair.plots.canvas import (
+    LINE,
+    Canvas,
+    Entries,
+    literal,
+    name_rows,
+)
 from bayespair.plots.timeline import block_length, time_axis
 
 _THICKNESS = 0.84
@@ -23,7 +28,7 @@ _MOST_LEVELS = 12
 _MOST_BANDS = 24
 
 
-def bin_ranges(cuts: tuple[float, ...]) -> list[str]:
+def _bin_ranges(cuts: tuple[float, ...]) -> list[str]:
     """The measurements that fall in each state, in words."""
     inner = [f"{low:g} to {high:g}" for low, high in zip(cuts, cuts[1:], strict=False)]
     return [f"up to {cuts[0]:g}", *inner, f"over {cuts[-1]:g}"]
@@ -129,23 +134,21 @@ def panel(data: Panel | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         labels.append(
             literal(label, canvas.name_length) + "\n({} to {})".format(*ends) * (not common)
         )
-    tidy(ax)
     name_rows(ax, labels)
     time_axis(ax, data.index)
 
     if common:
         words = [literal(state, 24) for state in common]
         if isinstance(data.cuts, tuple):
-            words = [f"{w} ({span})" for w, span in zip(words, bin_ranges(data.cuts), strict=True)]
+            words = [f"{w} ({span})" for w, span in zip(words, _bin_ranges(data.cuts), strict=True)]
         keys = list(zip(shades.values(), words, strict=True))
     else:
         keys = list(zip(palette.ordered(3), ("lowest state", "middle", "highest"), strict=True))
-    entries: list[tuple[Artist, str]] = [(Patch(color=colour), word) for colour, word in keys]
+    entries: Entries = [(Patch(color=colour), word) for colour, word in keys]
     if (data.codes < 0).any():
         entries.append((Patch(facecolor="none", edgecolor=palette.GREY, lw=0.6), "missing"))
     pooled = [f"{len(data.units):,} units"] * shared + [f"{length:,} periods"] * (length > 1)
-    notes = [f"Each column shows the shares of the states in {' and '.join(pooled)}."] * bool(
-        pooled
-    )
+    shares = f"Each column shows the shares of the states in {' and '.join(pooled)}."
+    notes = [shares] if pooled else []
     canvas.legend(entries, " ".join(notes + ["Each series is on its own scale."] * (not common)))
     return ax

@@ -1,4 +1,4 @@
-"""Where a plot is drawn: its size and legend, and users' names as plain text."""
+"""What every plot shares: checks of its arguments, its size, axes and legend, and plain text."""
 
 import textwrap
 from collections.abc import Sequence
@@ -8,18 +8,24 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 from bayespair.errors import ModelError
-from bayespair.panel.labels import printable
+from bayespair.panel.alignment import series_number
+from bayespair.panel.labels import printable, several
 from bayespair.plots.palette import GREY, RULE
 
 FONT = 9.0
 LETTER = 0.6 * FONT / 72  # The mean width of a character, and the height of a line, in inches.
 LINE = 1.35 * FONT / 72
 WIDTH = 8.0
+
+Entries = list[tuple[Artist, str]]  # Of a legend.
 
 
 class Sheet(Figure):
@@ -31,15 +37,11 @@ class Sheet(Figure):
         super().__init__(**options)
 
 
-def shortened(value: object, most: int) -> str:
-    """Long names often differ only at one end, so the middle goes."""
-    text = printable(value)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
-
-
 def literal(value: object, most: int = 40) -> str:
     """A name that Matplotlib will show as it is, and not typeset."""
-    text = shortened(value, most)
+    text = printable(value)
+    if len(text) > most:  # Long names often differ only at one end, so the middle goes.
+        text = f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
     return text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text
 
 
@@ -48,7 +50,17 @@ def expect(what: str, given: object, kind: type, source: str) -> None:
         raise ModelError(f"plot.{what} takes {source}, not a {type(given).__name__}.")
 
 
-def tidy(ax: Axes, grid: Any = None) -> None:
+def chosen_series(names: Sequence[str], series: Any) -> list[str]:
+    if series is None:
+        return list(names)
+    if not several(series):
+        raise ModelError("series is empty. Name at least one, or leave it out for all.")
+    return list(dict.fromkeys(names[series_number(names, name)] for name in several(series)))
+
+
+def _tidy(ax: Axes, grid: Any) -> Axes:
+    ax.xaxis.label.set_fontsize(FONT)
+    ax.yaxis.label.set_fontsize(FONT)
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(RULE)
     ax.tick_params(labelsize=FONT, color=RULE, length=3)
@@ -56,6 +68,20 @@ def tidy(ax: Axes, grid: Any = None) -> None:
     if grid:
         ax.grid(True, axis=grid, color=RULE, linewidth=0.5, alpha=0.7)
     ax.set_axisbelow(True)
+    return ax
+
+
+def heading(ax: Axes, text: str, pad: float | None = 3) -> None:
+    ax.set_title(text, loc="left", fontsize=FONT, fontweight="bold", pad=pad)
+
+
+def round_ticks(axis: Axis, most: int = 4) -> None:
+    axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
+
+
+def key(**style: Any) -> Line2D:
+    """A line or a marker for a legend."""
+    return Line2D([], [], **style)
 
 
 def name_rows(ax: Axes, labels: Sequence[str]) -> None:
@@ -85,34 +111,38 @@ class Canvas:
         self.figure = figure if ax is None else ax.figure
         if ax is None and isinstance(figure, Figure) and figure.get_layout_engine() is None:
             figure.set_layout_engine("constrained")
-        self._sized = isinstance(self.figure, Sheet)
-        if self._sized:
+        self._resizable = isinstance(self.figure, Sheet)
+        if self._resizable:
             self.figure.set_figwidth(min(width, self.figure.get_figwidth()))
-        self._guest, self._ax = None if self._sized else ax, ax
-        area: Any = self._guest or self.figure
+        self._users_ax, self._ax = None if self._resizable else ax, ax
+        area: Any = self._users_ax or self.figure
         self.width: float = area.bbox.width / self.figure.dpi
         self.name_length = int(np.clip(self.width * 0.3 / LETTER, 14, 32))
 
     def grow(self, inches: float) -> None:
-        if self._sized:
+        if self._resizable:
             self.figure.set_figheight(self.figure.get_figheight() + inches)
 
-    def single(self, height: float) -> Axes:
-        if self._sized:
+    def single(self, height: float, grid: str | None = None) -> Axes:
+        if self._resizable:
             self.figure.set_figheight(height)
-        return self._ax or self.figure.add_subplot()
+        return _tidy(self._ax or self.figure.add_subplot(), grid)
 
     def columns(self, count: int, least: float) -> int:
         """How many of so many facets go side by side, if each needs this many inches."""
         rows = -(-count // max(1, int(self.width / least)))
         return -(-count // rows)
 
-    def facets(self, count: int, columns: int, height: float) -> list[Axes]:
+    def facets(
+        self, count: int, columns: int, height: float, grid: str | None = None
+    ) -> list[Axes]:
         rows = -(-count // columns)
-        if self._sized:
+        if self._resizable:
             self.figure.set_figheight(rows * height)
-        grid = self.figure.add_gridspec(rows, columns, hspace=0.04 / rows, wspace=0.04)
-        return [self.figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
+        cells = self.figure.add_gridspec(rows, columns, hspace=0.04 / rows, wspace=0.04)
+        return [
+            _tidy(self.figure.add_subplot(cells[divmod(i, columns)]), grid) for i in range(count)
+        ]
 
     def legend(self, entries: Sequence[tuple[Artist, str]], note: str = "") -> None:
         """Put a legend, and a note on how to read the plot, under everything else."""
@@ -138,7 +168,7 @@ class Canvas:
         }
         # Labels are set afterwards, because a legend leaves out those that start with "_".
         handles, blank = [handle for handle, _ in entries], ["-"] * len(entries)
-        if ax := self._guest:
+        if ax := self._users_ax:
             drop = -36 if ax.xaxis.get_label_position() == "bottom" else -4
             below = offset_copy(ax.transAxes, self.figure, y=drop, units="points")
             anchor: dict[str, Any] = {"bbox_to_anchor": (0, 0), "bbox_transform": below}

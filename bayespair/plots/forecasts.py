@@ -1,14 +1,13 @@
-"""Recent history, continued by a forecast's probabilities."""
+"""What lies ahead: a forecast after its recent history, and the response to a shock."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
@@ -18,10 +17,23 @@ from bayespair.errors import ModelError
 from bayespair.panel import Panel
 from bayespair.panel.alignment import states_at, unit_numbers
 from bayespair.plots import palette
-from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, tidy
-from bayespair.plots.selection import chosen_series
+from bayespair.plots.canvas import (
+    FONT,
+    LETTER,
+    Canvas,
+    Entries,
+    chosen_series,
+    expect,
+    heading,
+    key,
+    literal,
+    round_ticks,
+)
 from bayespair.plots.timeline import time_axis
 from bayespair.workflows.unit_futures import UnitFutures
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ACTUAL: dict[str, Any] = {
     "marker": "o",
@@ -31,6 +43,7 @@ _ACTUAL: dict[str, Any] = {
     "markeredgewidth": 0.8,
 }
 _MOST_LABELS = 13
+_MOST_MARKS = 24
 
 
 def _history(ax: Axes, codes: Array) -> None:
@@ -53,7 +66,9 @@ def _shares(codes: Array, size: int) -> Array:
     return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
 
-def _subject(result: Forecast, actual: Any, unit: Any) -> tuple[Forecast, Array | None]:
+def _forecast_and_outcomes(
+    result: Forecast, actual: Any, unit: Any
+) -> tuple[Forecast, Array | None]:
     """The forecast to draw, and the codes that came in its periods."""
     past = result.history
     if past.units and unit is None and actual is not None:
@@ -106,7 +121,7 @@ def forecast(
     3
     """
     expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
-    result, outcomes = _subject(result, actual, unit)
+    result, outcomes = _forecast_and_outcomes(result, actual, unit)
     plain, past, horizon = inside(result), result.history, len(result.index)
     names = chosen_series(past.names, series)
     wanted = max(horizon, 8) if history is None else whole_number("history", history)
@@ -117,9 +132,8 @@ def forecast(
     columns = canvas.columns(len(names), 3.4 if len(names) <= 12 else 1.8)
     columns = min(columns, 1 if len(names) <= 2 else 3)
     most = min(max(len(past.states[name]) for name in names), _MOST_LABELS)
-    axes = canvas.facets(
-        len(names), columns, max(most, 3) * (0.2 if len(names) <= 12 else 0.16) + 0.4
-    )
+    row_height = 0.2 if len(names) <= 12 else 0.16
+    axes = canvas.facets(len(names), columns, max(most, 3) * row_height + 0.4)
     canvas.grow(0.35)
     letters = int(min(14, 0.3 * canvas.width / columns / LETTER))
     margin = min(letters, max(len(str(x)) for name in names for x in past.states[name])) * LETTER
@@ -143,21 +157,19 @@ def forecast(
         if outcomes is not None:
             steps = np.flatnonzero(outcomes[:, k] >= 0)
             ax.plot(shown + steps, outcomes[steps, k], ms=np.clip(cell * 55, 3.5, 7), **_ACTUAL)
-        tidy(ax)
         ticks = range(0, len(states), -(-len(states) // _MOST_LABELS))
         ax.set_yticks(ticks, [literal(states[j], max(letters, 6)) for j in ticks])
         ax.set_ylim(-0.5, len(states) - 0.5)
         time_axis(ax, index)
         ax.tick_params(labelbottom=i + columns >= len(names))
-        heading = literal(name, int(0.62 * canvas.width / columns / LETTER))
-        ax.set_title(heading, loc="left", fontsize=FONT, fontweight="bold", pad=3)
+        heading(ax, literal(name, int(0.62 * canvas.width / columns / LETTER)))
 
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     if not past.units:
-        entries.append((Line2D([], [], color=palette.INK), "observed"))
+        entries.append((key(color=palette.INK), "observed"))
     entries += [(Patch(color=palette.CHANCE(p)), f"{p:.0%}") for p in (0.1, 0.25, 0.5, 0.75, 1.0)]
     if outcomes is not None:
-        entries.append((Line2D([], [], ms=7, **_ACTUAL), "what happened"))
+        entries.append((key(ms=7, **_ACTUAL), "what happened"))
     scale = ", in percent" if numbered else ""
     whose = "" if unit is None else f" for {literal(unit)}"
     note = f"Shading is the chance of each state{whose}{scale}."
@@ -167,4 +179,73 @@ def forecast(
             "expected after it. Units that lack a series' latest value are left out."
         )
     canvas.legend(entries, note)
+    return canvas.figure
+
+
+def _curve(ax: Axes, own: "xr.Dataset", interval: bool) -> None:
+    steps = own["step"].to_numpy()
+    lower, upper = own["expected_rank_lower"], own["expected_rank_upper"]
+    if interval and len(steps) > 1:
+        ax.fill_between(steps, lower, upper, color=palette.PALE_BLUE, linewidth=0)
+    elif interval:
+        ax.vlines(steps, lower, upper, color=palette.PALE_BLUE, linewidth=8)
+    marker = "o" if len(steps) <= _MOST_MARKS else ""
+    ax.plot(steps, own["expected_rank"], color=palette.BLUE, lw=1.6, marker=marker, ms=3, zorder=3)
+    ax.axhline(0, color=palette.INK, linewidth=0.8)
+    ax.set_xlim(0.5, len(steps) + 0.5)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    round_ticks(ax.yaxis)
+
+
+def response(result: "xr.Dataset", *, series: Any = None, figure: FigureBase | None = None) -> Any:
+    """The change in each series' expected rank after a shock, with its interval.
+
+    All series share one vertical scale. To see small responses, leave the shocked series out.
+
+    Parameters
+    ----------
+    result
+        From ``Fit.response``.
+    series
+        A name or a list of names. By default, all.
+    figure
+        An empty figure or subfigure to draw on.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With one set of axes for each series.
+
+    Examples
+    --------
+    >>> import bayespair as bp
+    >>> fit = bp.Model(bp.datasets.gaussian_design(200, seed=1)).fit()
+    >>> len(bp.plot.response(fit.response("a", 6)).axes)
+    3
+    """
+    if "expected_rank" not in getattr(result, "data_vars", ()):
+        raise ModelError(
+            f"plot.response takes the result of fit.response(name), not a {type(result).__name__}."
+        )
+    names = chosen_series(result["series"].to_numpy().tolist(), series)
+    interval = bool(np.any(result["expected_rank_lower"] < result["expected_rank_upper"]))
+    canvas = Canvas(figure)
+    columns = min(canvas.columns(len(names), 2.4 if len(names) <= 12 else 1.6), 4)
+    axes = canvas.facets(len(names), columns, 1.7 if len(names) <= 12 else 1.2, "y")
+    canvas.grow(0.35)
+    for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        if i:
+            ax.sharey(axes[0])
+        _curve(ax, result.sel(series=name), interval)
+        lowest = i + columns >= len(names)
+        ax.tick_params(labelbottom=lowest, labelleft=i % columns == 0)
+        ax.set_xlabel("periods ahead" * lowest)
+        heading(ax, literal(name, int(0.7 * canvas.width / columns / LETTER)))
+
+    entries: Entries = [(key(color=palette.BLUE), "mean")]
+    if interval:
+        label = f"{100 * result.attrs['prob']:g}% interval"
+        entries.append((Patch(color=palette.PALE_BLUE), label))
+    shock = literal(result.attrs["shock"], 120)
+    canvas.legend(entries, f"The change in each series' expected rank when {shock}.")
     return canvas.figure

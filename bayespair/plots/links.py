@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from bayespair.api.fit import Fit
@@ -18,8 +16,17 @@ from bayespair.base.validation import probability_level
 from bayespair.errors import ModelError, warn
 from bayespair.inference.hypotheses import caution, helps_predict
 from bayespair.plots import palette
-from bayespair.plots.canvas import FONT, LETTER, Canvas, expect, literal, name_rows, tidy
-from bayespair.plots.selection import chosen_series
+from bayespair.plots.canvas import (
+    FONT,
+    LETTER,
+    Canvas,
+    Entries,
+    chosen_series,
+    expect,
+    key,
+    literal,
+    name_rows,
+)
 
 _MOST_ROWS = 36
 _NEGLIGIBLE = 0.01
@@ -36,21 +43,17 @@ _SIGNS = {"raises": "▲", "may raise": "△", "lowers": "▼", "may lower": "�
 
 def verdicts(fit: Fit, prob: float = 0.95, adjust: str = "holm") -> pd.DataFrame:
     """``Fit.helps_predict``, with each test's outcome in words."""
-    table, level = (
-        helps_predict(inside(fit).result, inside(fit).findings.untestable, adjust),
-        1 - probability_level(prob),
-    )
-    words = [
-        "no valid test"
-        if np.isnan(row.p)
-        else row.direction
-        if row.p_adjusted < level
-        else f"may {row.direction[:-1]}"
-        if row.p < level
-        else "no evidence"
-        for row in table.itertuples()
-    ]
-    return table.assign(verdict=words)
+    table = helps_predict(inside(fit).result, inside(fit).findings.untestable, adjust)
+    level = 1 - probability_level(prob)
+
+    def verdict(row: Any) -> str:
+        if np.isnan(row.p):
+            return "no valid test"
+        if row.p_adjusted < level:
+            return row.direction
+        return f"may {row.direction[:-1]}" if row.p < level else "no evidence"
+
+    return table.assign(verdict=list(map(verdict, table.itertuples())))
 
 
 def least_tau(table: pd.DataFrame) -> Array:
@@ -70,7 +73,6 @@ def _matrix(canvas: Canvas, names: Sequence[str], spare: float = 0.0) -> tuple[A
     upright = 0.92 * longest > cell
     height = max(len(names) * float(np.clip(cell, 0.13, 0.42)), 1.3)
     ax = canvas.single(height + (longest if upright else 0.2) + 0.15 + spare)
-    tidy(ax)
     name_rows(ax, labels)
     ax.set_xticks(range(len(names)), labels, rotation=90 * upright)
     ax.set_xlim(-0.5, len(names) - 0.5)
@@ -139,16 +141,15 @@ def influence(
             text = row.verdict if worded and sign != "?" else sign
             ax.text(j, i, text, ha="center", va="center", color=colour, size=min(FONT, cell * 60))
     _cells(ax, fills)
-    ax.set_ylabel("If this is higher…", fontsize=FONT, color=palette.GREY)
-    ax.set_xlabel("…what follows for", fontsize=FONT, color=palette.GREY)
+    ax.set_ylabel("If this is higher…", color=palette.GREY)
+    ax.set_xlabel("…what follows for", color=palette.GREY)
     entries = [
         (Patch(color=fill), word if worded else f"{_SIGNS.get(word, '')} {word}".strip())
         for word, fill in _FILLS.items()
         if word in set(table["verdict"])
     ]
-    note = "“May” marks a hint that could be chance among so many tests. " * bool(
-        table["verdict"].astype(str).str.startswith("may").any()
-    )
+    hinted = any(verdict.startswith("may") for verdict in table["verdict"])
+    note = "“May” marks a hint that could be chance among so many tests. " * hinted
     note += "Prediction is not cause." if len(table) else "No series' past enters another's model."
     canvas.legend(entries, note)
     return ax
@@ -156,7 +157,7 @@ def influence(
 
 def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     table = table.sort_values("tau", ascending=False, kind="stable")
-    ax = canvas.single(max(len(table), 2) * 0.21 + 0.65)
+    ax = canvas.single(max(len(table), 2) * 0.21 + 0.65, "x")
     clear = least_tau(table) != 0
     colours = np.where(table["tau"] < 0, palette.ORANGE, palette.BLUE)
     rows = np.arange(len(table))
@@ -164,18 +165,17 @@ def _dependence_rows(canvas: Canvas, table: pd.DataFrame, prob: float) -> Axes:
     ax.hlines(rows, table["tau_lower"], table["tau_upper"], colors=colours.tolist(), linewidth=1.6)
     faces = np.where(clear, colours, "white")
     ax.scatter(table["tau"], rows, s=30, facecolors=faces, edgecolors=colours.tolist(), zorder=3)
-    tidy(ax, "x")
     most = min(canvas.name_length - 2, 20)
     marks = [" *" * bool(note) for note in table["note"]]
     labels = [f"{literal(a, most)} & {literal(b, most)}" for a, b in table.index]
     name_rows(ax, [label + mark for label, mark in zip(labels, marks, strict=True)])
     ax.set(xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1])
     ax.set_xticklabels(["\N{MINUS SIGN}1", "", "0", "", "1"])
-    ax.set_xlabel("← opposite · together →", fontsize=FONT)
+    ax.set_xlabel("← opposite · together →")
     dot: dict[str, Any] = {"color": palette.BLUE, "marker": "o", "markersize": 5.5}
     entries = [
-        (Line2D([], [], **dot), "clear of zero"),
-        (Line2D([], [], markerfacecolor="white", **dot), "could be zero"),
+        (key(**dot), "clear of zero"),
+        (key(markerfacecolor="white", **dot), "could be zero"),
     ]
     note = f"Kendall's tau given the past, with {100 * prob:g}% intervals."
     canvas.legend(entries, note + " * In doubt: see the fit's warnings." * any(marks))
@@ -190,16 +190,16 @@ def _dependence_matrix(
     near = least_tau(table)
     values = np.full((len(names), len(names)), np.nan)
     values[second, first], values[first, second] = table["tau"], near
-    reach = max(np.ceil(10 * table["tau"].abs().max()) / 10, 0.1)
-    _cells(ax, np.ma.masked_invalid(values), cmap=palette.SIGNED, vmin=-reach, vmax=reach)
+    limit = max(np.ceil(10 * table["tau"].abs().max()) / 10, 0.1)
+    _cells(ax, np.ma.masked_invalid(values), cmap=palette.SIGNED, vmin=-limit, vmax=limit)
     ax.plot([-0.5, len(names) - 0.5], [-0.5, len(names) - 0.5], color=palette.GREY, lw=0.8)
     x, y = np.array([first, second])[:, near == 0]
     ax.scatter(x, y, s=min(cell * 14, 3) ** 2, color=palette.GREY, linewidths=0)
-    entries: list[tuple[Artist, str]] = [
-        (Patch(color=palette.SIGNED((1 + share) / 2)), f"{share * reach:+.2g}{word}")
+    entries: Entries = [
+        (Patch(color=palette.SIGNED((1 + share) / 2)), f"{share * limit:+.2g}{word}")
         for share, word in ((-1, " opposite"), (-0.5, ""), (0.5, ""), (1, " together"))
     ]
-    entries.append((Line2D([], [], c=palette.GREY, marker=".", ls="none"), "could be zero"))
+    entries.append((key(c=palette.GREY, marker=".", ls="none"), "could be zero"))
     note = (
         "Below the diagonal: Kendall's tau given the past. Above it: the least dependence that "
         f"its {100 * prob:g}% interval allows."

@@ -5,19 +5,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
 from matplotlib.colors import to_rgba
 from matplotlib.figure import FigureBase
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from bayespair.errors import ModelError, one_of
 from bayespair.panel.labels import counted, several
 from bayespair.plots import palette
-from bayespair.plots.canvas import FONT, LETTER, Canvas, literal, tidy
+from bayespair.plots.canvas import (
+    LETTER,
+    Canvas,
+    Entries,
+    heading,
+    key,
+    literal,
+    round_ticks,
+)
 
 _NEEDED = {"estimator", "parameter", "kind", "estimate", "truth"}
 _OWN = _NEEDED | {"replication", "se", "lower", "upper", "seconds", "outcome", "note"}
@@ -135,24 +140,22 @@ def study(
     axes = canvas.facets(len(names), columns, 1.7 if len(names) > columns else 2.5)
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         own = rows["parameter"] == name
-        tidy(ax)
         hidden += _boxes(ax, rows[own & finite], sizes, colours)
         for size, truth in rows[own].groupby("size")["truth"].first().dropna().items():
             span = sizes.index(size) + np.array([-0.5, 0.5])
             ax.plot(span, [truth, truth], color=palette.INK, linewidth=0.9, zorder=1)
         ax.set_xticks(range(len(sizes)), [literal(size, 12) for size in sizes])
         ax.set_xlim(-0.5, len(sizes) - 0.5)
-        ax.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        heading = literal(name, int(0.7 * canvas.width / columns / LETTER))
-        ax.set_title(heading, loc="left", fontsize=FONT, fontweight="bold", pad=3)
+        round_ticks(ax.yaxis)
+        heading(ax, literal(name, int(0.7 * canvas.width / columns / LETTER)))
         if i + columns >= len(names):
-            ax.set_xlabel(literal(axis_name), fontsize=FONT)
-    entries: list[tuple[Artist, str]] = [
+            ax.set_xlabel(literal(axis_name))
+    entries: Entries = [
         (Patch(facecolor=to_rgba(colour, 0.35), edgecolor=colour), literal(name))
         for name, colour in colours.items()
     ]
     if rows["truth"].notna().any():
-        entries.append((Line2D([], [], color=palette.INK, linewidth=0.9), "truth"))
+        entries.append((key(color=palette.INK, linewidth=0.9), "truth"))
     lost = {"with no finite value": int((~finite).sum()), "off the axes": hidden}
     words = [f"{counted(count, 'estimate')} {why}" for why, count in lost.items() if count]
     canvas.legend(entries, f"Not shown, of {len(rows):,}: {'; '.join(words)}." * bool(words))

@@ -45,9 +45,8 @@ def _short(name: str, value: Any, names: tuple[str, ...]) -> Any:
 
 def _call(start: str, arguments: list[str]) -> str:
     line = f"{start}({', '.join(arguments)})"
-    return (
-        line if len(line) <= 80 else start + "(\n" + "".join(f"    {a},\n" for a in arguments) + ")"
-    )
+    wrapped = "".join(f"    {argument},\n" for argument in arguments)
+    return line if len(line) <= 80 else f"{start}(\n{wrapped})"
 
 
 def refit(plan: Plan, estimator: Estimator, training: Panel) -> Fit:

@@ -1,9 +1,14 @@
 """The sections of the page. Each has its blocks, and what it adds to the findings and warnings."""
 
-from collections.abc import Sequence
+import io
+import warnings
+from base64 import b64encode
+from collections.abc import Callable, Sequence
 from functools import partial
+from inspect import signature
 from typing import Any, NamedTuple
 
+import matplotlib.style
 import pandas as pd
 
 from bayespair import plot
@@ -25,22 +30,35 @@ from bayespair.display.outlines.fit import of_fit
 from bayespair.display.outlines.forecast import of_forecast
 from bayespair.display.outlines.model import priors_name
 from bayespair.display.outlines.panel import extent, of_panel
-from bayespair.errors import some
+from bayespair.errors import FitWarning, some
 from bayespair.panel import Panel
 from bayespair.panel.labels import counted
 from bayespair.panel.panel import describe
+from bayespair.plots.canvas import WIDTH, Sheet
+from bayespair.plots.intervals import SIGNED_KINDS
 from bayespair.plots.links import verdicts
-from bayespair.plots.selection import SIGNED_KINDS
-from bayespair.plots.units import units as plot_units
 from bayespair.report import sentences, units
-from bayespair.report.pictures import Picture, picture
 from bayespair.report.sentences import RULES, Finding, percent, periods
 
+_PHONE = 3.7  # Inches: 355 CSS pixels, so that text keeps its size on a phone.
+# The browser sets the text, so it has every script. A fixed salt makes the bytes repeatable.
+_SVG = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "bayespair",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+}
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _MOST_IN_PAIRS_PLOT = 10
-_MOST_PAIRS_LISTED = 500
+_MOST_LISTED = 500
 _MOST_ESTIMATES = 48
 _MOST_UNFOLDED = 10
 _BORROWING = ("shrink", "hierarchical", "pooled")
+
+
+class Picture(NamedTuple):
+    description: str
+    wide: str
+    narrow: str
 
 
 class Details(NamedTuple):
@@ -56,6 +74,22 @@ class Section(NamedTuple):
     blocks: Sequence[Block | Picture | Details]
     findings: Sequence[Finding] = ()
     warnings: Sequence[str] = ()
+
+
+def _data_url(plot: Callable[..., Any], subject: Any, width: float) -> str:
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # The page says these in its own words.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        sheet, stream = Sheet(width), io.BytesIO()
+        single = "ax" in signature(plot).parameters
+        plot(subject, **{"ax": sheet.add_subplot()} if single else {"figure": sheet})
+        sheet.savefig(stream, format="svg", dpi=200, metadata=_NO_METADATA)
+    return "data:image/svg+xml;base64," + b64encode(stream.getvalue()).decode()
+
+
+def picture(plot: Callable[..., Any], subject: Any, description: str) -> Picture:
+    """A plot inside the page, drawn once for a desk and once for a phone."""
+    return Picture(description, _data_url(plot, subject, WIDTH), _data_url(plot, subject, _PHONE))
 
 
 def data(panel: Panel) -> Section:
@@ -92,10 +126,8 @@ def _nowcast(forecast: Forecast) -> list[Block]:
     if not (missing := sentences.likeliest_now(forecast)):
         return []
     rows = [(name, state, percent(p)) for name, state, p in missing]
-    return [
-        *_nowcast_opening(forecast),
-        Table(["series", "likeliest state", "chance"], rows, "llr"),
-    ]
+    table = Table(["series", "likeliest state", "chance"], rows, "llr")
+    return [*_nowcast_opening(forecast), table]
 
 
 def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
@@ -106,7 +138,7 @@ def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
         Details("Each unit's likeliest state, and its chance", units.each_forecast(forecast)),
     ]
     if (missing := units.nowcasts(forecast)).rows:
-        listing = abridged(missing, _MOST_PAIRS_LISTED, "forecast.nowcast")
+        listing = abridged(missing, _MOST_LISTED, "forecast.nowcast")
         blocks += _nowcast_opening(forecast)
         if len(missing.rows) > _MOST_UNFOLDED:
             blocks.append(Details(f"The {len(missing.rows):,} missing values", listing))
@@ -169,7 +201,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
     by_unit = bool(inside(backtest).panel.units)
     rivals = [f"“{name}”" for name in inside(backtest).forecasters if name not in ("model", *RULES)]
     blocks: list[Any] = [
-        Paragraph(f"{finding.headline} {finding.detail}"),
+        finding.paragraph(),
         Paragraph(
             "In the test, a model is fitted to earlier data and forecasts periods that it has not "
             f"seen. It was fitted {counted(len(windows), 'time')}, and forecast from "
@@ -219,33 +251,31 @@ def _between_units(fit: Fit) -> tuple[list[Any], list[Finding]]:
     )
     blocks = [
         Heading("How the units differ"),
-        Paragraph(f"{finding.headline} {finding.detail}"),
+        finding.paragraph(),
         Paragraph(reading),
-        picture(plot_units, fit, "Each unit's own level in each series, with intervals."),
+        picture(plot.units, fit, "Each unit's own level in each series, with intervals."),
     ]
     return blocks, [finding]
 
 
 def estimates(fit: Fit) -> Section:
     between, differences = _between_units(fit)
+    kinds = set(fit.summary()["kind"])
     influence, dependence = sentences.on_influence(fit), sentences.on_dependence(fit)
     blocks: list[Any] = [
         *_members(fit),
         *between,
         Heading("Who predicts whom"),
-        Paragraph(f"{influence.headline} {influence.detail}"),
+        influence.paragraph(),
     ]
     if verdicts(fit)["verdict"].ne("no evidence").any():
         words = "For each series, whether a higher value foretells a rise or a fall in the others."
         blocks.append(picture(plot.influence, fit, words))
-    blocks += [
-        Heading("Who moves with whom"),
-        Paragraph(f"{dependence.headline} {dependence.detail}"),
-    ]
-    if (fit.summary()["kind"] == "copula").any():
+    blocks += [Heading("Who moves with whom"), dependence.paragraph()]
+    if "copula" in kinds:
         words = "How closely each pair of series moves together in the same period."
         blocks.append(picture(plot.dependence, fit, words))
-    if not fit.summary()["kind"].isin(SIGNED_KINDS).any():
+    if kinds.isdisjoint(SIGNED_KINDS):
         reading = "This model has no lag or covariate, so these are its other parameters."
     else:
         reading = (
@@ -259,37 +289,30 @@ def estimates(fit: Fit) -> Section:
             " Here a series starts from its last state, so its own “.L1” shows only how firmly a "
             "high or low state is pulled back."
         )
-    if fit.summary()["kind"].isin(["memory", "common"]).any():
+    if kinds & {"memory", "common"}:
         reading += (
             " A “memory” row is how far the series' past average lies above its last state, and a "
             "“common” row is what the other series do on average."
         )
+    words = "The estimated terms of each series, with intervals."
     most = max(3, _MOST_ESTIMATES // len(fit.model.panel.names))
     blocks += [
         Heading("The size of each effect"),
         Paragraph(reading),
-        picture(
-            partial(plot.estimates, most=most),
-            fit,
-            "The estimated terms of each series, with intervals.",
-        ),
+        picture(partial(plot.estimates, most=most), fit, words),
         Details("The model and its estimates as numbers", of_fit(inside(fit))[1:]),
     ]
-    return Section(
-        "estimates", "What the model learned", blocks, [*differences, influence, dependence]
-    )
+    findings = [*differences, influence, dependence]
+    return Section("estimates", "What the model learned", blocks, findings)
 
 
 def _priors(fit: Fit) -> tuple[list[Any], Finding]:
     sensitivity = fit.prior_sensitivity()
     finding = sentences.on_priors(sensitivity, priors_name(inside(fit).plan) in _BORROWING)
-    blocks: list[Any] = [
-        Heading("Does the data decide, or the prior?"),
-        Paragraph(f"{finding.headline} {finding.detail}"),
-    ]
+    blocks: list[Any] = [Heading("Does the data decide, or the prior?"), finding.paragraph()]
     if len(decided := sensitivity[sensitivity["prior_decides"]]):
         why = frame_table(decided[["prior", "likelihood", "diagnosis"]])
-        listing = abridged(why, _MOST_PAIRS_LISTED, "fit.prior_sensitivity()")
+        listing = abridged(why, _MOST_LISTED, "fit.prior_sensitivity()")
         blocks.append(Details("How far each depends on the prior and on the data", listing))
     return blocks, finding
 
@@ -303,7 +326,7 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
         f"The fitting settled on an answer for {good:,} of {counted(len(table), 'piece')}."
     )
     worst_first = table.sort_values("note", key=lambda notes: notes == "", kind="stable")
-    listing = abridged(frame_table(worst_first), _MOST_PAIRS_LISTED, "fit.diagnostics()")
+    listing = abridged(frame_table(worst_first), _MOST_LISTED, "fit.diagnostics()")
     blocks: list[Any] = [Paragraph(words), Details("Each piece's diagnostics", listing)]
     warnings = []
     if doubtful := int(table["note"].ne("").sum()):
@@ -329,7 +352,7 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
         finding = sentences.on_checks(checks)
         warnings += [finding.warning] * bool(finding.warning)
         blocks += [
-            Paragraph(f"{finding.headline} {finding.detail}"),
+            finding.paragraph(),
             picture(plot.checks, checks, "Features of simulated data against the real data's."),
         ]
     return Section("diagnostics", "Diagnostics", blocks, warnings=warnings)

@@ -12,13 +12,13 @@ from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
-from bayespair.display.blocks import Table, time_labels
+from bayespair.display.blocks import Paragraph, Table, time_labels
 from bayespair.display.outlines.estimates import on_mean_dependence
 from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
 from bayespair.panel.labels import counted
+from bayespair.plots.checks import WORDS, misses
 from bayespair.plots.links import least_tau, taus, verdicts
-from bayespair.plots.predictive import WORDS, misses
 from bayespair.workflows.futures import Futures
 
 RULES = {
@@ -47,6 +47,9 @@ class Finding(NamedTuple):
     detail: str
     warning: str = ""
 
+    def paragraph(self) -> Paragraph:
+        return Paragraph(f"{self.headline} {self.detail}")
+
 
 def percent(p: float) -> str:
     """A simulated chance, which is never quite impossible or certain."""
@@ -61,12 +64,12 @@ def periods(index: pd.Index) -> list[str]:
     return [re.sub(r"( \d\d:\d\d):00\b", r"\1", label) for label in labels]
 
 
-def _series(items: Sequence[str]) -> str:
+def _listed(items: Sequence[str]) -> str:
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"
 
 
-class _Match(NamedTuple):
-    """the model against one baseline at one horizon."""
+class _Comparison(NamedTuple):
+    """The model against one baseline at one horizon."""
 
     rule: str
     ours: float
@@ -89,25 +92,25 @@ class _Match(NamedTuple):
         return f"{words}, a gap that {'is unlikely to be' if clear else 'could be'} chance"
 
 
-def _matches(backtest: Backtest, rivals: bool = False) -> dict[int, list[_Match]]:
+def _comparisons(backtest: Backtest, rivals: bool = False) -> dict[int, list[_Comparison]]:
     """By horizon, with the best simple rule first, or else the best rival."""
     rps = backtest.scores.set_index(["horizon", "forecaster"])["rps"]
-    found: dict[int, list[_Match]] = {}
+    found: dict[int, list[_Comparison]] = {}
     for x in backtest.differences().query("score == 'rps'").itertuples():
         if (x.baseline in RULES) == rivals:
             continue
         scores = rps[x.horizon, "model"], rps[x.horizon, x.baseline]
         if not np.isnan(scores).any():
             rule = RULES.get(x.baseline, x.baseline)
-            found.setdefault(x.horizon, []).append(_Match(rule, *scores, x.lower, x.upper))
-    return {step: sorted(own, key=lambda match: match.theirs) for step, own in found.items()}
+            found.setdefault(x.horizon, []).append(_Comparison(rule, *scores, x.lower, x.upper))
+    return {step: sorted(own, key=lambda each: each.theirs) for step, own in found.items()}
 
 
 def on_skill(backtest: Backtest) -> Finding:
-    matches = _matches(backtest)
-    first, last = min(matches), max(matches)
-    best = matches[first][0]
-    if all(match.upper < 0 for match in matches[first]):
+    by_step = _comparisons(backtest)
+    first, last = min(by_step), max(by_step)
+    best = by_step[first][0]
+    if all(each.upper < 0 for each in by_step[first]):
         headline = "the model beat every simple rule"
     elif best.upper < 0:
         headline = "the model beat the best simple rule"
@@ -123,20 +126,20 @@ def on_skill(backtest: Backtest) -> Finding:
         f"its error was {best.words()}."
     )
     if last > first:
-        later = matches[last][0]
+        later = by_step[last][0]
         rule = "the same rule" if later.rule == best.rule else f"the rule that {later.rule}"
         detail += f" At {last} periods ahead, against {rule}, it was {later.words()}."
-    if rivals := _matches(backtest, rivals=True).get(first):
+    if rivals := _comparisons(backtest, rivals=True).get(first):
         which = "the best rival" if len(rivals) > 1 else "the rival"
         detail += (
             f" At {counted(first, 'period')} ahead, against {which}, “{rivals[0].rule}”, it was "
             f"{rivals[0].words()}."
         )
-    lost = [step for step, own in matches.items() if own[0].ours > own[0].theirs]
+    lost = [step for step, own in by_step.items() if own[0].ours > own[0].theirs]
     warning = ""
     if lost:
-        clear = any(match.lower > 0 for step in lost for match in matches[step])
-        where = f" at {len(lost)} of the {len(matches)} distances ahead" * (last > first)
+        clear = any(each.lower > 0 for step in lost for each in by_step[step])
+        where = f" at {len(lost)} of the {len(by_step)} distances ahead" * (last > first)
         ending = ". Do not rely on these forecasts alone" if clear else ", if perhaps by chance"
         warning = f"In the test, a simple rule forecast better than the model{where}{ending}."
     return Finding(f"Forecasting {counted(first, 'period')} ahead, {headline}.", detail, warning)
@@ -180,7 +183,7 @@ def on_forecast(forecast: Forecast) -> Finding:
     ways = (up[k], "higher"), (down[k], "lower")
     chances = [f"{percent(p)} for a {way} state" for p, way in ways if p]
     detail = f"The likeliest to move is {names[k]}, with a chance of "
-    detail += _series(chances or [percent(0.0)])
+    detail += _listed(chances or [percent(0.0)])
     down, _, up = moves(forecast, -1)
     later = [
         f"to be {way} than now is {names[p.argmax()]} ({percent(p.max())})"
@@ -209,7 +212,7 @@ def on_nowcast(forecast: Forecast) -> Finding:
         f"For {time}, {len(missing)} of the {len(forecast.history.names)} series "
         f"{'has' if len(missing) == 1 else 'have'} no value yet.",
         f"Given the past{' and the values that have come in' * beside}, the likeliest state is "
-        f"{_series(states)}.",
+        f"{_listed(states)}.",
     )
 
 
@@ -270,7 +273,7 @@ def on_dependence(fit: Fit) -> Finding:
             "No two series clearly move together, beyond what their past explains.",
             f"The data leaves room for no tie at all in {counted(len(sound), 'pair')}.{caveat}",
         )
-    strict = fit.dependence(1 - 0.05 / len(table)).loc[clear.index]  # Allows for so many pairs.
+    strict = fit.dependence(1 - 0.05 / len(table)).loc[clear.index]  # Bonferroni's correction.
     firm = clear[least_tau(strict) != 0]
     top: Any = max((firm if len(firm) else clear).itertuples(), key=lambda pair: abs(pair.tau))
     verb = "move" if len(firm) else "may move"
@@ -321,5 +324,5 @@ def on_checks(table: pd.DataFrame) -> Finding:
         )
     if not poor:
         return Finding("Data simulated from the model mostly resembles the real data.", detail)
-    headline = f"Data simulated from the model does not match {_series(poor)}."
+    headline = f"Data simulated from the model does not match {_listed(poor)}."
     return Finding(headline, detail, f"{headline} Its forecasts may share that fault.")

@@ -11,7 +11,7 @@ from bayespair.api.shown import inside
 from bayespair.display.blocks import Block, Heading, Table, abridged, grouped
 from bayespair.errors import some
 from bayespair.panel.labels import counted
-from bayespair.plots.units import sides
+from bayespair.plots.intervals import sides
 from bayespair.report.sentences import Finding, likeliest, likeliest_now, moves, percent, periods
 from bayespair.workflows.unit_futures import UnitFutures
 
@@ -49,13 +49,8 @@ def movers(forecast: Forecast, chances: pd.DataFrame) -> list[Block]:
     likelier = chances[["lower", "higher"]].max(axis=1).nlargest(_MOST_MOVERS)
     top = chances.loc[likelier.index]
     rows = [
-        (
-            x.unit,
-            x.series,
-            f"{'up' if x.higher > x.lower else 'down'} from {x.last}",
-            percent(chance),
-        )
-        for x, chance in zip(top.itertuples(), likelier, strict=True)
+        (x.unit, x.series, f"{'up' if x.higher > x.lower else 'down'} from {x.last}", percent(p))
+        for x, p in zip(top.itertuples(), likelier, strict=True)
     ]
     return [
         Heading(f"The likeliest moves for {periods(forecast.index)[0]}"),
@@ -111,7 +106,7 @@ def on_intercepts(fit: Fit) -> Finding:
 
 def _on_correlation(summary: pd.DataFrame) -> str:
     rows = summary[summary["kind"] == "unit_correlation"]
-    clear = rows[rows["p"] < 0.05 / max(len(rows), 1)]  # Allows for so many pairs.
+    clear = rows[rows["p"] < 0.05 / max(len(rows), 1)]  # Bonferroni's correction.
     if clear.empty:
         return ""
     top: Any = max(clear.itertuples(), key=lambda row: abs(row.estimate))

@@ -77,16 +77,19 @@ def test_every_object_keeps_names_as_text_and_fits_the_screen(panel):
             assert NAMES[1] in text and any(NAMES[0] in piece for piece in page.texts)
 
 
-def test_a_model_shows_equations_priors_and_rows_without_choosing(panel, monkeypatch):
-    monkeypatch.setattr(
-        "bayespair.workflows.plan.Plan.settle", lambda *_: pytest.fail("Printing began to fit.")
-    )
+def test_a_model_shows_equations_priors_and_rows_without_choosing(panel):
     priors = bp.Priors(cross_lags=(0, 0.25), terms={"lag[a, a.L1]": (-3, 0.5)})
-    text = words(bp.Model(panel, {"a": [1, 4]}, link={"a": "probit"}, copula="auto", priors=priors))
+    model = bp.Model(panel, {"a": [1, 4]}, link={"a": "probit"}, copula="auto", priors=priors)
+    text = words(model)
     assert "a probit P(state <= j) = threshold[j] + lags 1, 4 of all series" in text
     assert "cross lags Normal(0, 0.25)" in text and "Normal(-3, 0.5) lag[a, a.L1]" in text
     assert "a 196 0 0 0 b 199 0 0 0" in text and "to be chosen by BIC" in text
-    assert "estimates from the data" in words(bp.Model(panel, priors="shrink"))
+    shrunk = bp.Model(panel, priors="shrink")
+    assert "estimates from the data" in words(shrunk)
+    for unsettled in (model, shrunk):  # A choice shows once it is made, so printing made none.
+        first, second = words(unsettled), words(unsettled)
+        assert unsettled.choices is not None
+        assert first == second != words(unsettled)
 
 
 def test_a_chosen_model_says_why(panel):

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import bayespair as bp
 from bayespair.api.shown import inside
 from bayespair.inference.result import Estimator
-from bayespair.report import pictures, recipe, sentences
-from bayespair.workflows import refitting
+from bayespair.report import recipe, sentences
 from bayespair.workflows.scoreboard import Scoreboard, Window
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
@@ -36,7 +36,7 @@ def fit(panel):
 @pytest.fixture
 def read(tmp_path, monkeypatch):
     """Write a page, and give each section's text. Its plots are built, but not rendered."""
-    monkeypatch.setattr(pictures.Sheet, "savefig", lambda *args, **options: None)
+    monkeypatch.setattr(Figure, "savefig", lambda *args, **options: None)
 
     def sections(fit, **options):
         fit.report(tmp_path / "page.html", executor=1, **{"horizon": 2} | options)
@@ -153,17 +153,21 @@ def test_a_selected_order_is_chosen_anew_and_the_given_call_shown(panel, read):
 
 
 @pytest.mark.slow
-def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_path, monkeypatch):
-    bp.auto(panel[["a", "b"]], link="probit").fit().save(tmp_path / "fit.nc")
-    seen = []
+def test_auto_chooses_anew_in_each_window_even_after_loading(panel, read, tmp_path):
+    pair, seen = panel[["a", "b"]], []
 
-    def watched(data, options, real=refitting.auto):
-        seen.append((len(data), options["link"]["a"]))
-        return real(data, options)
+    def build(data):
+        seen.append(len(data))
+        return bp.auto(data, link="probit")
 
-    monkeypatch.setattr(refitting, "auto", watched)
-    page = read(bp.load(tmp_path / "fit.nc"))
-    assert seen == [(rows, "probit") for rows in (112, 121, 131, 140, 150)]
+    def scores(page):
+        return page["skill"].split("The scores as numbers")[1]
+
+    bp.auto(pair, link="probit").fit().save(tmp_path / "fit.nc")
+    loaded = bp.load(tmp_path / "fit.nc")
+    page, by_hand = read(loaded), bp.backtest(pair, build, 112, 5, 2, seed=0, executor=1)
+    assert seen == [112, 121, 131, 140, 150]
+    assert scores(page) == scores(read(loaded, backtest=by_hand))
     assert "made anew" in page["skill"] and "flatter" not in page["warnings"] + page["skill"]
 
 

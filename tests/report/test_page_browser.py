@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import bayespair as bp
-from bayespair.report.pictures import picture
+from bayespair.report.sections import picture
 from tests.panels import diaries, quietly
 
 pytestmark = pytest.mark.slow
