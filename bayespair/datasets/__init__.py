@@ -1,12 +1,14 @@
 """Data to try the models on. All but `unemployment` are simulated, and need no download."""
 
-from bayespair.datasets._designs import gaussian_design, gumbel_design, truth
 from bayespair.datasets._eurostat import unemployment
-from bayespair.datasets._examples import (
+from bayespair.datasets._simulated import (
+    gaussian_design,
+    gumbel_design,
     simulated_air,
     simulated_diaries,
     simulated_ratings,
     simulated_wind,
+    truth,
 )
 
 __all__ = [

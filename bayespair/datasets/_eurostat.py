@@ -82,10 +82,8 @@ def unemployment(
     folder = user_cache_path("bayespair") if cache is None else user_path(cache)
     copy = folder / f"une_rt_m-{sha256(url.encode()).hexdigest()[:12]}.csv"
     if not refresh:
-        try:
+        with suppress(OSError, DataError):  # An absent or damaged copy is replaced.
             return _quarterly(copy.read_bytes()).loc[span]
-        except (OSError, DataError):
-            pass  # An absent or damaged copy is replaced.
     reply = _download(url, timeout)
     try:
         rates = _quarterly(reply)
@@ -164,7 +162,7 @@ def _quarterly(reply: bytes) -> pd.DataFrame:
     if short or any(last is None or last < _PAPER_ENDS for last in ends):
         raise DataError("It was cut off.")
     quarters = monthly.groupby(monthly.index.asfreq("Q").rename("quarter"))
-    # Rounding takes off the last bit's error, which could carry a mean of 10.4 over that cut.
+    # Floating-point error could otherwise put a mean of exactly 10.4 above that cut.
     means = (quarters.sum(min_count=3) / 3).round(10)
     return means.rename(columns=_COUNTRIES).loc[: means.last_valid_index()]
 
