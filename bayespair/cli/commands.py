@@ -3,12 +3,13 @@
 # The sets of options are frozen, so they are safe as defaults.
 # ruff: noqa: B008
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from cyclopts import App, Parameter
 
 import bayespair as bp
-from bayespair.cli import streams, workers
+from bayespair.cli import messages, values
+from bayespair.cli.messages import renamed
 from bayespair.cli.options import (
     ARGUMENTS,
     COUNT,
@@ -31,7 +32,6 @@ from bayespair.cli.options import (
     given,
     refuse,
 )
-from bayespair.cli.wording import renamed
 
 app = App(
     name="bayespair",
@@ -84,17 +84,9 @@ def demo(*, horizon: Count = 6, seed: Annotated[int, WHOLE] = 0) -> None:
     seed
         Another seed simulates another panel.
     """
-    from bayespair.api.shown import inside
-    from bayespair.cli import printing
-    from bayespair.cli.demo import INTRODUCTION, NEXT_STEPS, rivers
-    from bayespair.display.outlines.fit import of_fit
-    from bayespair.display.outlines.forecast import of_forecast
+    from bayespair.cli.demo import demonstrate
 
-    fitted = bp.Model(rivers(seed), copula="gaussian").fit(seed=seed)
-    future = fitted.forecast(horizon, seed=seed)
-    printing.account(
-        [*INTRODUCTION, *of_fit(inside(fitted)), *of_forecast(inside(future)), *NEXT_STEPS]
-    )
+    demonstrate(horizon, seed)
 
 
 @app.command(sort_key=1)
@@ -164,14 +156,14 @@ def fit(
     """
     from bayespair.cli import fitting, results
 
-    options: dict[str, Any] = {"prob": prob, "adjust": adjust, "of": of}
-    options["replications"], used = replications, results.FIT_OPTIONS.get(show, ())
+    options = given(prob=prob, adjust=adjust, of=of, replications=replications)
+    used = results.FIT_OPTIONS.get(show, ())
     idle = {k: v for k, v in options.items() if k not in used}
     refuse(idle, f"it does not apply to --show {show or 'summary'}")
     how = {"method": method, "draws": draws}
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs()
-    with workers.executor(running) as executor:
+    with fitting.executor(running) as executor:
         fitted = fitting.obtain(request, executor, used)
         with renamed(draws="replications"):
             results.of_fit(fitted, show, format, executor, **options, **vars(running))
@@ -240,20 +232,22 @@ def forecast(
     prob
         For credible-sets: the probability to hold, 0.9 by default.
     """
-    from bayespair.cli import fitting, forecasting, results, sources
+    from bayespair.cli import fitting, results, sources, specifying
 
     kind, how = fitting.two_methods(method, second)
-    show_or_event = forecasting.table_to_show(show, event, prob)
-    options = forecasting.arguments(kind, parameters, ballot, start, hold, known)
+    show_or_event = results.table_to_show(show, event, prob)
+    options = specifying.forecast_arguments(kind, parameters, ballot, start, hold, known)
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs(data, *sources.covariate_files(future_covariates).values())
-    with workers.executor(running) as executor:
-        fitted, newer = forecasting.inputs(request, executor, data, future_covariates, ("seed",))
+    with fitting.executor(running) as executor:
+        fitted, newer = fitting.continuation(request, executor, data, future_covariates, ["seed"])
     if select is not None:
-        newer["data"] = forecasting.one_unit(newer.get("data", fitted.model.panel), select)
+        if not (panel := newer.get("data", fitted.model.panel)).units:
+            refuse({"select": select}, "the data has no units")
+        newer["data"] = panel.select([select])
     with renamed(covariates="future_covariates"):
         future = fitted.forecast(horizon, draws=draws, seed=running.seed, **options, **newer)
-    fitting.explain(fitted)
+    results.explain(fitted)
     results.of_forecast(future, show_or_event, format, event, prob)
 
 
@@ -305,19 +299,17 @@ def backtest(
     prob
         The probability in the intervals of the differences, 0.95 by default.
     """
-    from bayespair.cli import backtesting, fitting, results
+    from bayespair.cli import fitting, results
 
     if show != "differences" and (show or format != "table"):
         refuse({"prob": prob}, "only the differences have intervals")
     kind, how = fitting.two_methods(method, second)
     request = fitting.Request(source, reading, specification, estimation, how, Keeping(), running)
-    first = backtesting.first_window(start)
-    typed = {"draws": draws, "seed": running.seed, "progress": running.progress}
-    options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
-    options["future_covariates"] = not no_future_covariates
-    options["incomplete"] = bool(incomplete)
-    with workers.executor(running) as executor:
-        panel, build = backtesting.plan(request)
+    first = values.first_window(start)
+    options = given(draws=draws, seed=running.seed, progress=running.progress)
+    options |= {"future_covariates": not no_future_covariates, "incomplete": bool(incomplete)}
+    with fitting.executor(running) as executor:
+        panel, build = fitting.backtest_inputs(request)
         scored = bp.backtest(
             panel, build, first, refits, horizon, method=kind, executor=executor, **options
         )
@@ -362,18 +354,17 @@ def report(
     draws
         NUTS: draws of each chain.
     """
-    from bayespair.cli import fitting, forecasting, sources
+    from bayespair.cli import fitting, sources
 
     how = {"method": method, "draws": draws}
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs(*sources.covariate_files(future_covariates).values(), output=output)
-    typed = {"horizon": horizon, "title": title, "backtest": backtest, "seed": running.seed}
-    options: dict[str, Any] = {k: v for k, v in typed.items() if v is not None}
-    with workers.executor(running) as executor:
+    options = given(horizon=horizon, title=title, backtest=backtest, seed=running.seed)
+    with fitting.executor(running) as executor:
         used = ("seed",) if backtest is False else tuple(vars(running))
-        fitted, newer = forecasting.inputs(request, executor, None, future_covariates, used)
+        fitted, newer = fitting.continuation(request, executor, None, future_covariates, used)
         with renamed(covariates="future_covariates"):
             fitted.report(
                 output, **options, **newer, executor=executor, progress=running.progress, call=call
             )
-    streams.note(f"Wrote the report to {output}.")
+    messages.note(f"Wrote the report to {output}.")

@@ -3,7 +3,11 @@
 import pandas as pd
 
 import bayespair as bp
+from bayespair.api.shown import inside
+from bayespair.cli.results import account
 from bayespair.display.blocks import Block, Heading, Paragraph
+from bayespair.display.outlines.fit import of_fit
+from bayespair.display.outlines.forecast import of_forecast
 from bayespair.panel import Panel
 from bayespair.panel.panel import from_codes
 
@@ -12,7 +16,7 @@ _OWN, _UPSTREAM, _CORRELATION = -2.2, -0.8, 0.5
 _START, _MONTHS = pd.Period("1995-01", "M"), 360
 
 
-def rivers(seed: int) -> Panel:
+def _rivers(seed: int) -> Panel:
     """Monthly levels at three gauges, each raised by the one upstream."""
     names = ["Upper", "Middle", "Lower"]
     terms = {name: {f"{name}.L1": _OWN} for name in names}
@@ -42,3 +46,9 @@ NEXT_STEPS: list[Block] = [
         "backtest and report, each of which has --help."
     ),
 ]
+
+
+def demonstrate(horizon: int, seed: int) -> None:
+    fitted = bp.Model(_rivers(seed), copula="gaussian").fit(seed=seed)
+    future = fitted.forecast(horizon, seed=seed)
+    account([*INTRODUCTION, *of_fit(inside(fitted)), *of_forecast(inside(future)), *NEXT_STEPS])

@@ -1,11 +1,16 @@
-"""The fit that a command works on, whether it is made now or was saved."""
+"""The fit that a command works on, whether it is made now or was saved, and where it runs."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import bayespair as bp
+from bayespair.api.model import model_of
 from bayespair.api.shown import inside
-from bayespair.cli import sources, streams
+from bayespair.cli import messages, sources
+from bayespair.cli.messages import UsageError, renamed
 from bayespair.cli.options import (
     Estimation,
     Keeping,
@@ -16,14 +21,15 @@ from bayespair.cli.options import (
     given,
     refuse,
 )
-from bayespair.cli.specifying import recipe
-from bayespair.cli.streams import UsageError
-from bayespair.cli.wording import renamed
+from bayespair.cli.specifying import Build, recipe
+from bayespair.panel import Panel
+from bayespair.workflows.refitting import plan_again
 
 if TYPE_CHECKING:
     from bayespair.api.fit import Fit
 
-FORECAST_METHODS = ("joint", "vote", "average")
+_FORECAST_METHODS = ("joint", "vote", "average")
+_CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -40,13 +46,18 @@ class Request:
 
     def check_outputs(self, *inputs: str | None, output: str | None = None) -> None:
         files = sources.covariate_files(self.specification.covariates).values()
-        outputs = {"--output": output, "--save": self.keeping.save}
-        sources.check_outputs(outputs, self.source, *files, *inputs)
+        used = [path for path in (self.source, *files, *inputs) if path is not None]
+        if used.count("-") > 1:
+            raise UsageError("Only one file can come from standard input.")
+        for flag, path in (("--output", output), ("--save", self.keeping.save)):
+            if path is not None:
+                sources.check_writable(flag, path, used)
+                used.append(path)
 
     @property
     def settings(self) -> dict[str, Any]:
         """The arguments of ``Model.fit`` that say how to estimate."""
-        typed = {k: v for k, v in (self.method | given(self.estimation)).items() if v is not None}
+        typed = given(self.estimation, **self.method)
         plain = {k.removeprefix("fit_").removeprefix("nuts_"): v for k, v in typed.items()}
         if plain.get("method") != "nuts":
             sampling = ("draws", "nuts_draws", "tune", "chains", "target_accept")
@@ -61,7 +72,7 @@ class Request:
 
 def two_methods(method: str | None, second: SecondMethod) -> tuple[str, dict[str, Any]]:
     """How to forecast and how to fit, from a ``--method`` that may name either."""
-    if method is None or method in FORECAST_METHODS:
+    if method is None or method in _FORECAST_METHODS:
         return method or "joint", dict(vars(second))
     if second.fit_method is not None:
         raise UsageError(
@@ -76,12 +87,12 @@ def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) ->
     if fit := sources.saved_fit(request.source):
         request.refuse_for_saved({"save", "progress", *still_used})
         for message in fit.warnings:
-            streams.warning(message)
+            messages.warning(message)
     else:
         fit = _fit(request, executor)
     if path := request.keeping.save:
         fit.save(path)
-        streams.note(f"Saved the fit to {path}.")
+        messages.note(f"Saved the fit to {path}.")
     return fit
 
 
@@ -90,7 +101,7 @@ def _fit(request: Request, executor: Any) -> "Fit":
     panel = sources.panel(request.source, request.reading)
     model = recipe(request.specification, request.reading, panel)(panel)
     if settings.get("method") == "nuts" and running.progress is not False:
-        streams.note(f"Fitting {len(panel.names)} series by NUTS, which takes longer than MAP.")
+        messages.note(f"Fitting {len(panel.names)} series by NUTS, which takes longer than MAP.")
     with renamed(draws="nuts_draws" if "nuts_draws" in request.method else "draws"):
         return model.fit(
             **settings,
@@ -101,7 +112,95 @@ def _fit(request: Request, executor: Any) -> "Fit":
         )
 
 
-def explain(fit: "Fit") -> None:
-    """Say what was chosen, when the result that is printed will not."""
-    for reason in inside(fit).plan.search.reasons:
-        streams.note(f"chosen: {reason}")
+def continuation(
+    request: Request,
+    executor: Any,
+    data: str | None,
+    future: list[str] | None,
+    still_used: Collection[str],
+) -> tuple["Fit", dict[str, Any]]:
+    """The fit, and the newer data and covariates that it is to continue."""
+    used = set(still_used)
+    if data is not None:
+        used |= set(vars(Reading())) - set(sources.SCALES)
+    newer: dict[str, Any] = {}
+    if future:
+        used |= {*sources.FORMATS, "covariate_columns", "covariate_time"}
+        newer["covariates"] = sources.covariates(future, request.reading, request.specification)
+    fit = obtain(request, executor, used)
+    if data is not None:
+        newer["data"] = sources.newer_panel(data, request.reading, fit.model.panel)
+    return fit, newer
+
+
+def _fitted(build: Build, settings: dict[str, Any], panel: Panel) -> "bp.Fit":
+    # The windows are what runs in parallel.
+    return build(panel).fit(**settings, executor=1, progress=False)
+
+
+def _again(fit: "bp.Fit", panel: Panel) -> "bp.Model":
+    return model_of(plan_again(inside(fit).plan, panel))
+
+
+def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
+    messages.note(
+        "Refitting the saved model"
+        + (", by MAP in place of NUTS" if fit.method == "nuts" else "")
+        + ". Whatever was chosen from the data is chosen anew in each window."
+    )
+    settings = {"weights": fit.weights, "method": "map" if fit.method == "nuts" else fit.method}
+    return partial(_again, fit), settings | {"errors": fit.errors}
+
+
+def backtest_inputs(request: Request) -> tuple[Panel, Build]:
+    """The data of a backtest, and what it fits in each window."""
+    request.check_outputs()
+    if fit := sources.saved_fit(request.source):
+        request.refuse_for_saved(vars(Running()))
+        panel, (build, settings) = fit.model.panel, _from_saved(fit)
+    else:
+        specification, settings = request.specification, request.settings
+        panel = sources.panel(request.source, request.reading)
+        if not given(specification):
+            messages.note(
+                "No model option is given, so each refit chooses its own, as --auto does."
+            )
+            specification = replace(specification, auto=True)
+        build = recipe(specification, request.reading, panel)
+    if settings:
+        build = partial(_fitted, build, settings | {"seed": request.running.seed or 0})
+    return panel, build
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError(
+            "--scheduler needs Dask, which is not installed. Install bayespair with its extra "
+            "'dask', or use --workers on this machine."
+        ) from None
+    if not address.strip():  # Dask would start a cluster of its own.
+        raise UsageError("--scheduler needs an address, such as tcp://HOST:8786.")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it is running, and "
+            "that --scheduler has the form tcp://HOST:PORT."
+        ) from None
+
+
+@contextmanager
+def executor(running: Running) -> Iterator[Any]:
+    """What to pass as ``executor``. A connection is closed when the work ends."""
+    if running.scheduler is None:
+        yield running.workers
+        return
+    if running.workers is not None:
+        raise UsageError("Give --workers or --scheduler, not both: a cluster has its own workers.")
+    with _connect(running.scheduler) as client:
+        if not client.nthreads():
+            messages.note(f"The scheduler at {running.scheduler} has no workers yet. Waiting.")
+            client.wait_for_workers(1)
+        yield client

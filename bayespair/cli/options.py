@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
-from bayespair.cli.streams import UsageError
-from bayespair.cli.wording import flag
+from bayespair.cli.messages import UsageError, flag
 
 
 def _whole(_: type, tokens: Sequence[Any]) -> int:
@@ -34,8 +33,7 @@ COUNT = Parameter(converter=_whole, validator=_positive)
 Probability = Annotated[float | None, Parameter(validator=_probability)]
 Whole = Annotated[int | None, WHOLE]
 Several = list[str] | None
-# A switch that may also be given a value.
-Optional = Annotated[list[str] | None, Parameter(consume_multiple=True)]
+SwitchOrValues = Annotated[list[str] | None, Parameter(consume_multiple=True)]
 Format = Literal["table", "csv", "json"]
 FitMethod = Literal["map", "nuts", "pairwise", "full"]
 AnyMethod = Literal["joint", "vote", "average", "map", "nuts", "pairwise", "full"]
@@ -48,14 +46,15 @@ MAIN = Group("Options", sort_key=-1)
 ARGUMENTS = Group("Arguments", sort_key=-2)
 
 
-def given(*sets: object) -> dict[str, Any]:
-    """The options that were typed."""
-    return {k: v for options in sets for k, v in vars(options).items() if v is not None}
+def given(*sets: object, **options: Any) -> dict[str, Any]:
+    """The options that were typed, of these sets and these single ones."""
+    options |= {k: v for own in sets for k, v in vars(own).items()}
+    return {k: v for k, v in options.items() if v is not None}
 
 
 def refuse(options: dict[str, Any], reason: str) -> None:
     """Options that would have no effect are an error, never dropped."""
-    if typed := [flag(name) for name, value in options.items() if value is not None]:
+    if typed := [flag(name) for name in given(**options)]:
         raise UsageError(f"{', '.join(typed)} would have no effect: {reason}.")
 
 
@@ -124,13 +123,13 @@ class Specification:
     """ar (the default), or dar, which repeats the last state with an estimated probability."""
     predictors: Several = None
     """The series whose lags enter, or own. By default, all."""
-    inertia: Optional = None
+    inertia: SwitchOrValues = None
     """Widen the band of the last state. Alone for all series, or with yes, no or the series."""
-    memory: Optional = None
+    memory: SwitchOrValues = None
     """Weighted means of a series' own past. Alone, or with no or half-lives such as 2,8."""
-    volatility: Optional = None
+    volatility: SwitchOrValues = None
     """A move is likelier after recent moves. Alone, or with no or half-lives such as 3,24."""
-    common: Optional = None
+    common: SwitchOrValues = None
     """What the other series do on average. Alone for all series, or with yes, no or the series."""
     max_order: Whole = None
     """Choose the order, from 0 to this."""
@@ -155,7 +154,7 @@ class Specification:
     """Covariates that also scale the predictor: a list, or SERIES=LIST for each."""
     unit_effects: Literal["random", "none"] | None = None
     """With --unit: a random intercept for each unit and series (the default), or none."""
-    seasonal: Optional = None
+    seasonal: SwitchOrValues = None
     """Alone, the calendar's cycles. Or with no, day, week, year or a length in rows. year=3 has
     three harmonics."""
     trend: Annotated[bool | None, Parameter(negative="--no-trend")] = None

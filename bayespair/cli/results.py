@@ -1,22 +1,41 @@
-"""The tables that ``--show`` can pick, for a panel, a fit, a forecast and a backtest."""
+"""The tables that ``--show`` can pick, printed for people, or as CSV or JSON for programs."""
 
+import json
+import math
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayespair.api.shown import inside
-from bayespair.cli import fitting, printing, streams, values
-from bayespair.cli.options import Event, given
-from bayespair.cli.wording import flag
+from bayespair.cli import messages, values
+from bayespair.cli.messages import flag, translate
+from bayespair.cli.options import Event, given, refuse
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    frame_table,
+    time_labels,
+)
 from bayespair.display.outlines.model import SIGN
 from bayespair.panel import Panel
 from bayespair.panel.panel import describe
+from bayespair.readers import write_csv
 
 if TYPE_CHECKING:
     from bayespair.api.backtest import Backtest
     from bayespair.api.fit import Fit
     from bayespair.api.forecast import Forecast
 
+_REDIRECTED_WIDTH = 80
 _TAU = "Above zero, the two series move together."
 _SCORES = "Lower is better, except for accuracy."
 # Each table's title, how to read it, and how many of its columns name a row.
@@ -76,9 +95,76 @@ _CAPTIONS = {
 }
 
 
+def _write(text: str, as_file: bool = False) -> None:
+    """``as_file`` makes it UTF-8 unless a terminal shows it, so that every name survives."""
+    if as_file and hasattr(sys.stdout, "buffer") and not sys.stdout.isatty():
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+    else:
+        sys.stdout.write(text)
+    sys.stdout.flush()
+
+
+def _reworded(block: Block) -> Block:
+    if isinstance(block, Paragraph):
+        return Paragraph(translate(block.text))
+    if isinstance(block, Bullets):
+        return block._replace(items=[translate(item) for item in block.items])
+    if isinstance(block, Facts):
+        return Facts([(name, translate(value)) for name, value in block.rows])
+    return block
+
+
+def account(blocks: Sequence[Block]) -> None:
+    """Print blocks. Their warnings have gone to standard error, so only a reminder is left."""
+    from bayespair.display import terminal
+
+    kept: list[Block] = []
+    warned = False
+    for block in blocks:
+        if isinstance(block, Bullets) and block.alarming:
+            kept.pop()  # Their heading.
+            warned = True
+        else:
+            kept.append(_reworded(block))
+    kept += [Paragraph("Mind the warnings, which went to standard error.")] * warned
+    plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
+    styled = sys.stdout.isatty() and not plain
+    width = shutil.get_terminal_size((_REDIRECTED_WIDTH, 25)).columns
+    _write(terminal.render(kept, width, styled) + "\n")
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else None
+    return None if pd.isna(value) is True else str(value)
+
+
+def _json(frame: pd.DataFrame) -> str:
+    columns = [
+        time_labels(values) if values.dtype.kind == "M" else map(_json_value, values)
+        for _, values in frame.items()
+    ]
+    names = list(map(str, frame.columns))
+    rows = (dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True))
+    return "[" + ",\n ".join(json.dumps(row, allow_nan=False) for row in rows) + "]\n"
+
+
 def _print(frame: pd.DataFrame, show: str, format: str, by_unit: bool = False) -> None:
-    title, note, keys = _CAPTIONS[show]
-    printing.table(frame, format, title, note, keys + by_unit)
+    """Print every row of a frame, without its index."""
+    frame, (title, note, keys) = frame.reset_index(drop=True), _CAPTIONS[show]
+    if format == "csv":
+        _write(write_csv(frame, index=False), as_file=True)
+    elif format == "json":
+        _write(_json(frame))
+    else:
+        empty = Paragraph("There is nothing to list.")
+        body = frame_table(frame, keys + by_unit) if len(frame) else empty
+        account([Heading(title), *([Paragraph(note)] if note else []), body])
 
 
 def _indexed(frame: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -104,7 +190,7 @@ def of_panel(panel: Panel, show: str | None, format: str) -> None:
     from bayespair.display.outlines import panel as outline
 
     if show is None and format == "table":
-        return printing.account(outline.of_panel(panel))
+        return account(outline.of_panel(panel))
     gaps = describe(panel).gaps
     tables = {
         "states": lambda: outline.state_counts(panel),
@@ -113,6 +199,12 @@ def of_panel(panel: Panel, show: str | None, format: str) -> None:
         "ranks": lambda: _indexed(panel.ranks.astype("Int64"), "time"),
     }
     _print(tables[show or "states"](), show or "states", format)
+
+
+def explain(fit: "Fit") -> None:
+    """Say what was chosen, when the result that is printed will not."""
+    for reason in inside(fit).plan.search.reasons:
+        messages.note(f"chosen: {reason}")
 
 
 def _stacked(frames: dict[Any, pd.DataFrame], names: list[str]) -> pd.DataFrame:
@@ -145,14 +237,14 @@ FIT_OPTIONS = {
 
 def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: Any) -> None:
     def only(*names: str) -> dict[str, Any]:
-        return {name: options[name] for name in names if options.get(name) is not None}
+        return given(**{name: options.get(name) for name in names})
 
     prob = only("prob")
     if show is None and format == "table":
         from bayespair.display.outlines.fit import of_fit
 
-        return printing.account(of_fit(inside(fit), **prob))
-    fitting.explain(fit)
+        return account(of_fit(inside(fit), **prob))
+    explain(fit)
     tables = {
         "summary": lambda: fit.summary(**prob),
         "pairs": lambda: _stacked(
@@ -177,16 +269,21 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
     _print(tables[show or "summary"](), show or "summary", format)
 
 
-def states_by_series(name: str, typed: list[str]) -> dict[str, str]:
-    found = values.named(flag(name), typed, "SERIES=STATE")
-    return {series: values.single(flag(name), own) for series, own in found.items()}
+def table_to_show(show: str | None, event: Event, prob: float | None) -> str | None:
+    if show != "credible-sets":
+        refuse({"prob": prob}, "there is no --show credible-sets")
+    if not (event.at_least or event.at_most or event.equal):
+        refuse(given(event), "there is no --at-least, --at-most or --equal")
+        return show
+    refuse({"show": show}, "the event's probability is what is printed")
+    return "event"
 
 
 def _event(forecast: "Forecast", event: Event) -> pd.DataFrame:
     options, parts = given(event), []
     for name, sign in (("at_least", ">="), ("at_most", "<="), ("equal", "=")):
         if name in options:
-            options[name] = states_by_series(name, options[name])
+            options[name] = values.states(flag(name), options[name])
             parts += [f"{series} {sign} {state}" for series, state in options[name].items()]
     probability = forecast.probability(**options)
     span = f"{event.when or 'any'} of steps 1 to {event.within or len(forecast.index)}"
@@ -202,11 +299,11 @@ def of_forecast(
     if show is None and format == "table":
         from bayespair.display.outlines.forecast import of_forecast
 
-        return printing.account(of_forecast(inside(forecast), whole=True))
+        return account(of_forecast(inside(forecast), whole=True))
     if show == "nowcast" and forecast.nowcast.empty:
-        streams.note("note: The last row is complete, so there is nothing to nowcast.")
+        messages.note("note: The last row is complete, so there is nothing to nowcast.")
     for message in forecast.notes:
-        streams.note(f"note: {message}")
+        messages.note(f"note: {message}")
     tables = {
         "probabilities": forecast.to_frame,
         "mode": lambda: _indexed(forecast.mode(), "time"),
@@ -225,7 +322,7 @@ def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float
     if show is None and format == "table":
         from bayespair.display.outlines.backtest import of_backtest
 
-        return printing.account(of_backtest(inside(backtest), *level))
+        return account(of_backtest(inside(backtest), *level))
     show = show or "scores"
     if show == "differences":
         return _print(backtest.differences(*level), show, format)

@@ -1,4 +1,4 @@
-"""From the files named on the command line to a panel, a saved fit or covariates."""
+"""The files named on the command line: panels, saved fits, covariates, and those to write."""
 
 import glob
 import os
@@ -13,10 +13,9 @@ import pandas as pd
 
 import bayespair as bp
 from bayespair.base.files import user_path
-from bayespair.cli import streams, values
+from bayespair.cli import values
+from bayespair.cli.messages import UsageError, flag, renamed
 from bayespair.cli.options import Reading, Specification, given, refuse
-from bayespair.cli.streams import UsageError
-from bayespair.cli.wording import flag, renamed
 from bayespair.panel import Panel
 from bayespair.readers import read, read_covariates, read_newer
 
@@ -25,21 +24,12 @@ if TYPE_CHECKING:
 
 _SAVED = b"\x89HDF"
 SCALES = ("states", "cuts", "quantiles")
-# How a person's files are spelt. Unlike their layout, this holds for files of covariates too.
-SPELLING = (
-    "freq",
-    "dayfirst",
-    "overnight",
-    "duplicates",
-    "na_values",
-    "decimal",
-    "sep",
-    "encoding",
-)
+# Options on how values are written. Unlike those on layout, they apply to covariates' files too.
+FORMATS = ("freq", "dayfirst", "overnight", "duplicates", "na_values", "decimal", "sep", "encoding")
 
 
 def saved_fit(path: str) -> "Fit | None":
-    """The fit in a file, if it holds one. Looking must not cost data the import of HDF5."""
+    """The fit in a file, if it holds one. A file of data must not cost the import of HDF5."""
     if path == "-":
         stream: Any = getattr(sys.stdin, "buffer", None)
         if not (hasattr(stream, "peek") and stream.peek(len(_SAVED)).startswith(_SAVED)):
@@ -59,22 +49,17 @@ def saved_fit(path: str) -> "Fit | None":
 
 def _scale(name: str, typed: list[str], convert: Callable[[list[str]], Any]) -> Any:
     found = {series: convert(own) for series, own in values.groups(typed).items()}
-    if None in found and len(found) > 1:
-        raise UsageError(
-            f"{flag(name)} takes one list for all series, or SERIES=LIST for each, not both."
-        )
-    return found.get(None, found)
+    return values.shared_or_named(found, flag(name), "one list for all series, or SERIES=LIST")
 
 
 def _columns(typed: list[str]) -> str | list[str]:
-    names = values.items(typed)
-    return names[0] if len(names) == 1 else names
+    return values.one_or_list(values.items(typed))
 
 
 def _where(typed: list[str]) -> dict[str, Any]:
     # Publishers' labels hold commas, and a space after each tells them from a list.
     found = values.named("--where", typed, "COLUMN=VALUE", comma=",(?! )")
-    return {column: own[0] if len(own) == 1 else own for column, own in found.items()}
+    return {column: values.one_or_list(own) for column, own in found.items()}
 
 
 _CONVERSIONS: dict[str, Callable[[Any], Any]] = {
@@ -132,7 +117,7 @@ def covariate_files(typed: list[str] | None) -> dict[str | None, str]:
 def covariates(
     typed: list[str], reading: Reading, specification: Specification
 ) -> dict[str | None, pd.DataFrame]:
-    options = {k: v for k, v in _arguments(reading).items() if k in (*SPELLING, "unit")}
+    options = {k: v for k, v in _arguments(reading).items() if k in (*FORMATS, "unit")}
     if specification.covariate_columns:
         options["columns"] = values.items(specification.covariate_columns)
     if specification.covariate_time:
@@ -143,11 +128,25 @@ def covariates(
         return {k: read_covariates(path, **options) for k, path in covariate_files(typed).items()}
 
 
-def check_outputs(outputs: dict[str, str | None], *inputs: str | None) -> None:
-    """Each output, by its flag, against the inputs and the other outputs."""
-    used = [path for path in inputs if path is not None]
-    if used.count("-") > 1:
-        raise UsageError("Only one file can come from standard input.")
-    for name, path in outputs.items():
-        streams.check_writable(name, path, used)
-        used += [path] if path else []
+def _real(path: str) -> Path:
+    return Path(os.path.realpath(user_path(path)))
+
+
+def check_writable(flag: str, path: str, inputs: list[str]) -> None:
+    """Refuse now what would otherwise fail after a long fit, or destroy its data."""
+    target = _real(path)
+    if path == "-":
+        cause = "it needs a file, not standard output"
+    elif target.is_dir():
+        cause = "it is a folder"
+    elif not target.parent.is_dir():
+        cause = "its folder does not exist"
+    elif target.exists() and not target.is_file():
+        cause = "it is not an ordinary file"
+    elif not os.access(target.parent, os.W_OK | os.X_OK):
+        cause = "its folder is not writable"
+    elif target in map(_real, inputs):
+        cause = "that would overwrite a file that this command uses"
+    else:
+        return
+    raise UsageError(f"Cannot write {flag} {path}: {cause}.")

@@ -1,35 +1,19 @@
-"""From the model's options, as typed, to the arguments of ``Model``."""
+"""From options, as typed, to the arguments of ``Model`` and of ``Fit.forecast``."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
 import bayespair as bp
 from bayespair.cli import sources, values
+from bayespair.cli.messages import UsageError, flag
 from bayespair.cli.options import Reading, Specification, given, refuse
-from bayespair.cli.streams import UsageError
-from bayespair.cli.wording import flag
 from bayespair.errors import one_of
 from bayespair.panel import Panel
 
 Names = Sequence[str]
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """Makes a model of any panel, so that a backtest can choose anew in every window."""
-
-    arguments: dict[str, Any]
-    auto: bool = False
-    max_order: int | None = None
-    criterion: str = "bic"
-
-    def __call__(self, panel: Panel) -> "bp.Model":
-        model = (bp.auto if self.auto else bp.Model)(panel, **self.arguments)
-        if self.max_order is None:
-            return model
-        return model.select_order(self.max_order, self.criterion)
+Build = Callable[[Panel], Any]
 
 
 def _by_series(found: dict[str | None, Any], names: Names) -> Any:
@@ -44,13 +28,13 @@ def _each(convert: Callable[[list[str]], Any], typed: list[str], names: Names) -
     return _by_series({k: convert(own) for k, own in values.groups(typed).items()}, names)
 
 
-def _order(order: list[str], lags: list[str], names: Names) -> Any:
-    def numbers(name: str, typed: list[str]) -> dict[str | None, Any]:
-        found = values.groups(typed)
-        return {k: [values.whole(name, text) for text in own] for k, own in found.items()}
+def _whole_numbers(option: str, typed: list[str]) -> dict[str | None, Any]:
+    return {k: [values.whole(option, x) for x in own] for k, own in values.groups(typed).items()}
 
-    counts = {k: own[0] if len(own) == 1 else own for k, own in numbers("--order", order).items()}
-    chosen = numbers("--lags", lags)
+
+def _order(order: list[str], lags: list[str], names: Names) -> Any:
+    counts = {k: values.one_or_list(own) for k, own in _whole_numbers("--order", order).items()}
+    chosen = _whole_numbers("--lags", lags)
     if set(counts) & set(chosen):
         raise UsageError("Give --order or --lags for a series, not both.")
     return _by_series(counts | chosen, names)
@@ -76,21 +60,12 @@ def _half_lives(option: str, typed: list[str], names: Names) -> Any:
 
 
 def _covariate_lags(typed: list[str], _: Names) -> Any:
-    found = {
-        name: [values.whole("--covariate-lags", text) for text in own]
-        for name, own in values.groups(typed).items()
-    }
-    if None in found and len(found) > 1:
-        raise UsageError("--covariate-lags takes one list, or COVARIATE=LIST for each, not both.")
-    return found.get(None, found)
-
-
-def _predictors(own: list[str]) -> Any:
-    return own[0] if own == ["own"] else own
+    found = _whole_numbers("--covariate-lags", typed)
+    return values.shared_or_named(found, "--covariate-lags", "one list, or COVARIATE=LIST")
 
 
 def _copula(typed: list[str], names: Names) -> Any:
-    found = {k: own[0] if len(own) == 1 else own for k, own in values.groups(typed).items()}
+    found = {k: values.one_or_list(own) for k, own in values.groups(typed).items()}
     if list(found) == [None]:
         return found[None]
     return {
@@ -128,19 +103,15 @@ def _priors(typed: list[str], _: Names) -> Any:
     return bp.Priors(**settings)
 
 
-def _pairs(typed: list[str], names: Names) -> Any:
-    return [values.pair("--pairs", item, names) for item in values.items(typed)]
-
-
 _CONVERSIONS: dict[str, Callable[[list[str], Names], Any]] = {
     **{k: partial(_each, partial(values.single, flag(k))) for k in ("coding", "link", "margin")},
-    "predictors": partial(_each, _predictors),
+    "predictors": partial(_each, lambda own: "own" if own == ["own"] else own),
     **{k: partial(_switches, flag(k)) for k in ("inertia", "common")},
     **{k: partial(_half_lives, flag(k)) for k in ("memory", "volatility")},
     "scale": partial(_each, list),
     "covariate_lags": _covariate_lags,
     "copula": _copula,
-    "pairs": _pairs,
+    "pairs": lambda typed, names: [values.pair("--pairs", x, names) for x in values.items(typed)],
     "seasonal": _seasonal,
     "priors": _priors,
 }
@@ -164,7 +135,8 @@ def _refuse_idle(specification: Specification) -> None:
             refuse({"max_order": specification.max_order}, "--auto chooses the order")
 
 
-def recipe(specification: Specification, reading: Reading, panel: Panel) -> Recipe:
+def recipe(specification: Specification, reading: Reading, panel: Panel) -> Build:
+    """What makes a model of any panel, so that a backtest can choose anew in every window."""
     _refuse_idle(specification)
     if not panel.units:
         refuse({"unit_effects": specification.unit_effects}, "there is no --unit")
@@ -175,5 +147,38 @@ def recipe(specification: Specification, reading: Reading, panel: Panel) -> Reci
         arguments["order"] = _order(specification.order or [], specification.lags or [], names)
     if files := specification.covariates:
         arguments["covariates"] = sources.covariates(files, reading, specification)
-    choice = specification.max_order, specification.criterion or "bic"
-    return Recipe(arguments, bool(specification.auto), *choice)
+
+    def build(panel: Panel) -> "bp.Model":
+        model = (bp.auto if specification.auto else bp.Model)(panel, **arguments)
+        if specification.max_order is None:
+            return model
+        return model.select_order(specification.max_order, specification.criterion or "bic")
+
+    return build
+
+
+def _paths(option: str, typed: list[str] | None) -> dict[str, Any]:
+    paths = values.named(option, typed or [], "SERIES=STATE")
+    return {k: [x or None for x in own] if own[1:] else own[0] for k, own in paths.items()}
+
+
+def forecast_arguments(
+    method: str,
+    parameters: str | None,
+    ballot: str | None,
+    start: list[str] | None,
+    hold: list[str] | None,
+    known: list[str] | None,
+) -> dict[str, Any]:
+    if method != "joint" and parameters == "posterior":
+        refuse({"parameters": parameters}, f"--method {method} uses point estimates")
+    if method != "vote":
+        refuse({"ballot": ballot}, "there is no --method vote")
+    return given(
+        method=method,
+        parameters=parameters,
+        ballot=ballot,
+        start=values.states("--start", start or []),
+        hold=_paths("--hold", hold),
+        given=_paths("--given", known),
+    )

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from bayespair.cli.streams import UsageError
+from bayespair.cli.messages import UsageError
 
 # A label such as <=5 names nothing.
 _NAMED = re.compile(r'((?:"[^"]*"|[^"=])+)(?<![<>!])=(.*)', re.DOTALL)
@@ -56,6 +56,22 @@ def named(flag: str, given: Iterable[str], form: str, comma: str = ",") -> dict[
     return {name: own for name, own in found.items() if name is not None}
 
 
+def shared_or_named(found: dict[str | None, Any], flag: str, forms: str) -> Any:
+    """From ``groups``: the one list that has no name, or else the lists by name."""
+    if None in found and len(found) > 1:
+        raise UsageError(f"{flag} takes {forms} for each, not both.")
+    return found.get(None, found)
+
+
+def one_or_list(own: list[Any]) -> Any:
+    return own[0] if len(own) == 1 else own
+
+
+def states(flag: str, given: Iterable[str]) -> dict[str, str]:
+    """One state for each series."""
+    return {series: single(flag, own) for series, own in named(flag, given, "SERIES=STATE").items()}
+
+
 def single(flag: str, own: Sequence[str]) -> str:
     if len(own) != 1:
         raise UsageError(f"{flag} takes one value here, not {', '.join(map(repr, own))}.")
@@ -70,15 +86,15 @@ def _converted(flag: str, text: str, kind: Callable[[str], Any], what: str) -> A
 
 
 def whole(flag: str, text: str) -> int:
-    return int(_converted(flag, text, int, "a whole number"))
+    return _converted(flag, text, int, "a whole number")
 
 
 def real(flag: str, text: str) -> float:
-    return float(_converted(flag, text, float, "numbers"))
+    return _converted(flag, text, float, "numbers")
 
 
 def switch(flag: str, text: str) -> bool:
-    return bool(_converted(flag, text.lower(), _SWITCH.__getitem__, "yes or no"))
+    return _converted(flag, text.lower(), _SWITCH.__getitem__, "yes or no")
 
 
 def is_switch(text: str) -> bool:
@@ -95,6 +111,16 @@ def labels(own: Sequence[str]) -> list[Any]:
         if all(text in (str(x), f"{x:g}") for text, x in zip(own, numbers, strict=True)):
             return numbers
     return list(own)
+
+
+def first_window(typed: str) -> int | float | str:
+    """``--start``: a number of rows, their share, or a time."""
+    if typed.isdecimal():
+        return int(typed)
+    try:
+        return float(typed)
+    except ValueError:
+        return typed
 
 
 def pair(flag: str, text: str, names: Sequence[str]) -> tuple[str, str]:

@@ -1,13 +1,11 @@
 """A mistake exits with 2 and one line that names its cause in the command's own terms."""
 
+import os
 import socket
 import sys
 from pathlib import Path
 
 import pytest
-
-import bayespair as bp
-from bayespair.cli import workers
 
 
 def refused(outcome, cause):
@@ -104,8 +102,8 @@ def test_without_dask(run, monkeypatch):
     refused(run("fit panel.csv --scheduler somewhere"), "needs Dask")
 
 
-def test_a_scheduler_that_does_not_answer(run, monkeypatch):
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.3)
+@pytest.mark.slow
+def test_a_scheduler_that_does_not_answer(run):
     with socket.socket() as closed:  # Bound and not listening, so that the port stays ours.
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -116,5 +114,5 @@ def test_ctrl_c_is_quiet(run, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(bp.Model, "fit", interrupted)
-    assert run("fit panel.csv") == (130, "", "")
+    monkeypatch.setattr(os, "fsync", interrupted)  # In mid-fit, as the checkpoint is written.
+    assert run("fit panel.csv --checkpoint kept") == (130, "", "")

@@ -10,7 +10,7 @@ import pytest
 import bayespair as bp
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import whole_number
-from bayespair.cli.wording import translate
+from bayespair.cli.messages import translate
 from bayespair.errors import Mention, Message, hint, option
 
 

@@ -1,5 +1,6 @@
-"""What the library's messages mention, in the command's terms: ``--priors weak``."""
+"""What the command says on standard error, in its own terms: ``--priors weak``."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from bayespair.errors import DataError, Mention, Message, ModelError
 
 #: What stands on the command line for each mention that is not an option.
-TERMS = {
+_TERMS = {
     "fit.summary()": "--show summary",
     "fit.dependence()": "--show dependence",
     "fit.pairs": "--show pairs",
@@ -31,6 +32,10 @@ TERMS = {
 }
 
 
+class UsageError(Exception):
+    """The command line cannot be carried out as typed."""
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
@@ -47,7 +52,7 @@ def _typed(value: Any) -> str:
 def _as_flag(mention: Mention) -> str:
     if mention.value is False:
         return flag(f"no_{mention.name}")
-    name, value = TERMS.get(mention.name, flag(mention.name)), _typed(mention.value)
+    name, value = _TERMS.get(mention.name, flag(mention.name)), _typed(mention.value)
     if mention.value is True or value == "...":
         return name
     # Unquoted, a final point or comma would pass for the sentence's.
@@ -82,3 +87,17 @@ def renamed(**names: str) -> Iterator[None]:
     except (DataError, ModelError) as error:
         error.args = (Message(*map(rename, Message(str(error)).parts)),)
         raise
+
+
+def note(message: str) -> None:
+    # Messages quote users' text. This must not need the data package, which imports pandas.
+    harmless = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
+    print(harmless, file=sys.stderr, flush=True)
+
+
+def warning(message: str) -> None:
+    note(f"warning: {translate(message)}")
+
+
+def error(message: str) -> None:
+    note(f"error: {translate(message)}")
