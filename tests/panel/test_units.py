@@ -15,7 +15,14 @@ from scipy.stats import kendalltau
 import bayespair as bp
 from bayespair import DataError, DataWarning, ModelError, Panel, read
 from bayespair.cli import main
-from bayespair.panel.alignment import continued, future_codes, states_at, unit_numbers
+from bayespair.panel.alignment import (
+    by_cell,
+    continued,
+    future_codes,
+    locate_rows,
+    states_at,
+    unit_numbers,
+)
 from bayespair.panel.panel import conform, from_codes, from_record, to_record, training_window
 from bayespair.readers import read_newer
 from bayespair.readers.writer import write_csv
@@ -295,6 +302,19 @@ def test_paths_for_all_units_or_for_each():
     with pytest.raises(ModelError, match="21 twice for unit 3"):
         future_codes(PANEL, "hold", table.assign(day=21), 2)
     assert unit_numbers(PANEL, ["3", 1.0]).tolist() == [2, 0]
+
+
+@pytest.mark.parametrize("keys", [["id", "day"], ["id"], ["day"]])
+def test_a_covariates_rows_are_found_as_a_merge_finds_them(keys):
+    table = PERSONS[keys].drop_duplicates().sample(frac=0.7, random_state=0)
+    table = table.assign(row=np.arange(len(table)))
+    unit, time = np.random.default_rng(0).integers([3, 20], size=(100, 2)).T
+    cells = pd.DataFrame({"id": unit + 1, "day": time + 1})
+    index = by_cell(PANEL, "covariates", table).index
+    np.testing.assert_array_equal(
+        locate_rows(index, PANEL.units, PANEL.index, unit, time),
+        cells.merge(table, how="left")["row"].fillna(-1),
+    )
 
 
 def test_many_units_stay_legible(tmp_path, capsys):

@@ -23,7 +23,13 @@ from bayespair.panel.alignment.times import (
     rows_before,
     same_times,
 )
-from bayespair.panel.alignment.units import by_cell, locate_cells, unit_numbers, varies_by
+from bayespair.panel.alignment.units import (
+    by_cell,
+    locate_cells,
+    locate_rows,
+    unit_numbers,
+    varies_by,
+)
 
 __all__ = [
     "by_cell",
@@ -39,6 +45,7 @@ __all__ = [
     "keyed",
     "locate",
     "locate_cells",
+    "locate_rows",
     "marked",
     "pair_numbers",
     "refuse_repeats",

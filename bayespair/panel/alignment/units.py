@@ -153,16 +153,26 @@ def varies_by(index: pd.Index) -> Literal["unit", "time", "both"]:
     return "unit" if index.name == _UNIT else "time"
 
 
-def locate_cells(index: pd.Index, units: Sequence[Any], times: pd.Index) -> Array:
-    """Unit by time, each cell's row in a table from `by_cell`, or -1. With no units, `locate`."""
-    if not len(units):
-        return locate(index, times)
-    shape, varies = (len(units), len(times)), varies_by(index)
+def locate_rows(
+    index: pd.Index, units: Sequence[Any], times: pd.Index, unit: Array, time: Array
+) -> Array:
+    """The row of a table from `by_cell` or `by_time` for each of some cells, or -1.
+
+    `unit` and `time` are positions in `units` and `times`, and broadcast together.
+    """
+    unit, time = np.broadcast_arrays(unit, time)
+    varies = varies_by(index) if len(units) else "time"
     if varies == "time":
-        return np.broadcast_to(locate(index, times), shape)
+        return locate(index, times)[time]
     if varies == "unit":
-        return np.broadcast_to(unit_rows(index, units)[:, None], shape)
+        return unit_rows(index, units)[unit]
     (who, labels), (when, known) = (pd.factorize(index.get_level_values(k)) for k in (0, 1))
-    own, at = unit_rows(labels, units)[:, None], locate(known, times)
+    own, at = unit_rows(labels, units)[unit], locate(known, times)[time]
     cells = np.where((own < 0) | (at < 0), -1, own * len(known) + at)
-    return pd.Index(who * len(known) + when).get_indexer(cells.ravel()).reshape(shape)
+    return pd.Index(who * len(known) + when).get_indexer(cells.ravel()).reshape(cells.shape)
+
+
+def locate_cells(index: pd.Index, units: Sequence[Any], times: pd.Index) -> Array:
+    """`locate_rows` for every unit at every time, as (unit, time). With no units, by time."""
+    unit = np.arange(len(units))[:, None] if len(units) else np.zeros(1, int)
+    return locate_rows(index, units, times, unit, np.arange(len(times)))
