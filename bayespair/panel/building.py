@@ -65,9 +65,11 @@ def _warn_of_traits(contents: Contents, optional: list[str], log: Log) -> None:
     """A column such as age describes the units, and is seldom meant as a series."""
     if len(contents.units) < 2:
         return
-    seen = contents.codes >= 0
-    varies = (seen & (contents.codes != contents.codes.max(axis=1, keepdims=True))).any(axis=(0, 1))
-    fixed = ~varies & (seen.sum(axis=1).max(axis=0) > 1)
+    codes, spans, seen = contents.codes, contents.spans, contents.codes >= 0
+    starts, lengths = spans.starts[spans.lengths > 0], spans.lengths[spans.lengths > 0]
+    highest = np.maximum.reduceat(codes, starts).repeat(lengths, axis=0)
+    repeated = np.add.reduceat(seen, starts, dtype=np.int32).max(axis=0) > 1
+    fixed = repeated & ~(seen & (codes != highest)).any(axis=0)
     traits = [name for k, name in enumerate(contents.states) if fixed[k] and name in optional]
     if traits:
         log.warning(

@@ -38,33 +38,33 @@ def encode(
         measurements = np.concatenate([values[name] for name in pooled])
         bins = scales[pooled[0]].quantiles or 0
         cuts |= dict.fromkeys(pooled, scaling.quantile_cuts(measurements, bins))
-    codes = np.empty((*placed.shape, len(scales)), np.int16)
+    codes = np.empty((placed.spans.size, len(scales)), np.int16)
     states: dict[str, tuple[Label, ...]] = {}
     for k, (name, scale) in enumerate(scales.items()):
         column = values[name]
         if name in cuts:
-            scaling.warn_of_measurements(name, column.ravel(), log)
+            scaling.warn_of_measurements(name, column, log)
             states[name] = tuple(range(1, len(cuts[name]) + 2))
-            codes[..., k] = scaling.bin_codes(column, cuts[name])
+            codes[:, k] = scaling.bin_codes(column, cuts[name])
         elif scale.states is not None:
             states[name] = scale.states
-            codes[..., k] = np.nan_to_num(column, nan=-1)
+            codes[:, k] = np.nan_to_num(column, nan=-1)
         else:
             states[name] = scaling.code_states(name, column, placed.cells[name])
-            codes[..., k] = scaling.bin_codes(column, [float(code) for code in states[name]])
+            codes[:, k] = scaling.bin_codes(column, [float(code) for code in states[name]])
     scaling.warn_of_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
     cuts = {name: cuts[name] for name in scales if name in cuts}
-    contents = Contents(
-        codes, placed.index, states, cuts, {name: values[name] for name in cuts}, pooled
-    )
-    return replace(contents, units=placed.units, unit_name=placed.unit_name)
+    measured = {name: values[name] for name in cuts}
+    contents = Contents(placed.spans, codes, placed.index, states, cuts, measured, pooled)
+    return replace(contents, units=placed.units, unit_name=placed.unit_name).trimmed()
 
 
 def recut(held: Contents, stop: int) -> Contents:
     """The same measurements, cut at the quantiles of the rows before `stop`."""
-    past = np.concatenate([held.measurements[name][..., :stop] for name in held.pooled])
+    early = held.during(slice(stop)).measurements
+    past = np.concatenate([early[name] for name in held.pooled])
     cuts = scaling.quantile_cuts(past, len(held.states[held.pooled[0]]))
     codes, names = held.codes.copy(), list(held.states)
     for name in held.pooled:
-        codes[..., names.index(name)] = scaling.bin_codes(held.measurements[name], cuts)
+        codes[:, names.index(name)] = scaling.bin_codes(held.measurements[name], cuts)
     return replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))

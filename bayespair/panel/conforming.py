@@ -15,7 +15,8 @@ from bayespair.panel.layouts import Observations
 from bayespair.panel.options import Spelling
 from bayespair.panel.placement import Placement
 from bayespair.panel.scales import Scale, bin_codes, is_ordered
-from bayespair.panel.units import of_units, unit_key
+from bayespair.panel.spans import Spans
+from bayespair.panel.units import unit_key
 
 
 def conform_contents(held: Contents, found: Observations, spelling: Spelling, log: Log) -> Contents:
@@ -42,17 +43,10 @@ def conform_contents(held: Contents, found: Observations, spelling: Spelling, lo
         raise DataError(f"The panel is {ours}, but the new data is {theirs}.")
     new = encode(placed, place_values(placed, scales), scales, log)
     _warn_of_ranks(new, held, log)
-    codes = _held_over(new, held) if holds else new.codes
     spelt = {unit_key(unit): unit for unit in held.units}
     units = tuple(spelt.get(unit_key(unit), unit) for unit in new.units)
-    return replace(
-        new,
-        codes=codes,
-        units=units,
-        cuts=held.cuts,
-        reading=held.reading,
-        unit_name=held.unit_name,
-    )
+    new = replace(new, units=units, cuts=held.cuts, reading=held.reading, unit_name=held.unit_name)
+    return _held_over(new, held.of_units(units)) if holds else new
 
 
 def _same_series(names: list[str], found: Observations, changes: bool) -> Observations:
@@ -73,29 +67,33 @@ def _same_series(names: list[str], found: Observations, changes: bool) -> Observ
     return replace(found, values=values, rows=rows)
 
 
-def _held_over(new: Contents, held: Contents) -> np.ndarray:
+def _held_over(new: Contents, held: Contents) -> Contents:
     """Until its first change in the newer data, a series stands where the panel left it."""
     try:
-        rows = held.index.get_indexer(new.index, method="ffill")
+        periods = held.index.get_indexer(new.index, method="ffill")
     except (TypeError, ValueError):  # Labels, or another kind of time, do not continue the panel.
-        return new.codes
-    if not len(held.index):
-        return new.codes
-    unchanged = np.maximum.accumulate(new.codes, axis=-2) < 0
-    unchanged &= (rows >= 0)[:, None]
-    standing = held.codes
+        return new
+    fitted, standing = held.spans, held.codes
     if held.units:
         # A unit's values stand from its last fitted row, which may come early, to its last new one.
-        standing = of_units(held.codes, held.units, new.units)
-        seen = np.where(standing >= 0, np.arange(len(held.index))[:, None], 0)
-        standing = np.take_along_axis(standing, np.maximum.accumulate(seen, axis=1), axis=1)
-        listed_rows = new.codes.max(axis=2, keepdims=True) >= 0
-        unchanged &= np.logical_or.accumulate(listed_rows[:, ::-1], axis=1)[:, ::-1]
-    return np.where(unchanged, standing[..., rows, :], new.codes)
+        latest = fitted.latest(standing >= 0)
+        standing = np.where(latest < 0, -1, np.take_along_axis(standing, latest, axis=0))
+    reached = np.maximum.accumulate(periods).searchsorted(fitted.first)
+    first = np.where(fitted.lengths > 0, np.minimum(reached, new.spans.first), new.spans.first)
+    new = new.on(spans := Spans(first, new.spans.stops - first))
+    then = np.minimum(periods[spans.time], fitted.stops[spans.unit] - 1)
+    unchanged = spans.latest(new.codes >= 0) < 0
+    codes = np.where(unchanged, fitted.at(standing, spans.unit, then), new.codes)
+    return replace(new, codes=codes).trimmed()
 
 
-def comparable(held: Contents, other: Contents, labels: pd.DataFrame) -> pd.DataFrame:
-    """Another panel's `labels`, with its measurements in their place where its cuts differ."""
+def comparable(held: Contents, other: Contents) -> pd.DataFrame:
+    """Another panel as a table of labels, or of measurements where its cuts differ."""
+    # A table has only the units and times of its rows, so each unit gets one and the first all.
+    first, lengths = other.spans.first.copy(), np.maximum(other.spans.lengths, 1)
+    first[0], lengths[0] = 0, len(other.index)
+    other = other.on(Spans(first, np.minimum(lengths, len(other.index))))
+    table = other.frame()
     ours = {fold(name): cuts for name, cuts in held.cuts.items()}
     for name, cuts in other.cuts.items():
         if ours.get(fold(name), cuts) != cuts:
@@ -104,8 +102,8 @@ def comparable(held: Contents, other: Contents, labels: pd.DataFrame) -> pd.Data
                     f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
                     f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
                 )
-            labels[name] = other.measurements[name].ravel()
-    return labels
+            table[name] = other.measurements[name]
+    return table
 
 
 def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:

@@ -1,22 +1,34 @@
 """What a panel holds, and its record in a saved fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from bayespair.panel import limits
 from bayespair.panel.options import Reading
 from bayespair.panel.records import index_from_record, index_to_record
 from bayespair.panel.scales import Label
+from bayespair.panel.spans import Spans
+from bayespair.panel.units import row_index, unit_rows
+
+
+def spans_around(units: Sequence[Label], periods: int, unit: np.ndarray, time: np.ndarray) -> Spans:
+    """Each unit's span, from the first to the last of some cells. A sequence has every period."""
+    return Spans.around(len(units), unit, time) if units else Spans.whole(1, periods)
 
 
 @dataclass(frozen=True)
 class Contents:
-    """All that a panel holds. Dicts are keyed by series. With units, arrays have them first."""
+    """All that a panel holds. Dicts are keyed by series, and arrays have a row for each of `spans`.
 
-    codes: np.ndarray
+    A panel's contents are `trimmed`, so that equal panels hold equal arrays.
+    """
+
+    spans: Spans
+    codes: np.ndarray  # (row, series)
     index: pd.Index
     states: dict[str, tuple[Label, ...]]
     cuts: dict[str, tuple[float, ...]] = field(default_factory=dict)
@@ -34,12 +46,93 @@ class Contents:
             return next(iter(self.cuts.values()))
         return None
 
+    def trimmed(self) -> Self:
+        """With each unit's span from its first value to its last, and a sequence's whole."""
+        spans = self.spans
+        if not self.units and spans.size == len(self.index):
+            return self
+        seen = (self.codes >= 0).any(axis=1)
+        return self.on(
+            spans_around(self.units, len(self.index), spans.unit[seen], spans.time[seen])
+        )
+
+    def on(self, spans: Spans) -> Self:
+        """The same values within other spans. Rows that are new are missing."""
+        old = self.spans
+        if np.array_equal(old.first, spans.first) and np.array_equal(old.lengths, spans.lengths):
+            return replace(self, spans=spans)
+        rows = old.rows(spans.unit, spans.time)
+        # Row -1 is the missing one that is appended.
+        codes = np.pad(self.codes, ((0, 1), (0, 0)), constant_values=-1)[rows]
+        measurements = {name: np.append(x, np.nan)[rows] for name, x in self.measurements.items()}
+        return replace(self, spans=spans, codes=codes, measurements=measurements)
+
+    def _take(self, spans: Spans, rows: np.ndarray | slice) -> Self:
+        measurements = {name: values[rows] for name, values in self.measurements.items()}
+        return replace(self, spans=spans, codes=self.codes[rows], measurements=measurements)
+
+    def during(self, periods: slice) -> Self:
+        """Some consecutive periods, by position."""
+        old, index, start = self.spans, self.index[periods], periods.indices(len(self.index))[0]
+        first, stops = (np.clip(ends - start, 0, len(index)) for ends in (old.first, old.stops))
+        spans = Spans(first, stops - first)
+        # A sequence's slice shares its memory.
+        rows = old.rows(spans.unit, spans.time + start) if self.units else periods
+        return replace(self._take(spans, rows), index=index).trimmed()
+
+    def of_series(self, names: Sequence[str]) -> Self:
+        """Some of the series, in the order given."""
+        place = {name: k for k, name in enumerate(self.states)}
+        return replace(
+            self,
+            codes=self.codes[:, [place[name] for name in names]],
+            states={name: self.states[name] for name in names},
+            cuts={name: self.cuts[name] for name in names if name in self.cuts},
+            measurements={n: self.measurements[n] for n in names if n in self.measurements},
+            pooled=tuple(name for name in names if name in self.pooled),
+        ).trimmed()
+
+    def of_units(self, labels: tuple[Label, ...]) -> Self:
+        """The units with these labels, in their order. A label that is no unit gets no rows."""
+        if labels == self.units:
+            return self
+        old, own = self.spans, unit_rows(self.units, labels)
+        spans = Spans(old.first[own] * (own >= 0), old.lengths[own] * (own >= 0))
+        return replace(self._take(spans, old.rows(own[spans.unit], spans.time)), units=labels)
+
+    def on_calendar(self) -> Self:
+        """With every unit at every period, the form in which users get a panel's values."""
+        spans = Spans.whole(self.spans.count, len(self.index))
+        limits.within(
+            spans.size * len(self.states),
+            max(limits.PANEL_CELLS, 2 * self.codes.size),
+            "cells in the panel",
+            "To lay every unit on the whole calendar, select fewer units or periods.",
+        )
+        codes = self.codes
+        if spans.size > len(codes):
+            codes = self.spans.on_calendar(codes, len(self.index)).reshape(spans.size, -1)
+        return replace(self, spans=spans, codes=codes, measurements={})
+
+    def row_index(self) -> pd.Index:
+        """The unit and time of each row, or a sequence's times."""
+        return row_index(self.units, self.unit_name, self.index.view(), self.spans)
+
+    def frame(self) -> pd.DataFrame:
+        """The rows as ordered categoricals of their labels."""
+        columns = {
+            name: pd.Categorical.from_codes(self.codes[:, k].copy(), list(states), ordered=True)
+            for k, (name, states) in enumerate(self.states.items())
+        }
+        return pd.DataFrame(columns, self.row_index())
+
     def to_record(self) -> dict[str, Any]:
         units = {"units": list(self.units), "unit_name": self.unit_name} if self.units else {}
         return units | {
             "names": list(self.states),
             "states": [list(states) for states in self.states.values()],
             "index": index_to_record(self.index),
+            "spans": {"first": self.spans.first.tolist(), "lengths": self.spans.lengths.tolist()},
             "cuts": {name: list(cuts) for name, cuts in self.cuts.items()},
             "pooled": {name: _listed(self.measurements[name]) for name in self.pooled},
             "reading": self.reading.to_record(),
@@ -47,17 +140,28 @@ class Contents:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], codes: Any) -> Self:
+        """A record without spans has every unit at every period, as do codes with three axes."""
+        index, units = index_from_record(record["index"]), tuple(record.get("units", ()))
+        codes, spans = np.array(codes, np.int16), Spans.whole(len(units) or 1, len(index))
+        if "spans" in record:
+            spans = Spans(*(np.array(record["spans"][key], int) for key in ("first", "lengths")))
+        inside = (spans.first >= 0) & (spans.lengths >= 0) & (spans.stops <= len(index))
+        if spans.count != (len(units) or 1) or not inside.all():
+            raise ValueError("the panel's spans do not fit its units and calendar")
+        if codes.ndim == 3:
+            codes = codes[spans.unit, spans.time]
         return cls(
-            np.array(codes, np.int16),
-            index_from_record(record["index"]),
+            spans,
+            codes.reshape(spans.size, len(record["names"])),
+            index,
             dict(zip(record["names"], map(tuple, record["states"]), strict=True)),
             {name: tuple(cuts) for name, cuts in record["cuts"].items()},
-            {name: np.array(values, float) for name, values in record["pooled"].items()},
+            {name: np.array(values, float).ravel() for name, values in record["pooled"].items()},
             tuple(record["pooled"]),
             Reading.from_record(record.get("reading", {})),
-            tuple(record.get("units", ())),
+            units,
             record.get("unit_name", "unit"),
-        )
+        ).trimmed()
 
 
 def _listed(values: np.ndarray) -> Any:

@@ -13,11 +13,12 @@ _SHOWN = 20
 
 
 def describe(held: Contents, log: Log) -> Description:
+    times = held.spans.time[(held.codes >= 0).any(axis=1)]
     return Description(
         layout=log.layout,
         frequency=frequency_name(held.index),
         span=_span(held),
-        gaps=runs(held.index, _observed(held).sum(axis=0) == 0),
+        gaps=runs(held.index, np.bincount(times, minlength=len(held.index)) == 0),
         notes=tuple(log.notes),
         source=log.source,
         format=log.format,
@@ -47,14 +48,9 @@ def as_html(held: Contents, log: Log) -> str:
     )
 
 
-def _observed(held: Contents) -> np.ndarray:
-    """Unit by time, whether any series has a value. An ordinary panel is one unit."""
-    return np.atleast_2d((held.codes >= 0).any(axis=-1))
-
-
 def about_units(held: Contents) -> str:
     """The first units, and how many periods they have values in."""
-    lengths = _observed(held).sum(axis=1)
+    lengths = np.bincount(held.spans.unit[(held.codes >= 0).any(axis=1)], minlength=len(held.units))
     fewest, most = lengths.min(), counted(lengths.max(), "period")
     usual = f"{fewest:,} to {most} (median {np.median(lengths):g})"
     return f"{listed(held.units, 5)}, with values in {usual if np.ptp(lengths) else most} each"
@@ -66,14 +62,15 @@ def _span(held: Contents) -> tuple[str, str] | None:
 
 def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]], list[str]]:
     """A headline, a row for each of the first series, and remarks."""
-    periods, width = held.codes.shape[-2:]
+    periods, width = len(held.index), len(held.states)
     units = f", {counted(len(held.units), 'unit')}" if held.units else ""
     headline = f"Panel of {width} series{units} and {counted(periods, 'period')}"
     if span := _span(held):
         headline += f", {span[0]} to {span[1]} ({frequency_name(held.index)})"
     rows = [("series", "missing", "states (count)")]
     for k, (name, states) in enumerate(list(held.states.items())[:_SHOWN]):
-        missing, *counts = np.bincount(held.codes[..., k].ravel() + 1, minlength=len(states) + 1)
+        counts = np.bincount(held.codes[:, k] + 1, minlength=len(states) + 1)[1:]
+        missing = held.spans.count * periods - counts.sum()
         scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
         rows.append((printable(name), str(missing), printable(scale)))
     remarks = [f"... and {width - _SHOWN:,} more series"] if width > _SHOWN else []

@@ -22,7 +22,7 @@ from bayespair.panel.layouts import Observations, arrange
 from bayespair.panel.options import Choice, Reading, Scaling, Spelling
 from bayespair.panel.scales import Label
 from bayespair.panel.spans import Spans
-from bayespair.panel.units import cell_index, known_rows, with_index_units
+from bayespair.panel.units import known_rows, with_index_units
 
 
 class Panel:
@@ -107,7 +107,8 @@ class Panel:
     2
     """
 
-    __slots__ = ("_contents", "_log")
+    __slots__ = ("_codes", "_contents", "_log")
+    _codes: np.ndarray  # on the calendar, once a user has asked for them
     _contents: Contents
     _log: Log
 
@@ -217,7 +218,13 @@ class Panel:
             Each state's position on its series' scale. With units the shape is (unit, time,
             series), and a unit is missing outside its own span.
         """
-        return self._contents.codes
+        if not hasattr(self, "_codes"):
+            codes = self._contents.on_calendar().codes
+            if self.units:
+                codes = codes.reshape(len(self.units), len(self), len(self.names))
+            codes.flags.writeable = False
+            object.__setattr__(self, "_codes", codes)
+        return self._codes
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -228,8 +235,9 @@ class Panel:
         pandas.DataFrame
             Time by series, or (unit, time) by series. It is a copy.
         """
-        ranks = np.where(self.codes < 0, np.nan, self.codes + 1.0)
-        return pd.DataFrame(ranks.reshape(-1, len(self.names)), self._rows(), list(self.names))
+        whole = self._contents.on_calendar()
+        ranks = np.where(whole.codes < 0, np.nan, whole.codes + 1.0)
+        return pd.DataFrame(ranks, whole.row_index(), list(self.names))
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -240,17 +248,7 @@ class Panel:
         pandas.DataFrame
             Time by series, or (unit, time) by series. It is a copy.
         """
-        columns = {
-            name: pd.Categorical.from_codes(
-                self.codes[..., k].flatten(), list(states), ordered=True
-            )
-            for k, (name, states) in enumerate(self._contents.states.items())
-        }
-        return pd.DataFrame(columns, self._rows())
-
-    def _rows(self) -> pd.Index:
-        held = self._contents
-        return cell_index(held.units, held.unit_name, self.index) if held.units else self.index
+        return self._contents.on_calendar().frame()
 
     def select(self, units: Any) -> Self:
         """Some of the units, on the same calendar and scales.
@@ -282,18 +280,12 @@ class Panel:
         labels = tuple(held.units[row] for row in rows)
         if len(set(labels)) < max(len(labels), 1):
             raise DataError(f"Select one or more units, each once, not {listed(labels) or 'none'}.")
-        picked, reading = rows[0] if single else rows, held.reading
+        some, reading = held.of_units(labels), held.reading
         if single:
             # Of a newer table with all the units, this one's rows are read.
             where = {**(reading.choice.where or {}), held.unit_name: [str(labels[0])]}
             reading = replace(reading, choice=replace(reading.choice, unit=None, where=where))
-        some = replace(
-            held,
-            codes=held.codes[picked],
-            measurements={name: values[picked] for name, values in held.measurements.items()},
-            reading=reading,
-            units=() if single else labels,
-        )
+            some = replace(some, units=(), reading=reading).trimmed()
         return self._of(some, self._log)
 
     def kendall(self, lag: int = 0) -> pd.DataFrame:
@@ -326,14 +318,13 @@ class Panel:
         """
         if not isinstance(lag, Integral) or lag < 0:
             raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")
-        width, size = len(self.names), max(map(len, self.states.values()))
-        now = self.codes[..., lag:, :].reshape(-1, width).T
-        earlier = self.codes[..., : max(len(self) - lag, 0), :].reshape(-1, width).T
-        tau = [tau_b(series, earlier, size) for series in now]
+        (spans, codes), size = stacked(self), max(map(len, self.states.values()))
+        earlier = spans.shifted(codes, min(int(lag), len(self))).T
+        tau = [tau_b(series, earlier, size) for series in codes.T]
         return pd.DataFrame(tau, list(self.names), list(self.names))
 
     def __len__(self) -> int:
-        return int(self.codes.shape[-2])
+        return len(self._contents.index)
 
     def __getitem__(self, key: slice | Sequence[str]) -> Self:
         """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series.
@@ -360,19 +351,7 @@ class Panel:
             raise DataError(
                 f"A panel needs at least two series, each once, not {listed(key) or 'none'}."
             )
-        held, names = self._contents, [self.names[k] for k in positions]
-        picked = Contents(
-            held.codes[..., positions],
-            held.index,
-            {name: held.states[name] for name in names},
-            {name: held.cuts[name] for name in names if name in held.cuts},
-            {name: held.measurements[name] for name in names if name in held.measurements},
-            tuple(name for name in names if name in held.pooled),
-            held.reading,
-            held.units,
-            held.unit_name,
-        )
-        return self._of(picked, self._log)
+        return self._of(self._contents.of_series([self.names[k] for k in positions]), self._log)
 
     def _during(self, rows: slice) -> Self:
         if rows.step not in (None, 1):
@@ -380,25 +359,24 @@ class Panel:
         held = self._contents
         if not all(end is None or isinstance(end, Integral) for end in (rows.start, rows.stop)):
             rows = held.index.slice_indexer(rows.start, rows.stop)
-        measurements = {name: values[..., rows] for name, values in held.measurements.items()}
-        cut = replace(
-            held, codes=held.codes[..., rows, :], index=held.index[rows], measurements=measurements
-        )
-        return self._of(cut, self._log)
+        return self._of(held.during(rows), self._log)
 
     def __eq__(self, other: object) -> bool:
         """Whether the same series have the same labels at the same times, however they got them."""
         if not isinstance(other, Panel):
             return NotImplemented
+        ours, theirs = self._contents, other._contents
         return (
             list(self.states.items()) == list(other.states.items())
             and self.units == other.units
             and _same_times(self.index, other.index)
-            and np.array_equal(self.codes, other.codes)
+            and np.array_equal(ours.spans.first, theirs.spans.first)
+            and np.array_equal(ours.spans.lengths, theirs.spans.lengths)
+            and np.array_equal(ours.codes, theirs.codes)
         )
 
     def __hash__(self) -> int:
-        return hash((self.names, self.codes.tobytes()))
+        return hash((self.names, self._contents.codes.tobytes()))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Panel cannot be changed. Make a new one from panel.frame.")
@@ -444,8 +422,10 @@ def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any, units:
     scales = [states[name] for name in names] if isinstance(states, Mapping) else states
     labels = {name: tuple(map(plain, own)) for name, own in zip(names, scales, strict=True)}
     index = index if isinstance(index, pd.Index) else pd.Index(index)
-    contents = Contents(np.array(codes, np.int16), index, labels, units=tuple(map(plain, units)))
-    return Panel._of(contents, Log())
+    units = tuple(map(plain, units))
+    spans = Spans.whole(len(units) or 1, len(index))
+    rows = np.array(codes, np.int16).reshape(spans.size, len(labels))
+    return Panel._of(Contents(spans, rows, index, labels, units=units).trimmed(), Log())
 
 
 def conform(panel: Panel, data: Any) -> Panel:
@@ -458,7 +438,7 @@ def conform(panel: Panel, data: Any) -> Panel:
     held, log = panel._contents, Log()
     if isinstance(data, Panel):
         # It has been read already, by options of its own.
-        frame = comparable(held, data._contents, data.frame)
+        frame = comparable(held, data._contents)
         choice, spelling = Choice(unit=frame.index.names[0] if data.units else None), Spelling()
     else:
         frame, spelling = as_frame(data), held.reading.spelling
@@ -512,7 +492,7 @@ def to_record(panel: Panel) -> dict[str, Any]:
 
 
 def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
-    """The inverse of `to_record`."""
+    """The inverse of `to_record`, given the codes of `stacked` or those of `Panel.codes`."""
     return Panel._of(Contents.from_record(record, codes), Log.from_record(record["log"]))
 
 
@@ -527,15 +507,10 @@ def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
     A unit's span runs from its first value to its last. A sequence is one unit, whose span is the
     whole calendar.
     """
-    if not panel.units:
-        return Spans.whole(1, len(panel)), panel.codes
-    spans = Spans.around(len(panel.units), *np.nonzero((panel.codes >= 0).any(axis=2)))
-    return spans, panel.codes[spans.unit, spans.time]
+    return panel._contents.spans, panel._contents.codes
 
 
 def with_codes(panel: Panel, spans: Spans, codes: np.ndarray) -> Panel:
     """A panel of the same series, scales, units and calendar, with other rows."""
-    dense = spans.on_calendar(codes, len(panel))
-    return from_codes(
-        dense if panel.units else dense[0], panel.names, panel.states, panel.index, panel.units
-    )
+    held = Contents(spans, np.array(codes, np.int16), panel.index, panel.states, units=panel.units)
+    return Panel._of(held.trimmed(), Log())

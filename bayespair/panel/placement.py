@@ -9,6 +9,7 @@ from bayespair.errors import DataError, hint
 from bayespair.panel import limits
 from bayespair.panel.calendars import place, runs, time_label, to_times
 from bayespair.panel.cells import Cells, interpret
+from bayespair.panel.contents import spans_around
 from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, listed, lookalikes, quoted
 from bayespair.panel.layouts import Observations
@@ -35,11 +36,13 @@ class Placement:
         self._merged = self._dropped = self._held = 0
         self.units, self.unit_name = found.units, found.choice.unit or "unit"
         self._who = np.zeros(len(found.when), np.intp) if found.who is None else found.who
+        chosen = np.zeros(len(found.when), bool)
+        for rows in found.rows.values():
+            chosen[rows] = True
         # Only the times of the chosen series count towards the span. A list of changes, though,
         # vouches for every series up to its last date.
         used = np.full(len(found.times), self._holds)
-        for rows in found.rows.values():
-            used[found.when[rows]] = True
+        used[found.when[chosen]] = True
         self._given = found.times if used.all() else found.times[used]
         self._time_of_row = used.cumsum()[found.when] - 1
         self.diary: Diary | None = None
@@ -49,15 +52,14 @@ class Placement:
         calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
         self._row = rows[self._time_of_row]
-        self.shape = (len(self.units), len(calendar)) if self.units else (len(calendar),)
-        # A series is laid out with its units one after another, each over the whole calendar.
-        self._size = int(np.prod(self.shape))
-        self._slot = self._who * len(calendar) + self._row if self.units else self._row
-        if self.units:
-            way_out = "If the units start at different times, number the periods within each."
-            limits.within(
-                self._size * len(found.values), limits.PANEL_CELLS, "cells in the panel", way_out
-            )
+        self.spans = spans_around(self.units, len(calendar), self._who[chosen], self._row[chosen])
+        limits.within(
+            self.spans.size * len(found.values),
+            limits.PANEL_CELLS,
+            "cells in the panel",
+            "Use fewer series, units or periods.",
+        )
+        self._slot = (self.spans.starts - self.spans.first)[self._who] + self._row
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
         self.mixing = mixed_sources(found.others, found.rows, self._who) if self._holds else ""
         if self.mixing:
@@ -65,7 +67,7 @@ class Placement:
         if self._holds:
             self._report_lookalikes()
         else:
-            self._report_gaps(rows)
+            self._report_gaps(rows, self._slot[chosen])
         columns = list(found.values.values())
         cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
         self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
@@ -102,7 +104,7 @@ class Placement:
             log.note("Sorted by time.")
         return calendar, rows
 
-    def _report_gaps(self, rows: np.ndarray) -> None:
+    def _report_gaps(self, rows: np.ndarray, slots: np.ndarray) -> None:
         skipped = ~self._nights
         skipped[rows] = False
         sparse = self._is_sparse()
@@ -120,7 +122,7 @@ class Placement:
         elif sparse:
             self._log.warning("Most periods of each series have no row, and are missing. " + _HOLD)
         if self.units:
-            self._report_unit_gaps()
+            self._report_unit_gaps(slots)
         counts = {name: len(own) for name, own in self._found.rows.items()}
         fewest = min(3, 0.2 * np.median(list(counts.values())))
         rare = [name for name, count in counts.items() if count <= fewest]
@@ -129,29 +131,17 @@ class Placement:
                 f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
             )
 
-    @cached_property
-    def _listed(self) -> np.ndarray:
-        """The periods for which each unit has a row."""
-        listed = np.zeros(self._size, bool)
-        for lines in self._found.rows.values():
-            listed[self._slot[lines[self._row[lines] >= 0]]] = True
-        return listed.reshape(self.shape)
-
-    @cached_property
-    def _ended(self) -> np.ndarray:
-        """The periods after each unit's last row."""
-        return ~np.logical_or.accumulate(self._listed[..., ::-1], axis=-1)[..., ::-1]
-
-    def _report_unit_gaps(self) -> None:
-        started = np.logical_or.accumulate(self._listed, axis=-1)
-        skipped = started & ~self._ended & ~self._listed & ~self._nights
+    def _report_unit_gaps(self, slots: np.ndarray) -> None:
+        spans, present = self.spans, np.zeros(self.spans.size, bool)
+        present[slots] = True
+        skipped = ~present & ~self._nights[spans.time]
         if not skipped.any():
             return
         found = (
-            f"Within {counted(skipped.any(axis=1).sum(), 'unit')} the data skips "
+            f"Within {counted(len(np.unique(spans.unit[skipped])), 'unit')} the data skips "
             f"{counted(skipped.sum(), 'period')}, kept as missing rows."
         )
-        if (self._listed[:, 1:] & self._listed[:, :-1]).any():
+        if (present[1:] & present[:-1] & (spans.age[1:] > 0)).any():
             self._log.note(found)
         else:
             self._log.warning(
@@ -199,14 +189,13 @@ class Placement:
         return self._who * len(times) + ranks[self._time_of_row]
 
     def put(self, name: str, readings: np.ndarray) -> np.ndarray:
-        """One value for each period (and unit), from one for each of the series' cells."""
+        """One value for each row of the spans, from one for each of the series' cells."""
         cells = np.flatnonzero(~np.isnan(readings))
-        column = np.full(self._size, np.nan)
+        column = np.full(self.spans.size, np.nan)
         column[self._slot[self._found.rows[name][cells]]] = readings[cells]
         closing = column
         if len(cells) > np.count_nonzero(~np.isnan(column)):
             column, closing = self._merge(name, cells, readings)
-        column = column.reshape(self.shape)
         return self._hold(name, column, closing) if self._holds else column
 
     def _merge(
@@ -222,7 +211,7 @@ class Placement:
             clashes = np.flatnonzero((np.diff(slots) == 0) & (np.diff(values) != 0))
             if len(clashes):
                 raise self._conflict(name, *cells[clashes[0] : clashes[0] + 2])
-        opening, closing = np.full((2, self._size), np.nan)
+        opening, closing = np.full((2, self.spans.size), np.nan)
         for column, end in ((opening, "first"), (closing, "last")):
             kept = ~pd.Index(rows).duplicated(end)
             column[rows[kept]] = values[kept]
@@ -233,16 +222,14 @@ class Placement:
         return column, closing
 
     def _hold(self, name: str, column: np.ndarray, closing: np.ndarray) -> np.ndarray:
-        standing = pd.DataFrame(closing.reshape(-1, len(self.index)).T).ffill().to_numpy().T
-        held = np.where(np.isnan(column), standing.reshape(self.shape), column)
-        held[..., self._nights] = np.nan
-        if self.units:
-            held[self._ended] = np.nan
+        standing = np.append(closing, np.nan)[self.spans.latest(~np.isnan(closing))]
+        held = np.where(np.isnan(column), standing, column)
+        held[self._nights[self.spans.time]] = np.nan
         filled = np.isnan(column) & ~np.isnan(held)
         self._held += int(filled.sum())
         cells = self.cells[name]
         coded = np.flatnonzero(cells.spread(cells.declared) == 1)
-        coded = coded[filled.ravel()[self._slot[self._found.rows[name][coded]]]]
+        coded = coded[filled[self._slot[self._found.rows[name][coded]]]]
         if len(coded):
             self._log.warning(
                 f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "

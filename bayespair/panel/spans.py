@@ -33,6 +33,10 @@ class Spans:
         first = np.minimum(first, stops)
         return cls(first, stops - first)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The cached arrays are larger than the codes, and need not travel to other processes.
+        return Spans, (self.first, self.lengths)
+
     @property
     def count(self) -> int:
         """The number of units."""

@@ -16,6 +16,7 @@ from bayespair.panel.labels import fold, listed, lookalikes, plain, quoted, seve
 from bayespair.panel.options import Choice
 from bayespair.panel.restarts import counts_time
 from bayespair.panel.scales import Label
+from bayespair.panel.spans import Spans
 from bayespair.panel.timecolumns import find_time, holds_dates, is_counter, is_unit_name, sample
 from bayespair.panel.times import YEAR
 
@@ -52,10 +53,19 @@ def of_units(codes: np.ndarray, units: Iterable[Any], labels: Iterable[Any]) -> 
     return picked
 
 
-def cell_index(units: Sequence[Label], name: str, times: pd.Index) -> pd.MultiIndex:
-    """Every unit at every time."""
-    names = [name, "time" if times.name is None else times.name]
-    return pd.MultiIndex.from_product([pd.Index(list(units)), times], names=names)
+def row_index(units: Sequence[Label], name: str, times: pd.Index, spans: Spans) -> pd.Index:
+    """The unit and time of each row of some spans, or a sequence's times."""
+    if not units:
+        return times
+    # Each label is factorized once, and not once for each of its rows.
+    who = pd.MultiIndex.from_arrays([pd.Index(list(units))])
+    when = pd.MultiIndex.from_arrays([times])
+    return pd.MultiIndex(
+        [who.levels[0], when.levels[0]],
+        [who.codes[0][spans.unit], when.codes[0][spans.time]],
+        names=[name, "time" if times.name is None else times.name],
+        verify_integrity=False,
+    )
 
 
 def units_of(

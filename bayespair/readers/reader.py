@@ -14,9 +14,9 @@ from bayespair.panel.description import Log
 from bayespair.panel.labels import counted, quoted
 from bayespair.panel.layouts import Observations, arrange
 from bayespair.panel.options import Choice, Scaling, Spelling
-from bayespair.panel.panel import Panel, following, from_observations, how_read
+from bayespair.panel.panel import Panel, following, from_observations, how_read, stacked
 from bayespair.panel.placement import Placement
-from bayespair.panel.units import cell_index
+from bayespair.panel.units import row_index
 from bayespair.readers.files import Format, Table, open_table
 from bayespair.readers.labelled import as_asked
 
@@ -169,14 +169,15 @@ def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
         states = {name: panel.states.get(name) for name in found.values}
         found = as_asked(found, table.scales, Scaling(states), spelling.na_values, table.log)
         newer = following(panel, found, replace(spelling, semicolons=table.semicolons), table.log)
-        if (newer.codes < 0).all():
+        if (stacked(newer)[1] < 0).all():
             raise DataError("Every value is missing.")
     return _up_to_last_value(newer, table)
 
 
 def _up_to_last_value(panel: Panel, table: Table) -> Panel:
     """Publishers list periods that are still to come, and a forecast must start from the data."""
-    stop = int(np.nonzero((panel.codes >= 0).any(axis=-1))[-1].max()) + 1
+    spans, codes = stacked(panel)
+    stop = int(spans.time[(codes >= 0).any(axis=1)].max()) + 1
     if stop < len(panel):
         table.log.warning(
             f"Left out {counted(len(panel) - stop, 'period')} with no values at the end, "
@@ -237,13 +238,10 @@ def read_covariates(
         )
         found = as_asked(found, table.scales, Scaling(), spelling.na_values, Log())
         placed = Placement(found, spelling, table.log)
-        index = placed.index
-        if found.units:
-            index = cell_index(found.units, placed.unit_name, index)
-            index = index if found.timed or len(placed.index) > 1 else index.droplevel(1)
-        frame = pd.DataFrame(
-            {name: _covariate(name, placed).ravel() for name in found.values}, index
-        )
+        index = row_index(found.units, placed.unit_name, placed.index, placed.spans)
+        if found.units and not found.timed and len(placed.index) == 1:
+            index = index.droplevel(1)
+        frame = pd.DataFrame({name: _covariate(name, placed) for name in found.values}, index)
     table.issue_warnings(list(frame.columns))
     return frame
 

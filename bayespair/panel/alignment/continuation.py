@@ -10,13 +10,13 @@ from bayespair.base.arrays import Array
 from bayespair.errors import DataError, DataWarning, warn
 from bayespair.panel import limits
 from bayespair.panel.alignment.times import locate
+from bayespair.panel.contents import Contents, spans_around
 from bayespair.panel.conversion import kind_of_time
 from bayespair.panel.frames import is_table
 from bayespair.panel.frequencies import frequency_name
 from bayespair.panel.labels import counted, quoted
 from bayespair.panel.panel import Panel, conform
 from bayespair.panel.spacing import has_step, rows_on, stretch, time_label
-from bayespair.panel.units import of_units
 
 # Data that differs in more of the values that it shares with the fit is no revision of them.
 _REVISED = 0.1
@@ -36,44 +36,43 @@ def continued(
     """
     newer = _conformed(panel, data, "The data")
     start = _first_row(panel, newer, depth)
-    fitted = of_units(panel.codes, panel.units, newer.units) if panel.units else panel.codes
-    follows = _compare(panel, fitted, newer, start, timed and not isinstance(data, Panel))
-    if panel.units and follows:
-        newer = _with_earlier_rows(fitted, newer, start)
-    if start <= 0:
+    new, fitted = newer._contents, panel._contents.of_units(newer.units)
+    follows = _compare(fitted, new, start, timed and not isinstance(data, Panel))
+    own_start = start + np.where(new.spans.lengths > 0, new.spans.first, len(newer))
+    earlier = fitted.spans.time < own_start[fitted.spans.unit]
+    if start <= 0 and not (follows and earlier.any()):
         return newer, slice(0, len(newer))
-    stop, skipped = start + len(newer), max(start - len(panel), 0)
+    # The result's calendar starts with the earlier of the two.
+    own = slice(max(start, 0), max(start, 0) + len(newer))
+    unit = np.append(fitted.spans.unit[earlier], new.spans.unit)
+    time = np.append(fitted.spans.time[earlier] - min(start, 0), new.spans.time + own.start)
+    spans = spans_around(new.units, own.stop, unit, time)
     way_out = "Check the times of the data, which starts long after the fitted panel."
-    limits.within(stop, limits.PERIODS, "periods", way_out)
-    limits.within(
-        stop * newer.codes.size // len(newer), limits.PANEL_CELLS, "cells in the panel", way_out
-    )
-    if has_step(panel.index) and panel.index.dtype.kind != "f":
-        index = stretch(panel.index, 0, stop)
+    limits.within(own.stop, limits.PERIODS, "periods", way_out)
+    limits.within(spans.size * len(new.states), limits.PANEL_CELLS, "cells in the panel", way_out)
+    index = _joined_calendar(panel.index, newer.index, start, depth)
+    codes = np.full((spans.size, len(new.states)), -1, np.int16)
+    codes[spans.rows(unit, time)] = np.concatenate([fitted.codes[earlier], new.codes])
+    whole = replace(new, spans=spans, codes=codes, index=index, measurements={})
+    return Panel._of(whole.trimmed(), newer._log), own
+
+
+def _joined_calendar(fitted: pd.Index, newer: pd.Index, start: int, depth: float) -> pd.Index:
+    """The fitted calendar up to its row `start`, and then the newer one."""
+    if start <= 0:
+        return newer
+    if has_step(fitted) and fitted.dtype.kind != "f":
+        index = stretch(fitted, 0, start + len(newer))
     else:
-        index = stretch(panel.index, 0, start).append(newer.index)
-    if skipped and depth > 1:
+        index = stretch(fitted, 0, start).append(newer)
+    if start > len(fitted) and depth > 1:
         warn(
             f"The data starts at {time_label(index[start])}, and the fitted panel ends at "
-            f"{time_label(panel.index[-1])}. The {counted(skipped, 'period')} between them count "
-            "as missing, so lags that reach there are filled in. Give those rows too.",
+            f"{time_label(fitted[-1])}. The {counted(start - len(fitted), 'period')} between them "
+            "count as missing, so lags that reach there are filled in. Give those rows too.",
             DataWarning,
         )
-    missing = np.full((*fitted.shape[:-2], skipped, len(panel.names)), -1, fitted.dtype)
-    codes = np.concatenate([fitted[..., :start, :], missing, newer.codes], axis=-2)
-    whole = replace(newer._contents, codes=codes, index=index, measurements={})
-    return Panel._of(whole, newer._log), slice(start, stop)
-
-
-def _with_earlier_rows(fitted: Array, newer: Panel, start: int) -> Panel:
-    """Give a unit whose newer rows start later than the others' its fitted rows until then."""
-    first, stop = max(start, 0), min(start + len(newer), fitted.shape[1])
-    if first >= stop:
-        return newer
-    codes, shared = newer.codes.copy(), slice(first - start, stop - start)
-    started = np.logical_or.accumulate((codes >= 0).any(axis=2, keepdims=True), axis=1)
-    np.copyto(codes[:, shared], fitted[:, first:stop], where=~started[:, shared])
-    return Panel._of(replace(newer._contents, codes=codes, measurements={}), newer._log)
+    return index
 
 
 def states_at(panel: Panel, what: str, data: Any, times: pd.Index) -> Array:
@@ -92,8 +91,9 @@ def states_at(panel: Panel, what: str, data: Any, times: pd.Index) -> Array:
     if (rows < 0).all():
         first, last = (time_label(times[i]) for i in (0, -1))
         raise DataError(f"{what} has none of the forecast's periods, {first} to {last}.")
-    codes = of_units(later.codes, later.units, panel.units) if panel.units else later.codes
-    return np.where(rows[:, None] < 0, -1, codes[..., rows, :])
+    held = later._contents.of_units(panel.units)
+    codes = held.spans.at(held.codes, np.arange(held.spans.count)[:, None], rows)
+    return codes if panel.units else codes[0]
 
 
 def _conformed(panel: Panel, data: Any, what: str) -> Panel:
@@ -144,31 +144,31 @@ def _first_row(panel: Panel, newer: Panel, depth: float) -> int:
     return start
 
 
-def _compare(panel: Panel, fitted: Array, newer: Panel, start: int, timed: bool) -> bool:
+def _compare(fitted: Contents, newer: Contents, start: int, timed: bool) -> bool:
     """Question newer data that differs from the fitted rows. False if it is another history."""
-    first, stop = max(start, 0), min(start + len(newer), len(panel))
-    if first >= stop:
-        return True
-    ours, theirs = fitted[..., first:stop, :], newer.codes[..., first - start : stop - start, :]
+    unit, time = newer.spans.unit, newer.spans.time + start
+    ours, theirs = fitted.spans.at(fitted.codes, unit, time), newer.codes
     shared = (ours >= 0) & (theirs >= 0)
     differs = shared & (ours != theirs)
     if not differs.any():
         return True
-    row, *unit, series = np.argwhere(np.moveaxis(differs, -2, 0))[0]
-    whose = f" in unit {quoted(newer.units[unit[0]])}" if unit else ""
+    rows, columns = np.nonzero(differs)
+    first = np.argmin(time[rows])
+    row, name = rows[first], list(fitted.states)[columns[first]]
+    whose = f" in unit {quoted(newer.units[unit[row]])}" if newer.units else ""
     found = (
         f"The data differs from the fitted panel in {differs.sum():,} of the {shared.sum():,} "
-        f"values that both have, first for {quoted(panel.names[series])} at "
-        f"{time_label(panel.index[first + row])}{whose}."
+        f"values that both have, first for {quoted(name)} at "
+        f"{time_label(fitted.index[time[row]])}{whose}."
     )
-    if first + row == len(panel) - 1 or differs.sum() <= max(_REVISED * shared.sum(), 1):
+    if time[row] == len(fitted.index) - 1 or differs.sum() <= max(_REVISED * shared.sum(), 1):
         warn(f"{found} They are taken as revisions, and replace the fitted values.", DataWarning)
         return True
     way_out = "If the rows are newer, give them the times that follow the fitted ones."
     renumbered = newer.index.dtype.kind in "iu" and newer.index[0] == 0
     if start > 0:
         raise DataError(f"{found} {way_out} If they replace fitted rows, give the whole panel.")
-    if timed and renumbered and len(newer) != len(panel):
+    if timed and renumbered and len(newer.index) != len(fitted.index):
         raise DataError(
             f"{found} Its row numbers would set its seasons, trend and covariates. {way_out} If it "
             "is another history of the same times, pass it as a Panel."

@@ -28,7 +28,7 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
     table by unit and time, or by unit alone, or a dict of paths by unit, sets only the units that
     it names.
     """
-    codes = np.full((*panel.codes.shape[:-2], horizon, len(panel.names)), -1)
+    codes = np.full((len(panel.units) or 1, horizon, len(panel.names)), -1)
     if is_table(paths):
         paths = (cell_indexed if panel.units else indexed)(panel, paths, panel.names)
     for name, path in by_series(what, paths).items():
@@ -44,7 +44,7 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
         else:
             steps = _coded(panel, name, _by_step(panel, what, name, path, horizon))
             codes[..., : len(steps), series] = steps
-    return codes
+    return codes if panel.units else codes[0]
 
 
 def _coded(panel: Panel, name: str, labels: Iterable[Any]) -> list[int]:
