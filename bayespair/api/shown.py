@@ -6,7 +6,7 @@ from bayespair.display import notebook
 from bayespair.display.blocks import Block
 from bayespair.errors import DataError
 from bayespair.panel import Panel
-from bayespair.panel.frames import is_table
+from bayespair.tables.frames import is_table
 
 Plain = TypeVar("Plain")
 

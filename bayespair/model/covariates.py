@@ -23,10 +23,10 @@ from bayespair.panel.alignment import (
     series_number,
     varies_by,
 )
-from bayespair.panel.conversion import kind_of_time
-from bayespair.panel.frames import is_table
+from bayespair.panel.calendars import kind_of_time
 from bayespair.panel.labels import listed, several
 from bayespair.panel.spacing import has_step, stretch
+from bayespair.tables.frames import is_table
 
 __all__ = ["Column", "Covariates", "Frames", "aligned"]
 

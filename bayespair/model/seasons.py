@@ -12,8 +12,7 @@ from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint, one_of
 from bayespair.panel import Panel
-from bayespair.panel.frequencies import working_days
-from bayespair.panel.spacing import has_step, rows_on, step_of
+from bayespair.panel.spacing import has_step, rows_on, step_of, working_days
 
 _DAYS = {"day": 1.0, "week": 7.0, "year": 365.25}
 _LONGEST = 1e15  # Beyond this, floats no longer tell one period from the next.

@@ -1,7 +1,8 @@
 """The :class:`Panel`, with its scales and calendar."""
 
 from bayespair.panel.calendars import time_index
-from bayespair.panel.labels import printable
 from bayespair.panel.panel import Panel
+from bayespair.tables import limits
+from bayespair.tables.labels import printable
 
-__all__ = ["Panel", "printable", "time_index"]
+__all__ = ["Panel", "limits", "printable", "time_index"]

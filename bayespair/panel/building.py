@@ -1,25 +1,23 @@
-"""From the observations of a table to the contents of a new panel."""
+"""From a table's observations to a panel's contents: a new panel's, or more of one that exists."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel.cells import Cells, matches
-from bayespair.panel.coding import encode, place_values
+from bayespair.panel import scales as scaling
 from bayespair.panel.contents import Contents
-from bayespair.panel.description import Log
-from bayespair.panel.labels import by_series, fold, listed
-from bayespair.panel.layouts import Observations
-from bayespair.panel.options import Reading, Scaling, Spelling
 from bayespair.panel.placement import Placement
-from bayespair.panel.scales import Scale, declare, is_boolean
-from bayespair.panel.timecolumns import CLOCK
-from bayespair.panel.times import spelled_as_time
-
-_REMARKS = re.compile(r"(.*[ _])?(remark|note|comment|footnote|flag|source|description)s?")
+from bayespair.panel.scales import Scale, bin_codes, declare
+from bayespair.panel.spacing import frequency_name
+from bayespair.panel.spans import Spans
+from bayespair.tables.cells import is_ordered
+from bayespair.tables.columns import is_remarks
+from bayespair.tables.labels import Label, by_series, find, fold, listed, quoted, unit_key
+from bayespair.tables.layouts import Observations
+from bayespair.tables.reading import Log, Reading, Scaling, Spelling
 
 
 def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -> Contents:
@@ -41,7 +39,9 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
         )
     optional = _not_named(found, scaling)
     if log.layout == "wide":
-        remarks = [name for name in optional if _is_remarks(name, placed.cells[name], scales[name])]
+        remarks = [
+            name for name in optional if is_remarks(name, placed.cells[name], scales[name].states)
+        ]
         if remarks and len(scales) - len(remarks) >= 2:
             log.warning(
                 f"Left out {listed(remarks)}, with remarks or other text in place of states. "
@@ -87,24 +87,6 @@ def _not_named(found: Observations, scaling: Scaling) -> list[str]:
     return [] if found.picked else [name for name in names if name not in named]
 
 
-def _is_remarks(name: str, cells: Cells, scale: Scale) -> bool:
-    """Whether a column is text that cannot be a series, unlike a few labels that recur."""
-    words = cells.words
-    if not len(words) or is_boolean(cells):
-        return False
-    texts = [str(word) for word in cells.distinct[words]]
-    if {fold(text) for text in texts} & {fold(state) for state in scale.states or ()}:
-        return False
-    if _REMARKS.fullmatch(fold(name)):
-        return True
-    filled = np.count_nonzero(np.isin(cells.codes, words))
-    free_text = len(words) == 1 or len(words) > max(0.5 * filled, 10)
-    times = (spelled_as_time(texts) | matches(texts, CLOCK)).all()
-    return bool(
-        np.isnan(cells.numbers).all() and (free_text or times or filled < len(cells.codes) / 2)
-    )
-
-
 def _without_empty(
     values: dict[str, np.ndarray], optional: list[str], log: Log
 ) -> dict[str, np.ndarray]:
@@ -118,3 +100,164 @@ def _without_empty(
     if empty:
         log.warning(f"Left out {listed(empty)}, in which every value is missing.")
     return {name: column for name, column in values.items() if name not in empty}
+
+
+def place_values(placed: Placement, scales: dict[str, Scale]) -> dict[str, np.ndarray]:
+    """Each series on the calendar: its places among the declared states, or else its numbers."""
+    try:
+        scaling.refuse_unordered(placed.cells, scales)
+        values = {
+            name: placed.put(
+                name, scaling.readings(name, placed.cells[name], scale, placed.when(name))
+            )
+            for name, scale in scales.items()
+        }
+    except DataError as error:  # Each source may have a scale of its own.
+        raise DataError(str(error) + (" " + placed.mixing) * bool(placed.mixing)) from None
+    placed.report_changes()
+    return values
+
+
+def encode(
+    placed: Placement, values: dict[str, np.ndarray], scales: dict[str, Scale], log: Log
+) -> Contents:
+    """Code the values of every series."""
+    pooled = tuple(name for name, scale in scales.items() if scale.quantiles)
+    cuts = {name: scale.cuts for name, scale in scales.items() if scale.cuts}
+    if pooled:
+        measurements = np.concatenate([values[name] for name in pooled])
+        bins = scales[pooled[0]].quantiles or 0
+        cuts |= dict.fromkeys(pooled, scaling.quantile_cuts(measurements, bins))
+    codes = np.empty((placed.spans.size, len(scales)), np.int16)
+    states: dict[str, tuple[Label, ...]] = {}
+    for k, (name, scale) in enumerate(scales.items()):
+        column = values[name]
+        if name in cuts:
+            scaling.warn_of_measurements(name, column, log)
+            states[name] = tuple(range(1, len(cuts[name]) + 2))
+            codes[:, k] = scaling.bin_codes(column, cuts[name])
+        elif scale.states is not None:
+            states[name] = scale.states
+            codes[:, k] = np.nan_to_num(column, nan=-1)
+        else:
+            states[name] = scaling.code_states(name, column, placed.cells[name])
+            codes[:, k] = scaling.bin_codes(column, [float(code) for code in states[name]])
+    scaling.warn_of_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
+    cuts = {name: cuts[name] for name in scales if name in cuts}
+    measured = {name: values[name] for name in cuts}
+    contents = Contents(placed.spans, codes, placed.index, states, cuts, measured, pooled)
+    return replace(contents, units=placed.units, unit_name=placed.unit_name).trimmed()
+
+
+def recut(held: Contents, stop: int) -> Contents:
+    """The same measurements, cut at the quantiles of the rows before `stop`."""
+    early = held.during(slice(stop)).measurements
+    past = np.concatenate([early[name] for name in held.pooled])
+    cuts = scaling.quantile_cuts(past, len(held.states[held.pooled[0]]))
+    codes, names = held.codes.copy(), list(held.states)
+    for name in held.pooled:
+        codes[:, names.index(name)] = scaling.bin_codes(held.measurements[name], cuts)
+    return replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))
+
+
+def conform_contents(held: Contents, found: Observations, spelling: Spelling, log: Log) -> Contents:
+    """Observations as more of `held`. Unlike a new panel's, a series may be empty or constant."""
+    if held.units and not found.units:
+        raise DataError(
+            f"The panel has units, such as {quoted(held.units[0])}, but the data names none. Give "
+            f"it a column {quoted(held.unit_name)}, or index it by unit and time."
+        )
+    if found.units and not held.units:
+        raise DataError("The data has units, but the panel has none. Give the rows of one unit.")
+    holds = spelling.fill == "hold"
+    found = _same_series(list(held.states), found, changes=holds and log.layout == "long")
+    scales = {
+        name: Scale(cuts=held.cuts[name])
+        if name in held.cuts and not is_ordered(column)
+        else Scale(held.states[name])
+        for name, column in found.values.items()
+    }
+    placed = Placement(found, spelling, log, like=held.index)
+    indexes = held.index, placed.index
+    ours, theirs = map(frequency_name, indexes)
+    if all(getattr(index, "freq", None) for index in indexes) and ours != theirs:
+        raise DataError(f"The panel is {ours}, but the new data is {theirs}.")
+    new = encode(placed, place_values(placed, scales), scales, log)
+    _warn_of_ranks(new, held, log)
+    spelt = {unit_key(unit): unit for unit in held.units}
+    units = tuple(spelt.get(unit_key(unit), unit) for unit in new.units)
+    new = replace(new, units=units, cuts=held.cuts, reading=held.reading, unit_name=held.unit_name)
+    return _held_over(new, held.of_units(units)) if holds else new
+
+
+def _same_series(names: list[str], found: Observations, changes: bool) -> Observations:
+    """The panel's series in its order. A list of `changes` need not mention each of them."""
+    offered = {fold(name) for name in found.values}
+    absent = [name for name in names if fold(name) not in offered]
+    if absent and (not changes or absent == names):
+        raise DataError(
+            f"The data lacks the series {listed(absent)}. It has {listed(found.offered)}."
+        )
+    values = dict.fromkeys(names, pd.Series([], dtype=object))
+    rows = dict.fromkeys(names, np.empty(0, int))
+    given = list(found.values)
+    for name in names:
+        if name not in absent:
+            theirs = given[find("series", name, given)]
+            values[name], rows[name] = found.values[theirs], found.rows[theirs]
+    return replace(found, values=values, rows=rows)
+
+
+def _held_over(new: Contents, held: Contents) -> Contents:
+    """Until its first change in the newer data, a series stands where the panel left it."""
+    try:
+        periods = held.index.get_indexer(new.index, method="ffill")
+    except (TypeError, ValueError):  # Labels, or another kind of time, do not continue the panel.
+        return new
+    fitted, standing = held.spans, held.codes
+    if held.units:
+        # A unit's values stand from its last fitted row, which may come early, to its last new one.
+        latest = fitted.latest(standing >= 0)
+        standing = np.where(latest < 0, -1, np.take_along_axis(standing, latest, axis=0))
+    reached = np.maximum.accumulate(periods).searchsorted(fitted.first)
+    first = np.where(fitted.lengths > 0, np.minimum(reached, new.spans.first), new.spans.first)
+    new = new.on(spans := Spans(first, new.spans.stops - first))
+    then = np.minimum(periods[spans.time], fitted.stops[spans.unit] - 1)
+    unchanged = spans.latest(new.codes >= 0) < 0
+    codes = np.where(unchanged, fitted.at(standing, spans.unit, then), new.codes)
+    return replace(new, codes=codes).trimmed()
+
+
+def comparable(held: Contents, other: Contents) -> pd.DataFrame:
+    """Another panel as a table of labels, or of measurements where its cuts differ."""
+    # A table has only the units and times of its rows, so each unit gets one and the first all.
+    first, lengths = other.spans.first.copy(), np.maximum(other.spans.lengths, 1)
+    first[0], lengths[0] = 0, len(other.index)
+    other = other.on(Spans(first, np.minimum(lengths, len(other.index))))
+    table = other.frame()
+    ours = {fold(name): cuts for name, cuts in held.cuts.items()}
+    for name, cuts in other.cuts.items():
+        if ours.get(fold(name), cuts) != cuts:
+            if name not in other.measurements:
+                raise DataError(
+                    f"Series {quoted(name)} was cut at {listed(cuts)}, but the panel at "
+                    f"{listed(ours[fold(name)])}. Give the measurements, or use the same cuts."
+                )
+            table[name] = other.measurements[name]
+    return table
+
+
+def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
+    """Warn when what should be measurements looks like the states that they were cut into."""
+    suspects = []
+    for name, values in new.measurements.items():
+        seen, states = values[~np.isnan(values)], held.states[name]
+        if not np.isin(seen, states).all():
+            return
+        if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
+            suspects.append(name)
+    if suspects:
+        log.warning(
+            f"The new values of {listed(suspects)} look like states, but were cut as measurements. "
+            "If they are states, pass them as a Panel or as ordered categoricals."
+        )

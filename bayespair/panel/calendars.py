@@ -1,24 +1,38 @@
-"""Putting times on a regular calendar."""
+"""Putting times on a regular calendar, and writing them as that calendar does."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.cells import factorize
-from bayespair.panel.conversion import convert
-from bayespair.panel.description import Gap, Log
-from bayespair.panel.frequencies import CLOCK_UNITS, floor, frequency_name, parse_frequency
-from bayespair.panel.spacing import date_range, date_step, future, periods_spanned, time_label
-from bayespair.panel.times import is_label, parse_times
-
-__all__ = ["frequency_name", "future", "place", "runs", "time_index", "time_label", "to_times"]
+from bayespair.errors import DataError, DataWarning, hint, warn
+from bayespair.panel.spacing import (
+    CLOCK_UNITS,
+    date_range,
+    date_step,
+    floor,
+    frequency_name,
+    has_step,
+    month_step,
+    parse_frequency,
+    periods_spanned,
+    spanning,
+    step_of,
+    time_label,
+)
+from bayespair.tables import limits
+from bayespair.tables.cells import factorize
+from bayespair.tables.reading import Log
+from bayespair.tables.times import is_label, parse_times
 
 # A calendar that is emptier than this comes from a mistyped time, not from skipped periods.
 _SPARSEST = 0.05
+
+_PERIODS = {"daily": "D", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+_EASTMOST = pd.Timedelta(hours=14)
 
 
 def time_index(
@@ -172,9 +186,167 @@ def _check_size(times: pd.Index, periods: int, width: int, stated: bool) -> None
     limits.within(periods * width, limits.PANEL_CELLS, "cells in the panel", "Use fewer series.")
 
 
-def runs(index: pd.Index, absent: np.ndarray) -> tuple[Gap, ...]:
-    """The runs of absent rows."""
-    edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
-    starts, stops = edges[::2], edges[1::2]
-    ends = zip(index[starts], index[stops - 1], (stops - starts).tolist(), strict=True)
-    return tuple(Gap(time_label(first), time_label(last), n) for first, last, n in ends)
+def place_changes(
+    times: pd.Index, width: int, freq: str | None, like: pd.Index | None, continues: bool
+) -> tuple[pd.Index, np.ndarray]:
+    """As `place`, for times that are as far apart as they like, and so do not show their step.
+
+    Changes that continue the panel with the index `like` fill the periods since its end.
+    """
+    if continues and like is not None and len(like) and _comes_after(times, like):
+        calendar, rows = place_changes(times.insert(0, like[-1]), width, freq, like, False)
+        return calendar[1:], rows[1:] - 1
+    if freq is not None or not (isinstance(times, pd.PeriodIndex) or times.dtype.kind in "iu"):
+        return place(times, width, freq, like)
+    periods = isinstance(times, pd.PeriodIndex)
+    counts = times.asi8 if periods else times.to_numpy(np.int64)
+    gaps = np.unique(np.diff(np.unique(counts)))
+    if like is not None or (len(gaps) == 1 and len(times) > 3):
+        step = times.freq.n if periods else getattr(like, "step", gaps[0] if len(gaps) else 1)
+    else:
+        step = 1
+    first, last = int(counts.min()), int(counts.max())
+    limits.within((last - first) // step + 1, limits.PERIODS, "periods", "Use a shorter span.")
+    every = pd.RangeIndex(first, last + 1, step)
+    if periods:
+        times = pd.PeriodIndex.from_ordinals(counts, freq=times.freq.base * step)
+        every = pd.PeriodIndex.from_ordinals(every, freq=times.freq)
+    calendar, rows = place(times.append(every), width, None, like)
+    return calendar, rows[: len(times)]
+
+
+def _comes_after(times: pd.Index, index: pd.Index) -> bool:
+    try:
+        return bool(times.min() > index[-1])
+    except (TypeError, ValueError):  # Another kind of time, which the caller refuses.
+        return False
+
+
+def kind_of_time(times: pd.Index) -> str:
+    """What an index holds, in words. Only times of one kind can be compared."""
+    if isinstance(times, pd.PeriodIndex):
+        return "periods of " + re.sub("^([MQY])E", r"\1", times.freq.base.freqstr)
+    if isinstance(times, pd.DatetimeIndex):
+        return "dates" if times.tz is None else "dates with a time zone"
+    if isinstance(times, pd.TimedeltaIndex):
+        return "durations"
+    return "labels" if is_label(times) else "numbers"
+
+
+def convert(times: pd.Index, like: pd.Index) -> pd.Index:
+    """Times as the calendar `like` writes them. Where that is not clear, they stay as they are."""
+    if not len(times) or not len(like):
+        return times
+    if isinstance(like, pd.PeriodIndex | pd.DatetimeIndex) and _are_years(times):
+        if frequency_name(like) != "yearly":
+            return times
+        times = pd.PeriodIndex.from_ordinals(times.to_numpy(np.int64) - 1970, freq="Y")
+    if isinstance(like, pd.PeriodIndex):
+        return _to_periods(times, like)
+    if isinstance(like, pd.DatetimeIndex):
+        return _to_dates(times, like)
+    if _are_years(like) and times.dtype == pd.PeriodDtype("Y"):
+        return pd.Index(times.asi8 + 1970)
+    return times.astype(float) if like.dtype.kind == "f" and times.dtype.kind in "iu" else times
+
+
+def _are_years(times: pd.Index) -> bool:
+    return times.dtype.kind in "iu" and times.min() >= 1000 and times.max() < 3000
+
+
+def _to_periods(times: pd.Index, like: pd.PeriodIndex) -> pd.Index:
+    unit = like.freq.base
+    if isinstance(times, pd.DatetimeIndex):
+        times = _local_clock(times, unit).to_period(unit)
+    if isinstance(times, pd.PeriodIndex) and times.freq.base == unit:
+        return pd.PeriodIndex.from_ordinals(times.asi8, freq=like.freq)
+    return times
+
+
+def _local_clock(times: pd.DatetimeIndex, unit: offsets.BaseOffset | str) -> pd.DatetimeIndex:
+    """Times without their zone, with a warning if they may be another zone's midnights."""
+    local = times.tz_localize(None)
+    if times.tz is None:
+        return local
+    midnights = local.ceil("D")
+    elsewhere = midnights - times.tz_convert(None) <= _EASTMOST
+    if elsewhere.all() and (midnights.to_period(unit) != local.to_period(unit)).all():
+        warn(
+            f"Times such as {time_label(times[0])} are put in periods by their own clock, but "
+            "further east each is midnight of the next period. Give them in the zone that is "
+            "meant, and drop it with tz_localize(None).",
+            DataWarning,
+        )
+    return local
+
+
+def _to_dates(times: pd.Index, like: pd.DatetimeIndex) -> pd.Index:
+    if not isinstance(times, pd.PeriodIndex | pd.DatetimeIndex):
+        return times
+    if has_step(like) and like.freq is None:
+        like = pd.DatetimeIndex(like, freq=step_of(like))
+    if isinstance(times, pd.PeriodIndex):
+        days = times.freq == offsets.Day() and isinstance(like.freq, offsets.BusinessDay)
+        same_step = frequency_name(times) == frequency_name(like)
+        return _dates_within(times, like) if days or same_step else times
+    zoned = times.tz is not None and like.tz is not None
+    moved = times.tz_convert(like.tz) if zoned else times
+    unit = _period_unit(like)
+    if unit is None or ((moved.tz is None) == (like.tz is None) and _on_step(moved, like)):
+        return moved
+    # A midnight names a day, in whichever zone. Any other time is an instant.
+    for reading in (times, moved) if times.is_normalized else (moved, times):
+        if _one_for_each(reading.tz_localize(None), like, unit):
+            local = _local_clock(reading, unit) if like.tz is None else reading.tz_localize(None)
+            return _dates_within(local.to_period(unit), like)
+    return moved
+
+
+def _period_unit(like: pd.DatetimeIndex) -> str | None:
+    """The periods that a calendar's dates stand for: days, months, quarters or years."""
+    if isinstance(like.freq, offsets.BusinessDay) and like.freq.n == 1:
+        return "D"
+    return _PERIODS.get(frequency_name(like))
+
+
+def _clock(times: pd.DatetimeIndex) -> pd.TimedeltaIndex:
+    local = times.tz_localize(None)
+    return local - local.normalize()
+
+
+def _on_step(times: pd.DatetimeIndex, like: pd.DatetimeIndex) -> bool:
+    if (_clock(times) != _clock(like[:1])[0]).any():
+        return False
+    return _period_unit(like) == "D" or bool(times.isin(spanning(like, times)[0]).all())
+
+
+def _one_for_each(times: pd.DatetimeIndex, like: pd.DatetimeIndex, unit: str) -> bool:
+    """Whether dates stand for the calendar's periods, and only mark them at another point."""
+    times = times.unique().sort_values()
+    if not times.to_period(unit).is_unique:
+        return False
+    if unit == "D":
+        return True
+    if len(times) > 1 and month_step(times) is None:
+        return False
+    if unit == "M":
+        return True
+    # A quarter that is marked in its middle month may be a fiscal one.
+    months = 3 if unit == "Q" else 12
+    marks = [set(dates.month % months) for dates in (times, like)]
+    return all(own in ({0}, {1}) for own in marks)
+
+
+def _dates_within(periods: pd.PeriodIndex, like: pd.DatetimeIndex) -> pd.Index:
+    """The calendar's date in each period."""
+    local = like[:1].tz_localize(None)
+    if _period_unit(like) in ("M", "Q", "Y"):
+        ends = periods.start_time.append(periods.end_time.normalize())
+        ends = ends.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
+        grid = spanning(like, ends)[0]
+        rows = grid.tz_localize(None).to_period(periods.freq.base).asi8.searchsorted(periods.asi8)
+        return grid[np.minimum(rows, len(grid) - 1)]
+    dates = periods.start_time + (local[0] - local.to_period(periods.freq)[0].start_time)
+    if _period_unit(like) is None and isinstance(like.freq, offsets.Tick):
+        return dates  # Without a zone, an hour of the clock names no instant.
+    return dates.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")

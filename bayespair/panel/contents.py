@@ -1,18 +1,20 @@
 """What a panel holds, and its record in a saved fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import timedelta, timezone
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.tseries import offsets
+from pandas.tseries.frequencies import to_offset
 
-from bayespair.panel import limits
-from bayespair.panel.options import Reading
-from bayespair.panel.records import index_from_record, index_to_record
-from bayespair.panel.scales import Label
+from bayespair.errors import DataError, hint, one_of
 from bayespair.panel.spans import Spans
-from bayespair.panel.units import row_index, unit_rows
+from bayespair.tables import limits
+from bayespair.tables.labels import Label, plain, unit_key
+from bayespair.tables.reading import Reading
 
 
 def spans_around(units: Sequence[Label], periods: int, unit: np.ndarray, time: np.ndarray) -> Spans:
@@ -166,3 +168,131 @@ class Contents:
 
 def _listed(values: np.ndarray) -> Any:
     return np.where(np.isnan(values), np.array(None), values).tolist()
+
+
+def unit_rows(units: Iterable[Any], labels: Iterable[Any]) -> np.ndarray:
+    """Each label's position among the units, or -1."""
+    places = {unit_key(unit): place for place, unit in enumerate(units)}
+    return np.array([places.get(unit_key(label), -1) for label in labels], np.intp)
+
+
+def known_rows(units: Sequence[Label], labels: Sequence[Any]) -> np.ndarray:
+    """`unit_rows`, refusing a label that is no unit."""
+    if not units:
+        raise DataError(
+            hint("The panel has no units. To read a table that has some, pass `unit=`.")
+        )
+    rows = unit_rows(units, labels)
+    if (rows < 0).any():
+        one_of("unit", plain(labels[int(np.argmax(rows < 0))]), units, DataError)
+    return rows
+
+
+def of_units(codes: np.ndarray, units: Iterable[Any], labels: Iterable[Any]) -> np.ndarray:
+    """The codes of some units, by label. One that is not among `units` has only missing ones."""
+    rows = unit_rows(units, labels)
+    picked = codes[rows]
+    picked[rows < 0] = -1
+    return picked
+
+
+def row_index(units: Sequence[Label], name: str, times: pd.Index, spans: Spans) -> pd.Index:
+    """The unit and time of each row of some spans, or a sequence's times."""
+    if not units:
+        return times
+    # Each label is factorized once, and not once for each of its rows.
+    who = pd.MultiIndex.from_arrays([pd.Index(list(units))])
+    when = pd.MultiIndex.from_arrays([times])
+    return pd.MultiIndex(
+        [who.levels[0], when.levels[0]],
+        [who.codes[0][spans.unit], when.codes[0][spans.time]],
+        names=[name, "time" if times.name is None else times.name],
+        verify_integrity=False,
+    )
+
+
+def describe_step(step: Any) -> Any:
+    """A JSON value that rebuilds a pandas offset, or None if none does."""
+    if type(step) is offsets.DateOffset:
+        whole = all(type(count) is int for count in step.kwds.values())
+        return {"n": step.n, **step.kwds} if whole else None
+    if type(step) is offsets.CustomBusinessDay:
+        return {"n": step.n, "weekmask": step.weekmask, "holidays": list(map(str, step.holidays))}
+    try:
+        return step.freqstr if step is not None and to_offset(step.freqstr) == step else None
+    except ValueError:
+        return None
+
+
+def _step(record: Any) -> Any:
+    if isinstance(record, dict):
+        return (offsets.CustomBusinessDay if "holidays" in record else offsets.DateOffset)(**record)
+    return record
+
+
+def _describe_zone(zone: Any) -> str | float | None:
+    if zone is None:
+        return None
+    if zone.utcoffset(None) is not None and not hasattr(zone, "key"):
+        return zone.utcoffset(None).total_seconds()
+    if hasattr(zone, "_filename"):
+        # A dateutil zone knows only the file that it came from.
+        return "dateutil/" + zone._filename.split("zoneinfo/")[-1]
+    return str(zone) if hasattr(zone, "key") or hasattr(zone, "zone") else "UTC"
+
+
+def index_to_record(index: pd.Index) -> dict[str, Any]:
+    """Everything about an index, in JSON's types."""
+    record: dict[str, Any] = {"name": None if index.name is None else plain(index.name)}
+    if isinstance(index, pd.RangeIndex):
+        return record | {"kind": "range", "range": [index.start, index.stop, index.step]}
+    if isinstance(index, pd.PeriodIndex):
+        return record | {"kind": "period", "values": index.asi8.tolist(), "freq": index.freqstr}
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return record | {
+            "kind": "datetime" if isinstance(index, pd.DatetimeIndex) else "duration",
+            "values": index.asi8.tolist(),
+            "unit": index.unit,
+            "freq": describe_step(index.freq),
+            "zone": _describe_zone(getattr(index, "tz", None)),
+        }
+    if isinstance(index, pd.CategoricalIndex):
+        return record | {
+            "kind": "categorical",
+            "values": index.codes.tolist(),
+            "categories": index_to_record(index.categories),
+            "ordered": bool(index.ordered),
+        }
+    if isinstance(index, pd.IntervalIndex):
+        ends = [index_to_record(index.left), index_to_record(index.right)]
+        return record | {"kind": "interval", "ends": ends, "closed": index.closed}
+    return record | {"kind": "plain", "values": list(map(plain, index)), "dtype": str(index.dtype)}
+
+
+def index_from_record(record: dict[str, Any]) -> pd.Index:
+    """The inverse of `index_to_record`."""
+    kind, values = record["kind"], record.get("values")
+    if kind == "range":
+        index = pd.RangeIndex(*record["range"])
+    elif kind == "period":
+        index = pd.PeriodIndex.from_ordinals(np.array(values, np.int64), freq=record["freq"])
+    elif kind == "duration":
+        index = pd.TimedeltaIndex(np.array(values, f"m8[{record['unit']}]"), freq=record["freq"])
+    elif kind == "datetime":
+        index, zone = pd.DatetimeIndex(np.array(values, f"M8[{record['unit']}]")), record["zone"]
+        if zone is not None:
+            zone = zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
+            index = index.tz_localize("UTC").tz_convert(zone)
+        index = pd.DatetimeIndex(index, freq=_step(record["freq"]))
+    elif kind == "categorical":
+        categories = index_from_record(record["categories"])
+        index = pd.CategoricalIndex(
+            pd.Categorical.from_codes(values, categories, record["ordered"])
+        )
+    elif kind == "interval":
+        index = pd.IntervalIndex.from_arrays(
+            *map(index_from_record, record["ends"]), record["closed"]
+        )
+    else:
+        index = pd.Index(values, dtype=record["dtype"])
+    return index.rename(record["name"])

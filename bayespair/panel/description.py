@@ -1,10 +1,17 @@
-"""The account of what was understood, skipped or merged on the way to a panel."""
+"""A panel at a glance: in a terminal, in a notebook, and as a record of what was understood."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from html import escape
 
-from bayespair.errors import DataWarning, warn
+import numpy as np
+import pandas as pd
+
+from bayespair.panel.contents import Contents
+from bayespair.panel.spacing import frequency_name, time_label
+from bayespair.tables.labels import counted, listed, printable
+from bayespair.tables.reading import Log
+
+_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -38,34 +45,78 @@ class Description:
     warnings: tuple[str, ...] = ()
 
 
-@dataclass
-class Log:
-    """Gathers notes while reading. Warnings wait, so that a reading that is dropped gives none."""
+def runs(index: pd.Index, absent: np.ndarray) -> tuple[Gap, ...]:
+    """The runs of absent rows."""
+    edges = np.flatnonzero(np.diff(absent, prepend=False, append=False))
+    starts, stops = edges[::2], edges[1::2]
+    ends = zip(index[starts], index[stops - 1], (stops - starts).tolist(), strict=True)
+    return tuple(Gap(time_label(first), time_label(last), n) for first, last, n in ends)
 
-    layout: str = "wide"
-    source: str | None = None
-    format: str | None = None
-    encoding: str | None = None
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    dayfirst: bool | None = None  # as the dates settled it
 
-    def note(self, message: str) -> None:
-        self.notes.append(message)
+def describe(held: Contents, log: Log) -> Description:
+    times = held.spans.time[(held.codes >= 0).any(axis=1)]
+    return Description(
+        layout=log.layout,
+        frequency=frequency_name(held.index),
+        span=_span(held),
+        gaps=runs(held.index, np.bincount(times, minlength=len(held.index)) == 0),
+        notes=tuple(log.notes),
+        source=log.source,
+        format=log.format,
+        encoding=log.encoding,
+        warnings=tuple(log.warnings),
+    )
 
-    def warning(self, message: str) -> None:
-        self.notes.append(message)
-        self.warnings.append(message)
 
-    def issue_warnings(self) -> None:
-        for message in self.warnings:
-            warn(message, DataWarning)
+def as_text(held: Contents, log: Log) -> str:
+    headline, rows, remarks = _overview(held, log)
+    width = max(len(name) for name, _, _ in rows)
+    lines = [f"  {name:<{width}}  {missing:>7}  {scale}" for name, missing, scale in rows]
+    return "\n".join([headline, *lines, *remarks])
 
-    def to_record(self) -> dict[str, Any]:
-        """The account in JSON's types, under the keys of the saved format."""
-        kept = ("layout", "source", "format", "encoding", "notes")
-        return {key: getattr(self, key) for key in kept} | {"doubts": self.warnings}
 
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**{"warnings" if key == "doubts" else key: record[key] for key in record})
+def as_html(held: Contents, log: Log) -> str:
+    headline, rows, remarks = _overview(held, log)
+    style = "text-align:left;padding:0.25em 0.5em"
+    body = "".join(
+        "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
+        for tag, row in zip(["th"] + ["td"] * len(rows), rows, strict=False)
+    )
+    # These classes keep a notebook from typesetting what lies between two dollar signs.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(headline)}</strong></p>'
+        f"<table>{body}</table><p>{'<br>'.join(map(escape, remarks))}</p></div>"
+    )
+
+
+def about_units(held: Contents) -> str:
+    """The first units, and how many periods they have values in."""
+    lengths = np.bincount(held.spans.unit[(held.codes >= 0).any(axis=1)], minlength=len(held.units))
+    fewest, most = lengths.min(), counted(int(lengths.max()), "period")
+    usual = f"{fewest:,} to {most} (median {np.median(lengths):g})"
+    return f"{listed(held.units, 5)}, with values in {usual if np.ptp(lengths) else most} each"
+
+
+def _span(held: Contents) -> tuple[str, str] | None:
+    return (time_label(held.index[0]), time_label(held.index[-1])) if len(held.index) else None
+
+
+def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]], list[str]]:
+    """A headline, a row for each of the first series, and remarks."""
+    periods, width = len(held.index), len(held.states)
+    units = f", {counted(len(held.units), 'unit')}" if held.units else ""
+    headline = f"Panel of {width} series{units} and {counted(periods, 'period')}"
+    if span := _span(held):
+        headline += f", {span[0]} to {span[1]} ({frequency_name(held.index)})"
+    rows = [("series", "missing", "states (count)")]
+    for k, (name, states) in enumerate(list(held.states.items())[:_SHOWN]):
+        counts = np.bincount(held.codes[:, k] + 1, minlength=len(states) + 1)[1:]
+        missing = held.spans.count * periods - counts.sum()
+        scale = " < ".join(f"{state} ({n})" for state, n in zip(states, counts, strict=True))
+        rows.append((printable(name), str(missing), printable(scale)))
+    remarks = [f"... and {width - _SHOWN:,} more series"] if width > _SHOWN else []
+    if held.units:
+        remarks.append(printable(f"Units: {about_units(held)}."))
+    if held.common_cuts:
+        remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in held.common_cuts) + ".")
+    return headline, rows, remarks + [printable(note) for note in log.notes]

@@ -9,20 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.panel import calendars, overview
-from bayespair.panel.building import build
-from bayespair.panel.coding import recut
-from bayespair.panel.conforming import comparable, conform_contents
-from bayespair.panel.contents import Contents
-from bayespair.panel.description import Description, Log
-from bayespair.panel.frames import as_frame
+from bayespair.panel import description, spacing
+from bayespair.panel.building import build, comparable, conform_contents, recut
+from bayespair.panel.contents import Contents, known_rows
+from bayespair.panel.description import Description
 from bayespair.panel.kendall import tau_b
-from bayespair.panel.labels import find, listed, plain, several
-from bayespair.panel.layouts import Observations, arrange
-from bayespair.panel.options import Choice, Reading, Scaling, Spelling
-from bayespair.panel.scales import Label
 from bayespair.panel.spans import Spans
-from bayespair.panel.units import known_rows, with_index_units
+from bayespair.tables.frames import as_frame
+from bayespair.tables.labels import Label, find, listed, plain, several
+from bayespair.tables.layouts import Observations, arrange
+from bayespair.tables.reading import Choice, Log, Reading, Scaling, Spelling
+from bayespair.tables.units import with_index_units
 
 
 class Panel:
@@ -397,13 +394,13 @@ class Panel:
         pandas.Index
             Of the same kind as `index`. Labels, which have no next, become +1, +2, ...
         """
-        return calendars.future(self._contents.index, n)
+        return spacing.future(self._contents.index, n)
 
     def __repr__(self) -> str:
-        return overview.as_text(self._contents, self._log)
+        return description.as_text(self._contents, self._log)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self._contents, self._log)
+        return description.as_html(self._contents, self._log)
 
 
 def _same_times(first: pd.Index, second: pd.Index) -> bool:
@@ -474,7 +471,7 @@ def unit_name(panel: Panel) -> str:
 
 def about_units(panel: Panel) -> str:
     """The first units, and their lengths, in words."""
-    return overview.about_units(panel._contents)
+    return description.about_units(panel._contents)
 
 
 def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:
@@ -498,7 +495,7 @@ def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
 
 def describe(panel: Panel) -> Description:
     """What was understood of the data."""
-    return overview.describe(panel._contents, panel._log)
+    return description.describe(panel._contents, panel._log)
 
 
 def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:

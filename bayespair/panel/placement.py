@@ -1,24 +1,26 @@
 """Observations onto one calendar: sorted, with gaps filled and repeats merged."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.calendars import place, runs, time_label, to_times
-from bayespair.panel.cells import Cells, interpret
-from bayespair.panel.contents import spans_around
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, listed, lookalikes, quoted
-from bayespair.panel.layouts import Observations
-from bayespair.panel.options import Spelling
-from bayespair.panel.prompts import Diary, number_prompts
-from bayespair.panel.records import describe_step
-from bayespair.panel.restarts import as_unit, mixed_sources, restart_error, unit_column, unit_hint
-from bayespair.panel.times import is_label
-from bayespair.panel.units import label_order
+from bayespair.panel.calendars import place, place_changes, to_times
+from bayespair.panel.contents import describe_step, spans_around
+from bayespair.panel.description import runs
+from bayespair.panel.spacing import time_label
+from bayespair.tables import limits
+from bayespair.tables.cells import Cells, interpret
+from bayespair.tables.labels import counted, listed, lookalikes, quoted
+from bayespair.tables.layouts import Observations
+from bayespair.tables.reading import Log, Spelling
+from bayespair.tables.timecolumns import is_hour_name
+from bayespair.tables.times import is_label
+from bayespair.tables.units import as_unit, mixed_sources, restart_error, unit_column, unit_hint
 
 _HOLD = hint(
     "If the rows list only changes, pass `fill='hold'`, and each value stands until the next."
@@ -81,7 +83,7 @@ class Placement:
         )
         step = times if like is None and freq is None and _carries_step(times) else like
         if self._holds and not is_label(times):
-            calendar, rows = _place_changes(times, width, freq, step, continues=like is not None)
+            calendar, rows = place_changes(times, width, freq, step, continues=like is not None)
             if like is None:
                 own = [rows[self._time_of_row[cells]].min() for cells in self._found.rows.values()]
                 calendar, rows = calendar[min(own) :], rows - min(own)
@@ -309,42 +311,6 @@ class Placement:
         )
 
 
-def _place_changes(
-    times: pd.Index, width: int, freq: str | None, like: pd.Index | None, continues: bool
-) -> tuple[pd.Index, np.ndarray]:
-    """As `place`, for times that are as far apart as they like, and so do not show their step.
-
-    Changes that continue the panel with the index `like` fill the periods since its end.
-    """
-    if continues and like is not None and len(like) and _comes_after(times, like):
-        calendar, rows = _place_changes(times.insert(0, like[-1]), width, freq, like, False)
-        return calendar[1:], rows[1:] - 1
-    if freq is not None or not (isinstance(times, pd.PeriodIndex) or times.dtype.kind in "iu"):
-        return place(times, width, freq, like)
-    periods = isinstance(times, pd.PeriodIndex)
-    counts = times.asi8 if periods else times.to_numpy(np.int64)
-    gaps = np.unique(np.diff(np.unique(counts)))
-    if like is not None or (len(gaps) == 1 and len(times) > 3):
-        step = times.freq.n if periods else getattr(like, "step", gaps[0] if len(gaps) else 1)
-    else:
-        step = 1
-    first, last = int(counts.min()), int(counts.max())
-    limits.within((last - first) // step + 1, limits.PERIODS, "periods", "Use a shorter span.")
-    every = pd.RangeIndex(first, last + 1, step)
-    if periods:
-        times = pd.PeriodIndex.from_ordinals(counts, freq=times.freq.base * step)
-        every = pd.PeriodIndex.from_ordinals(every, freq=times.freq)
-    calendar, rows = place(times.append(every), width, None, like)
-    return calendar, rows[: len(times)]
-
-
-def _comes_after(times: pd.Index, index: pd.Index) -> bool:
-    try:
-        return bool(times.min() > index[-1])
-    except (TypeError, ValueError):  # Another kind of time, which the caller refuses.
-        return False
-
-
 def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
     """The `freq` of a panel applies to newer dates and shorter periods, but not to other times."""
     if spelling.freq is None:
@@ -363,3 +329,94 @@ def _carries_step(times: pd.Index) -> bool:
         return times.step > 0
     step = times.freq if isinstance(times, pd.DatetimeIndex) else None
     return step is not None and step.n > 0 and describe_step(step) is not None
+
+
+def label_order(times: pd.Index, runs: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The one order of labels that agrees with the rows of every unit.
+
+    `runs` holds, for each series, the unit and the label of its rows.
+    """
+    sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(times)), ()))
+    for who, when in runs:
+        rows = np.argsort(who, kind="stable")
+        who, when = who[rows], when[rows]
+        steps = np.column_stack([when[1:], when[:-1]])[(np.diff(who) == 0) & (np.diff(when) != 0)]
+        for later, earlier in np.unique(steps, axis=0).tolist():
+            sorter.add(later, earlier)
+    way_out = "Labels have no order of their own: give the times as dates or numbers."
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        shown = listed(times[error.args[1][1:]])
+        raise DataError(f"The times {shown} come in different orders. {way_out}") from None
+    order: list[int] = []
+    while ready := sorter.get_ready():
+        if len(ready) > 1:
+            raise DataError(
+                f"No unit shows which of {listed(times[list(ready)])} comes first. {way_out}"
+            )
+        order += ready
+        sorter.done(*ready)
+    return np.array(order, np.intp)
+
+
+@dataclass(frozen=True)
+class Diary:
+    """Periods that are numbered so that a prompt of a day gets the same number in any table."""
+
+    periods: pd.Index
+    prompts: tuple[int, int]  # the first and last of a day
+    overnight: bool
+
+    def nights(self, calendar: pd.Index) -> np.ndarray:
+        """Which periods are the empty ones that part the days."""
+        first, last = self.prompts
+        return (calendar.to_numpy() % (last - first + 2) == 0) & (not self.overnight)
+
+
+def number_prompts(times: pd.MultiIndex, spelling: Spelling, log: Log) -> Diary:
+    """Number the periods of (day, prompt) pairs. Day 1 of a column of dates is 1 January 1970."""
+    if spelling.freq is not None:
+        raise DataError(
+            hint("`freq` is given, but the time is a day and a prompt number. Leave it out.")
+        )
+    prompts = times.get_level_values(1).to_numpy()
+    first, last = spelling.prompts or _range(prompts, times.names[1])
+    outside = (prompts < first) | (prompts > last)
+    if outside.any():
+        raise DataError(
+            f"There is a prompt {prompts[outside][0]}, but the panel's days have prompts {first} "
+            f"to {last}. Correct it, or remove its row."
+        )
+    overnight = spelling.overnight is None or bool(spelling.overnight)
+    length = last - first + 1 + (not overnight)
+    periods = (_day_numbers(times, spelling, log) - 1) * length + prompts - first + 1
+    log.note(
+        f"Each day has prompts {first} to {last}. "
+        + (
+            hint("A lag crosses the night: to prevent that, pass `overnight=False`.")
+            if overnight
+            else "An empty period parts the days, so that no lag crosses the night."
+        )
+    )
+    return Diary(pd.Index(periods), (first, last), overnight)
+
+
+def _range(prompts: np.ndarray, name: str) -> tuple[int, int]:
+    last = int(prompts.max())
+    if is_hour_name(name) and last <= 24:
+        return (1, 24) if last == 24 else (0, 23)
+    return int(prompts.min()), last
+
+
+def _day_numbers(times: pd.MultiIndex, spelling: Spelling, log: Log) -> np.ndarray:
+    codes, distinct = pd.factorize(times.get_level_values(0))
+    days = to_times(distinct, log, None, spelling.dayfirst, None)
+    if isinstance(days, pd.DatetimeIndex):
+        return days.tz_localize(None).to_period("D").asi8[codes] + 1
+    if days.dtype.kind not in "iu":
+        raise DataError(
+            f"Prompts are counted within days, but {quoted(times.names[0])} has "
+            f"{quoted(distinct[0])}. Give dates or whole numbers."
+        )
+    return days.to_numpy(np.int64)[codes]

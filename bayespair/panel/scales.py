@@ -10,13 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, Mention, Message, hint, option
-from bayespair.panel import limits
-from bayespair.panel.cells import Cells
-from bayespair.panel.description import Log
-from bayespair.panel.labels import by_series, fold, listed, plain, quoted
-from bayespair.panel.options import Scaling
-
-Label = str | int | float | bool
+from bayespair.tables import limits
+from bayespair.tables.cells import Cells, is_boolean, is_ordered
+from bayespair.tables.labels import Label, by_series, fold, listed, plain, quoted
+from bayespair.tables.reading import Log, Scaling
 
 # Undeclared codes with more distinct values than these draw a warning, then a refusal.
 _MANY_CODES, _MOST_CODES = 12, 20
@@ -59,11 +56,6 @@ def declare(
         else:
             scales[name] = general or Scale()
     return scales
-
-
-def is_ordered(column: pd.Series) -> bool:
-    """Whether a column carries its own scale."""
-    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
 
 
 def _scale(given: dict[str, Any], whose: str) -> Scale:
@@ -191,12 +183,6 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
             )
         )
     return cells.spread(cells.numbers)
-
-
-def is_boolean(cells: Cells) -> bool:
-    """Whether a series is only ever true or false."""
-    seen = cells.distinct[~cells.missing]
-    return 0 < len(seen) <= 8 and all(fold(value) in ("true", "false") for value in seen)
 
 
 def _places(

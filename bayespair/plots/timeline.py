@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
 from bayespair.base.arrays import Array
-from bayespair.panel.calendars import time_label
+from bayespair.panel.spacing import time_label
 from bayespair.plots.canvas import LETTER, literal
 
 

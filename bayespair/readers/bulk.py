@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError
-from bayespair.panel import limits
-from bayespair.panel.cells import matches
-from bayespair.panel.description import Log
+from bayespair.readers.extent import REACH, find_table
 from bayespair.readers.grids import split, tidy
-from bayespair.readers.tables import REACH, find_table
+from bayespair.tables import limits
+from bayespair.tables.cells import matches
+from bayespair.tables.reading import Log
 
 LARGE = 1_000_000
 

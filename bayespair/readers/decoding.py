@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.labels import printable, quoted
+from bayespair.tables import limits
+from bayespair.tables.labels import printable, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

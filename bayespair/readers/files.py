@@ -1,5 +1,7 @@
 """A file of any format, or several with one layout, to a table."""
 
+import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
@@ -10,16 +12,20 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint, some
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, fold, listed, quoted
-from bayespair.panel.layouts import Observations
 from bayespair.readers import statistical, workbooks
 from bayespair.readers.bulk import regular_table
 from bayespair.readers.decoding import decode, load, refuse_binary, refuse_foreign
+from bayespair.readers.extent import find_table
 from bayespair.readers.grids import SEPARATORS, prepare, split
-from bayespair.readers.labelled import with_labels
-from bayespair.readers.records import is_json, json_table
-from bayespair.readers.tables import find_table
+from bayespair.readers.statistical import with_labels
+from bayespair.tables import limits
+from bayespair.tables.labels import counted, fold, listed, quoted
+from bayespair.tables.layouts import Observations
+from bayespair.tables.reading import Log
+from bayespair.tables.timecolumns import is_time_name
+
+_SMALLER = "Keep only the columns and rows that you need."
+
 
 # Takes a table apart, and so tells a sheet of series from one of notes.
 Arranger = Callable[[pd.DataFrame, Log], Observations]
@@ -199,4 +205,53 @@ def _with_headings(table: Table, first: Table) -> pd.DataFrame:
     raise DataError(
         f"Its headings are not those of {first.log.source}: they differ in "
         f"{listed(odd) or 'those that are repeated'}. Files that are read together need one layout."
+    )
+
+
+def is_json(text: str) -> bool:
+    return bool(re.match(r'\ufeff?\s{0,99}(?:\[?\s{0,99}\{\s{0,99}"|\[\s{0,99}[\[\]])', text))
+
+
+def json_table(text: str) -> pd.DataFrame:
+    """The table in a JSON text. A record within a record gives columns such as 'place.name'."""
+    records = _records(_parse(text.removeprefix("\ufeff")))
+    keys = {key for record in records for key in record}
+    limits.within(len(records) * len(keys), limits.TABLE_CELLS, "cells", _SMALLER)
+    frame = pd.json_normalize(records)
+    for name in filter(is_time_name, frame.columns):
+        # JavaScript and pandas write a date as the milliseconds since 1970.
+        column = frame[name]
+        if column.dtype.kind == "i" and 1e10 < column.abs().max() < 9e12 and not any(column % 1000):
+            frame[name] = pd.to_datetime(column, unit="ms")
+    return frame
+
+
+def _parse(text: str) -> Any:
+    try:
+        try:
+            return json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            return [json.loads(line) for line in text.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"The file is not valid JSON: {error}.") from None
+
+
+def _are_records(held: Any) -> bool:
+    return isinstance(held, list) and bool(held) and all(isinstance(row, dict) for row in held)
+
+
+def _records(held: Any) -> list[dict[str, Any]]:
+    if _are_records(held):
+        return list(held)
+    if isinstance(held, dict):
+        inner = [value for value in held.values() if _are_records(value)]
+        if len(inner) == 1:
+            return list(inner[0])
+        sizes = {len(value) if isinstance(value, list) else None for value in held.values()}
+        if not inner and len(sizes) == 1 and None not in sizes:
+            return [dict(zip(held, row, strict=True)) for row in zip(*held.values(), strict=True)]
+    raise DataError(
+        'The JSON is not one table. Give a list of records, such as [{"year": 2020, "a": 1}].'
     )

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.cells import arrow, matches
+from bayespair.tables import limits
+from bayespair.tables.cells import arrow, matches
 
 # In order of preference: commas also occur inside numbers and keys, the others hardly do.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

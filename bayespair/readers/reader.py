@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel.calendars import time_label
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, quoted
-from bayespair.panel.layouts import Observations, arrange
-from bayespair.panel.options import Choice, Scaling, Spelling
+from bayespair.panel.contents import row_index
 from bayespair.panel.panel import Panel, following, from_observations, how_read, stacked
 from bayespair.panel.placement import Placement
-from bayespair.panel.units import row_index
+from bayespair.panel.spacing import time_label
 from bayespair.readers.files import Format, Table, open_table
-from bayespair.readers.labelled import as_asked
+from bayespair.readers.statistical import as_asked
+from bayespair.tables.labels import counted, quoted
+from bayespair.tables.layouts import Observations, arrange
+from bayespair.tables.reading import Choice, Log, Scaling, Spelling
 
 File = str | PathLike[str] | IO[bytes] | IO[str]
 Source = File | Sequence[File]

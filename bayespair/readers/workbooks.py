@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.panel import limits
-from bayespair.panel.labels import find, printable
 from bayespair.readers.grids import Grid, from_rows
+from bayespair.tables import limits
+from bayespair.tables.labels import find, printable
 
 ZIP, OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _STRAY = "Look for a stray value far below or to the right of the table."

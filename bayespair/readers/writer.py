@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayespair.panel.labels import printable
+from bayespair.tables.labels import printable
 
 _NUMBER = re.compile(r"[-+](\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 

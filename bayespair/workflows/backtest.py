@@ -18,8 +18,8 @@ from bayespair.model.covariates import Covariates
 from bayespair.model.past import carry, padded, stacked
 from bayespair.panel import Panel
 from bayespair.panel.alignment import rows_before
+from bayespair.panel.contents import of_units
 from bayespair.panel.panel import training_window
-from bayespair.panel.units import of_units
 from bayespair.prediction import paths, scores, steps
 from bayespair.prediction.baselines import BASELINES, baseline
 from bayespair.prediction.conditional import widest

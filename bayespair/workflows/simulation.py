@@ -16,12 +16,12 @@ from bayespair.model.layout import Block
 from bayespair.model.system import System
 from bayespair.panel import Panel
 from bayespair.panel.alignment import by_pair, calendar_of, keyed, refuse_repeats, series_number
-from bayespair.panel.frames import is_table
 from bayespair.panel.panel import from_codes
 from bayespair.prediction import paths
 from bayespair.prediction.dependence import joint_copula
 from bayespair.prediction.history import at_rest
 from bayespair.prediction.steps import Stepper, fixed_stepper
+from bayespair.tables.frames import is_table
 from bayespair.workflows.copula_names import as_in
 from bayespair.workflows.plan import plan_as_asked
 

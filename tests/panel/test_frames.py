@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 import bayespair as bp
-from bayespair.panel.frames import as_frame, is_table
+from bayespair.tables.frames import as_frame, is_table
 
 DAYS = [date(2020, 1, day) for day in (3, 1, 2)]
 SCALE = ["low", "mid", "high"]

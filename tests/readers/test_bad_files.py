@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayespair import DataError, DataWarning, read
-from bayespair.panel import limits
 from bayespair.panel.panel import from_record, to_record
+from bayespair.tables import limits
 
 WIDE = b"day,a,b\n" + b"".join(b"2020-01-%02d,%d,%d\n" % (d, d % 3, d % 2) for d in range(1, 21))
 LONG = b"geo;t;value\n" + b"".join(

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from bayespair import DataError, read
-from bayespair.panel.description import Log
 from bayespair.panel.panel import describe
 from bayespair.readers import bulk
+from bayespair.tables.reading import Log
 
 MIDDLE = 1500
 

@@ -7,26 +7,26 @@ fits. Where both readings are possible and differ, the input is refused.
 from bayespair.panel.alignment.continuation import continued, states_at
 from bayespair.panel.alignment.hypotheses import contrast_values, contrasts
 from bayespair.panel.alignment.names import (
+    by_pair,
     by_series,
+    keyed,
+    marked,
     pair_numbers,
     refuse_repeats,
     series_number,
     state_code,
 )
-from bayespair.panel.alignment.options import by_pair, keyed, marked
 from bayespair.panel.alignment.paths import future_codes
-from bayespair.panel.alignment.times import (
+from bayespair.panel.alignment.rows import (
+    by_cell,
     by_time,
     calendar_of,
     indexed,
     locate,
-    rows_before,
-    same_times,
-)
-from bayespair.panel.alignment.units import (
-    by_cell,
     locate_cells,
     locate_rows,
+    rows_before,
+    same_times,
     unit_numbers,
     varies_by,
 )

@@ -8,15 +8,14 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.errors import DataError, DataWarning, warn
-from bayespair.panel import limits
-from bayespair.panel.alignment.times import locate
+from bayespair.panel.alignment.rows import locate
+from bayespair.panel.calendars import kind_of_time
 from bayespair.panel.contents import Contents, spans_around
-from bayespair.panel.conversion import kind_of_time
-from bayespair.panel.frames import is_table
-from bayespair.panel.frequencies import frequency_name
-from bayespair.panel.labels import counted, quoted
 from bayespair.panel.panel import Panel, conform
-from bayespair.panel.spacing import has_step, rows_on, stretch, time_label
+from bayespair.panel.spacing import frequency_name, has_step, rows_on, stretch, time_label
+from bayespair.tables import limits
+from bayespair.tables.frames import is_table
+from bayespair.tables.labels import counted, quoted
 
 # Data that differs in more of the values that it shares with the fit is no revision of them.
 _REVISED = 0.1

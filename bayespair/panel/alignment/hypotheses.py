@@ -9,8 +9,8 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, one_of
 from bayespair.panel.alignment.names import refuse_repeats
-from bayespair.panel.alignment.times import is_numbered
-from bayespair.panel.labels import listed
+from bayespair.panel.alignment.rows import is_numbered
+from bayespair.tables.labels import listed
 
 
 def contrasts(names: list[str], hypothesis: Any) -> Array:

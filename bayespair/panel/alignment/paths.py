@@ -9,12 +9,20 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.errors import DataWarning, ModelError, option, warn
 from bayespair.panel.alignment.names import by_series, refuse_repeats, series_number, state_code
-from bayespair.panel.alignment.times import by_time, indexed, is_numbered, locate
-from bayespair.panel.alignment.units import cell_indexed, is_unit_index, unit_first, unit_numbers
-from bayespair.panel.frames import is_table
-from bayespair.panel.labels import quoted
+from bayespair.panel.alignment.rows import (
+    by_time,
+    cell_indexed,
+    indexed,
+    is_numbered,
+    is_unit_index,
+    locate,
+    unit_first,
+    unit_numbers,
+)
 from bayespair.panel.panel import Panel
 from bayespair.panel.spacing import time_label
+from bayespair.tables.frames import is_table
+from bayespair.tables.labels import quoted
 
 
 def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint, option
-from bayespair.panel import limits
-from bayespair.panel.cells import MISSING, NUMBER, matches
-from bayespair.panel.description import Log
-from bayespair.panel.headers import first_folded
-from bayespair.panel.labels import counted, fold, listed, quoted
-from bayespair.panel.timecolumns import across_the_top, is_time_name
-from bayespair.panel.times import COMPACT, YEAR, spelled_as_time
 from bayespair.readers.grids import Grid
+from bayespair.tables import limits
+from bayespair.tables.cells import MISSING, NUMBER, matches
+from bayespair.tables.headers import first_folded
+from bayespair.tables.labels import counted, fold, listed, quoted
+from bayespair.tables.reading import Log
+from bayespair.tables.timecolumns import across_the_top, is_time_name
+from bayespair.tables.times import COMPACT, YEAR, spelled_as_time
 
 # Titles and footnotes are looked for in this many filled rows at either end.
 REACH = 300

@@ -1,4 +1,4 @@
-"""The key columns of a long table: picking rows by them, and naming series from them."""
+"""The columns beside the time: keys that pick rows or name series, values, and remarks."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,18 +8,29 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint, one_of, option
-from bayespair.panel import limits
-from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
-from bayespair.panel.description import Log
-from bayespair.panel.labels import find, fold, listed, quoted, several
-from bayespair.panel.restarts import unit_hint
-from bayespair.panel.scales import is_ordered
-from bayespair.panel.timecolumns import holds_dates, sample
+from bayespair.tables import limits
+from bayespair.tables.cells import (
+    FLAGS,
+    MISSING,
+    NUMBER,
+    Cells,
+    factorize,
+    is_boolean,
+    is_ordered,
+    matches,
+)
+from bayespair.tables.labels import find, fold, listed, quoted, several
+from bayespair.tables.reading import Log
+from bayespair.tables.timecolumns import CLOCK, holds_dates, sample
+from bayespair.tables.times import spelled_as_time
+from bayespair.tables.units import unit_hint
 
 _SERIES = re.compile(
     r"series|variable|name|id|unique_id|geo|ref_area|country|station|site|unit|\w+[_ ]id"
 )
 _VALUE = re.compile(r"value|obs_value")
+
+_REMARKS = re.compile(r"(.*[ _])?(remark|note|comment|footnote|flag|source|description)s?")
 
 
 def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]:
@@ -191,3 +202,21 @@ def _merge_spellings(codes: np.ndarray, names: list[str], when: np.ndarray, log:
             codes = np.where(np.isin(codes, group), usual, codes)
             log.note(f"{listed(names[code] for code in group)} are taken as one series.")
     return codes
+
+
+def is_remarks(name: str, cells: Cells, states: Sequence[Any] | None) -> bool:
+    """Whether a column is text that cannot be a series, unlike a few labels that recur."""
+    words = cells.words
+    if not len(words) or is_boolean(cells):
+        return False
+    texts = [str(word) for word in cells.distinct[words]]
+    if {fold(text) for text in texts} & {fold(state) for state in states or ()}:
+        return False
+    if _REMARKS.fullmatch(fold(name)):
+        return True
+    filled = np.count_nonzero(np.isin(cells.codes, words))
+    free_text = len(words) == 1 or len(words) > max(0.5 * filled, 10)
+    times = (spelled_as_time(texts) | matches(texts, CLOCK)).all()
+    return bool(
+        np.isnan(cells.numbers).all() and (free_text or times or filled < len(cells.codes) / 2)
+    )

@@ -7,16 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.cells import FLAGS, NUMBER, factorize, matches
-from bayespair.panel.description import Log
-from bayespair.panel.headers import first_folded, unfolded
-from bayespair.panel.keys import guess_series, guess_value, keep_rows, series_of
-from bayespair.panel.labels import find, fold, listed, quoted, several
-from bayespair.panel.options import Choice
-from bayespair.panel.restarts import refuse_stacked, restart_error
-from bayespair.panel.scales import Label
-from bayespair.panel.timecolumns import (
+from bayespair.tables import limits
+from bayespair.tables.cells import FLAGS, NUMBER, factorize, matches
+from bayespair.tables.columns import guess_series, guess_value, keep_rows, series_of
+from bayespair.tables.headers import first_folded, unfolded
+from bayespair.tables.labels import Label, find, fold, listed, quoted, several
+from bayespair.tables.reading import Choice, Log
+from bayespair.tables.timecolumns import (
     across_the_top,
     find_time,
     holds_dates,
@@ -26,8 +23,15 @@ from bayespair.panel.timecolumns import (
     join_time,
     sample,
 )
-from bayespair.panel.times import spelled_as_time
-from bayespair.panel.units import time_within, units_of, with_blocks_named, with_index_units
+from bayespair.tables.times import spelled_as_time
+from bayespair.tables.units import (
+    refuse_stacked,
+    restart_error,
+    time_within,
+    units_of,
+    with_blocks_named,
+    with_index_units,
+)
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.panel.cells import MISSING, NUMBER, factorize, matches
-from bayespair.panel.description import Log
-from bayespair.panel.labels import fold, listed, quoted
-from bayespair.panel.times import COMPACT, MONTH_NAME, YEAR, full_years, spelled_as_time
+from bayespair.tables.cells import MISSING, NUMBER, factorize, matches
+from bayespair.tables.labels import fold, listed, quoted
+from bayespair.tables.reading import Log
+from bayespair.tables.times import COMPACT, MONTH_NAME, YEAR, full_years, spelled_as_time
 
 _PARTS = {
     "year": "year|yr|yyyy|iso.?year|año|ano|anno|année|annee|jahr",
@@ -35,6 +35,11 @@ _TIME = re.compile(
     + "|".join(_PARTS.values())
 )
 CLOCK = r"(?i:\d\d?:\d\d(?::\d\d)? ?(?:am|pm)?)"
+
+_OCCASION = re.compile(
+    r"(study.?)?(day|week|trial|session|visit|occasion|obs|observation|round|epoch|time.?point)"
+    r"[_. ]?(n|no|nr|num|number)?"
+)
 
 
 def is_time_name(name: str) -> bool:
@@ -357,3 +362,8 @@ def across_the_top(names: Sequence[str]) -> np.ndarray:
         if found.sum() >= 2 and found.sum() > 0.5 * filled[np.argmax(found) :].sum():
             return np.flatnonzero(found)
     return np.empty(0, int)
+
+
+def counts_time(name: str) -> bool:
+    """Whether a heading is a usual one for a time, a prompt or an occasion."""
+    return is_time_name(name) or is_prompt_name(name) or bool(_OCCASION.fullmatch(fold(name)))

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError, hint, one_of
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, fold, listed, quoted, several
+from bayespair.tables.labels import counted, fold, listed, quoted, several
+from bayespair.tables.reading import Log
 
 # Eurostat's observation flags. "m" is left out after a number, where it may mean millions.
 FLAGS = r"(?:[bcdefinprsuz]{1,4}|\([bcdefinprsuz]{1,4}\))"
@@ -210,3 +210,14 @@ def _spelled(texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log)
         if decimal == ",":
             log.note("Numbers have a decimal comma.")
     return both[:, ".,".index(decimal)]
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Whether a column carries its own scale."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
+
+
+def is_boolean(cells: Cells) -> bool:
+    """Whether a series is only ever true or false."""
+    seen = cells.distinct[~cells.missing]
+    return 0 < len(seen) <= 8 and all(fold(value) in ("true", "false") for value in seen)

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError, hint
-from bayespair.panel.cells import arrow, matches
-from bayespair.panel.description import Log
-from bayespair.panel.labels import quoted
+from bayespair.tables.cells import arrow, matches
+from bayespair.tables.labels import quoted
+from bayespair.tables.reading import Log
 
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 MONTH_NAME = (
@@ -62,6 +62,9 @@ COMPACT = rf"{YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])?"
 _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
 
 Fields = dict[str, np.ndarray]
+
+
+_ABSENT = -10_000
 
 
 def spelled_as_time(texts: Any) -> np.ndarray:
@@ -208,9 +211,6 @@ def _fields(texts: pa.Array, patterns: list[str]) -> tuple[Fields, np.ndarray]:
             column = fields.setdefault(field.name, np.full(len(texts), _ABSENT, known.dtype))
             column[rows] = known[coded.indices.to_numpy()]
     return fields, spelling
-
-
-_ABSENT = -10_000
 
 
 def _number(field: str, text: str) -> int:

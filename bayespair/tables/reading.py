@@ -1,4 +1,7 @@
-"""The options by which a table is read. A panel keeps them, to read newer data in the same way."""
+"""The options by which a table is read, and the log of what was understood of it.
+
+A panel keeps both, to read newer data in the same way and to say how it was made.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -6,8 +9,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayespair.errors import DataError, hint, one_of
-from bayespair.panel.labels import fold, plain, several
+from bayespair.errors import DataError, DataWarning, hint, one_of, warn
+from bayespair.tables.labels import fold, plain, several
 
 
 @dataclass(frozen=True)
@@ -102,3 +105,36 @@ class Reading:
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         return cls(Choice(**record.get("choice", {})), Spelling(**record.get("spelling", {})))
+
+
+@dataclass
+class Log:
+    """Gathers notes while reading. Warnings wait, so that a reading that is dropped gives none."""
+
+    layout: str = "wide"
+    source: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dayfirst: bool | None = None  # as the dates settled it
+
+    def note(self, message: str) -> None:
+        self.notes.append(message)
+
+    def warning(self, message: str) -> None:
+        self.notes.append(message)
+        self.warnings.append(message)
+
+    def issue_warnings(self) -> None:
+        for message in self.warnings:
+            warn(message, DataWarning)
+
+    def to_record(self) -> dict[str, Any]:
+        """The account in JSON's types, under the keys of the saved format."""
+        kept = ("layout", "source", "format", "encoding", "notes")
+        return {key: getattr(self, key) for key in kept} | {"doubts": self.warnings}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        return cls(**{"warnings" if key == "doubts" else key: record[key] for key in record})

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel.cells import MISSING, NUMBER, matches
-from bayespair.panel.description import Log
-from bayespair.panel.keys import keep_rows
-from bayespair.panel.labels import find, listed, quoted
-from bayespair.panel.options import Choice
-from bayespair.panel.timecolumns import holds_dates, is_time_name, is_unnamed
-from bayespair.panel.times import spelled_as_time
-from bayespair.panel.units import units_of, with_blocks_named
+from bayespair.tables.cells import MISSING, NUMBER, matches
+from bayespair.tables.columns import keep_rows
+from bayespair.tables.labels import find, listed, quoted
+from bayespair.tables.reading import Choice, Log
+from bayespair.tables.timecolumns import holds_dates, is_time_name, is_unnamed
+from bayespair.tables.times import spelled_as_time
+from bayespair.tables.units import units_of, with_blocks_named
 
 _MOST_KEYS = 5
 
