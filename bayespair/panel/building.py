@@ -1,26 +1,35 @@
 """From a table's observations to a panel's contents: a new panel's, or more of one that exists."""
 
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import scales as scaling
 from bayespair.panel.contents import Contents
 from bayespair.panel.placement import Placement
-from bayespair.panel.scales import Scale, bin_codes, declare
+from bayespair.panel.scales import (
+    Scale,
+    bin_codes,
+    code_states,
+    declare,
+    quantile_cuts,
+    readings,
+    refuse_unordered,
+    warn_of_codes,
+    warn_of_measurements,
+)
 from bayespair.panel.spacing import frequency_name
 from bayespair.panel.spans import Spans
 from bayespair.tables.cells import is_ordered
 from bayespair.tables.columns import is_remarks
 from bayespair.tables.labels import Label, by_series, find, fold, listed, quoted, unit_key
 from bayespair.tables.layouts import Observations
-from bayespair.tables.reading import Log, Reading, Scaling, Spelling
+from bayespair.tables.reading import Log, Parsing, Reading, Scaling
 
 
-def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -> Contents:
+def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> Contents:
     """A new panel's contents. Of the series that nobody named, empty ones and remarks go."""
     if len(found.values) < 2:
         held = f"only {listed(found.values)}" if found.values else "none"
@@ -28,9 +37,9 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
             f"A panel needs at least two series, but there is {held}. "
             + hint("If the table is long, name its columns with `series=` and `value=`.")
         )
-    scales = declare(found.values, found.offered, scaling, spelling.na_values)
-    placed = Placement(found, spelling, log)
-    if spelling.overnight is not None and not placed.diary:
+    scales = declare(found.values, found.offered, scaling, parsing.na_values)
+    placed = Placement(found, parsing, log)
+    if parsing.overnight is not None and not placed.diary:
         raise DataError(
             hint(
                 "`overnight` is given, but the time is not a day and a prompt number. Name their "
@@ -52,8 +61,8 @@ def build(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -
     contents = encode(placed, values, {name: scales[name] for name in values}, log)
     _warn_of_traits(contents, optional, log)
     settled = replace(
-        spelling,
-        dayfirst=log.dayfirst if spelling.dayfirst is None else bool(spelling.dayfirst),
+        parsing,
+        dayfirst=log.dayfirst if parsing.dayfirst is None else bool(parsing.dayfirst),
         prompts=placed.diary.prompts if placed.diary else None,
         decimal=None,
         semicolons=False,
@@ -81,10 +90,9 @@ def _warn_of_traits(contents: Contents, optional: list[str], log: Log) -> None:
 def _not_named(found: Observations, scaling: Scaling) -> list[str]:
     """The series that are in the panel only because they are in the table."""
     names = list(found.values)
-    named: dict[str, Any] = {}
-    for option in (scaling.states, scaling.cuts):
-        named |= by_series(option, names, found.offered)
-    return [] if found.picked else [name for name in names if name not in named]
+    states, cuts = (by_series(own, names, found.offered) for own in (scaling.states, scaling.cuts))
+    named = found.values if found.picked else states | cuts
+    return [name for name in names if name not in named]
 
 
 def _without_empty(
@@ -105,10 +113,10 @@ def _without_empty(
 def place_values(placed: Placement, scales: dict[str, Scale]) -> dict[str, np.ndarray]:
     """Each series on the calendar: its places among the declared states, or else its numbers."""
     try:
-        scaling.refuse_unordered(placed.cells, scales)
+        refuse_unordered(placed.cells, scales)
         values = {
             name: placed.put(
-                name, scaling.readings(name, placed.cells[name], scale, placed.when(name))
+                name, readings(name, placed.cells[name], scale, partial(placed.time_of, name))
             )
             for name, scale in scales.items()
         }
@@ -127,22 +135,22 @@ def encode(
     if pooled:
         measurements = np.concatenate([values[name] for name in pooled])
         bins = scales[pooled[0]].quantiles or 0
-        cuts |= dict.fromkeys(pooled, scaling.quantile_cuts(measurements, bins))
+        cuts |= dict.fromkeys(pooled, quantile_cuts(measurements, bins))
     codes = np.empty((placed.spans.size, len(scales)), np.int16)
     states: dict[str, tuple[Label, ...]] = {}
     for k, (name, scale) in enumerate(scales.items()):
         column = values[name]
         if name in cuts:
-            scaling.warn_of_measurements(name, column, log)
+            warn_of_measurements(name, column, log)
             states[name] = tuple(range(1, len(cuts[name]) + 2))
-            codes[:, k] = scaling.bin_codes(column, cuts[name])
+            codes[:, k] = bin_codes(column, cuts[name])
         elif scale.states is not None:
             states[name] = scale.states
             codes[:, k] = np.nan_to_num(column, nan=-1)
         else:
-            states[name] = scaling.code_states(name, column, placed.cells[name])
-            codes[:, k] = scaling.bin_codes(column, [float(code) for code in states[name]])
-    scaling.warn_of_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
+            states[name] = code_states(name, column, placed.cells[name])
+            codes[:, k] = bin_codes(column, [float(code) for code in states[name]])
+    warn_of_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
     cuts = {name: cuts[name] for name in scales if name in cuts}
     measured = {name: values[name] for name in cuts}
     contents = Contents(placed.spans, codes, placed.index, states, cuts, measured, pooled)
@@ -153,14 +161,14 @@ def recut(held: Contents, stop: int) -> Contents:
     """The same measurements, cut at the quantiles of the rows before `stop`."""
     early = held.during(slice(stop)).measurements
     past = np.concatenate([early[name] for name in held.pooled])
-    cuts = scaling.quantile_cuts(past, len(held.states[held.pooled[0]]))
+    cuts = quantile_cuts(past, len(held.states[held.pooled[0]]))
     codes, names = held.codes.copy(), list(held.states)
     for name in held.pooled:
-        codes[:, names.index(name)] = scaling.bin_codes(held.measurements[name], cuts)
+        codes[:, names.index(name)] = bin_codes(held.measurements[name], cuts)
     return replace(held, codes=codes, cuts=held.cuts | dict.fromkeys(held.pooled, cuts))
 
 
-def conform_contents(held: Contents, found: Observations, spelling: Spelling, log: Log) -> Contents:
+def conform_contents(held: Contents, found: Observations, parsing: Parsing, log: Log) -> Contents:
     """Observations as more of `held`. Unlike a new panel's, a series may be empty or constant."""
     if held.units and not found.units:
         raise DataError(
@@ -169,7 +177,7 @@ def conform_contents(held: Contents, found: Observations, spelling: Spelling, lo
         )
     if found.units and not held.units:
         raise DataError("The data has units, but the panel has none. Give the rows of one unit.")
-    holds = spelling.fill == "hold"
+    holds = parsing.fill == "hold"
     found = _same_series(list(held.states), found, changes=holds and log.layout == "long")
     scales = {
         name: Scale(cuts=held.cuts[name])
@@ -177,7 +185,7 @@ def conform_contents(held: Contents, found: Observations, spelling: Spelling, lo
         else Scale(held.states[name])
         for name, column in found.values.items()
     }
-    placed = Placement(found, spelling, log, like=held.index)
+    placed = Placement(found, parsing, log, like=held.index)
     indexes = held.index, placed.index
     ours, theirs = map(frequency_name, indexes)
     if all(getattr(index, "freq", None) for index in indexes) and ours != theirs:
@@ -187,7 +195,7 @@ def conform_contents(held: Contents, found: Observations, spelling: Spelling, lo
     spelt = {unit_key(unit): unit for unit in held.units}
     units = tuple(spelt.get(unit_key(unit), unit) for unit in new.units)
     new = replace(new, units=units, cuts=held.cuts, reading=held.reading, unit_name=held.unit_name)
-    return _held_over(new, held.of_units(units)) if holds else new
+    return _carried_forward(new, held.of_units(units)) if holds else new
 
 
 def _same_series(names: list[str], found: Observations, changes: bool) -> Observations:
@@ -208,7 +216,7 @@ def _same_series(names: list[str], found: Observations, changes: bool) -> Observ
     return replace(found, values=values, rows=rows)
 
 
-def _held_over(new: Contents, held: Contents) -> Contents:
+def _carried_forward(new: Contents, held: Contents) -> Contents:
     """Until its first change in the newer data, a series stands where the panel left it."""
     try:
         periods = held.index.get_indexer(new.index, method="ffill")
@@ -228,7 +236,7 @@ def _held_over(new: Contents, held: Contents) -> Contents:
     return replace(new, codes=codes).trimmed()
 
 
-def comparable(held: Contents, other: Contents) -> pd.DataFrame:
+def table_of(held: Contents, other: Contents) -> pd.DataFrame:
     """Another panel as a table of labels, or of measurements where its cuts differ."""
     # A table has only the units and times of its rows, so each unit gets one and the first all.
     first, lengths = other.spans.first.copy(), np.maximum(other.spans.lengths, 1)

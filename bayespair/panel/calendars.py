@@ -296,7 +296,7 @@ def _to_dates(times: pd.Index, like: pd.DatetimeIndex) -> pd.Index:
         return moved
     # A midnight names a day, in whichever zone. Any other time is an instant.
     for reading in (times, moved) if times.is_normalized else (moved, times):
-        if _one_for_each(reading.tz_localize(None), like, unit):
+        if _marks_each_period(reading.tz_localize(None), like, unit):
             local = _local_clock(reading, unit) if like.tz is None else reading.tz_localize(None)
             return _dates_within(local.to_period(unit), like)
     return moved
@@ -320,7 +320,7 @@ def _on_step(times: pd.DatetimeIndex, like: pd.DatetimeIndex) -> bool:
     return _period_unit(like) == "D" or bool(times.isin(spanning(like, times)[0]).all())
 
 
-def _one_for_each(times: pd.DatetimeIndex, like: pd.DatetimeIndex, unit: str) -> bool:
+def _marks_each_period(times: pd.DatetimeIndex, like: pd.DatetimeIndex, unit: str) -> bool:
     """Whether dates stand for the calendar's periods, and only mark them at another point."""
     times = times.unique().sort_values()
     if not times.to_period(unit).is_unique:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayespair.errors import DataError
 from bayespair.panel import description, spacing
-from bayespair.panel.building import build, comparable, conform_contents, recut
+from bayespair.panel.building import build, conform_contents, recut, table_of
 from bayespair.panel.contents import Contents, known_rows
 from bayespair.panel.description import Description
 from bayespair.panel.kendall import tau_b
@@ -18,7 +18,7 @@ from bayespair.panel.spans import Spans
 from bayespair.tables.frames import as_frame
 from bayespair.tables.labels import Label, find, listed, plain, several
 from bayespair.tables.layouts import Observations, arrange
-from bayespair.tables.reading import Choice, Log, Reading, Scaling, Spelling
+from bayespair.tables.reading import Choice, Log, Parsing, Reading, Scaling
 from bayespair.tables.units import with_index_units
 
 
@@ -135,8 +135,8 @@ class Panel:
             unit = table.index.names[0]
         choice = Choice(time, series, value, columns, where, unit)
         found = arrange(table, choice, log, from_file=False)
-        spelling = Spelling(freq, dayfirst, duplicates, na_values, fill, overnight)
-        self._hold(build(found, spelling, Scaling(states, cuts, quantiles), log), log)
+        parsing = Parsing(freq, dayfirst, duplicates, na_values, fill, overnight)
+        self._hold(build(found, parsing, Scaling(states, cuts, quantiles), log), log)
         log.issue_warnings()
 
     def _hold(self, contents: Contents, log: Log) -> None:
@@ -435,25 +435,25 @@ def conform(panel: Panel, data: Any) -> Panel:
     held, log = panel._contents, Log()
     if isinstance(data, Panel):
         # It has been read already, by options of its own.
-        frame = comparable(held, data._contents)
-        choice, spelling = Choice(unit=frame.index.names[0] if data.units else None), Spelling()
+        frame = table_of(held, data._contents)
+        choice, parsing = Choice(unit=frame.index.names[0] if data.units else None), Parsing()
     else:
-        frame, spelling = as_frame(data), held.reading.spelling
+        frame, parsing = as_frame(data), held.reading.parsing
         choice = how_read(panel).choice.among([*frame.columns, *filter(None, frame.index.names)])
         frame, choice = with_index_units(frame, choice, expected=bool(held.units))
-    newer = following(panel, arrange(frame, choice, log, from_file=False), spelling, log)
+    newer = conform_observations(panel, arrange(frame, choice, log, from_file=False), parsing, log)
     log.issue_warnings()
     return newer
 
 
-def from_observations(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -> Panel:
+def from_observations(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> Panel:
     """A new panel from a table that has been taken apart."""
-    return Panel._of(build(found, spelling, scaling, log), log)
+    return Panel._of(build(found, parsing, scaling, log), log)
 
 
-def following(panel: Panel, found: Observations, spelling: Spelling, log: Log) -> Panel:
+def conform_observations(panel: Panel, found: Observations, parsing: Parsing, log: Log) -> Panel:
     """`conform`, for a table that has been taken apart."""
-    return Panel._of(conform_contents(panel._contents, found, spelling, log), log)
+    return Panel._of(conform_contents(panel._contents, found, parsing, log), log)
 
 
 def how_read(panel: Panel) -> Reading:

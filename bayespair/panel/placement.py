@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -17,7 +17,7 @@ from bayespair.tables import limits
 from bayespair.tables.cells import Cells, interpret
 from bayespair.tables.labels import counted, listed, lookalikes, quoted
 from bayespair.tables.layouts import Observations
-from bayespair.tables.reading import Log, Spelling
+from bayespair.tables.reading import Log, Parsing
 from bayespair.tables.timecolumns import is_hour_name
 from bayespair.tables.times import is_label
 from bayespair.tables.units import as_unit, mixed_sources, restart_error, unit_column, unit_hint
@@ -28,42 +28,47 @@ _HOLD = hint(
 
 
 class Placement:
-    """The calendar of some observations, and the means to put each series on it."""
+    """The calendar and spans of some observations, and the means to put each series on them.
+
+    Each row of the table has a `_unit`, a `_period` on the calendar and a `_slot` in the spans.
+    """
 
     def __init__(
-        self, found: Observations, spelling: Spelling, log: Log, like: pd.Index | None = None
+        self, found: Observations, parsing: Parsing, log: Log, like: pd.Index | None = None
     ) -> None:
-        self._found, self._spelling, self._log = found, spelling, log
-        self._holds = spelling.fill == "hold"
+        self._found, self._parsing, self._log = found, parsing, log
+        self._holds = parsing.fill == "hold"
         self._merged = self._dropped = self._held = 0
         self.units, self.unit_name = found.units, found.choice.unit or "unit"
-        self._who = np.zeros(len(found.when), np.intp) if found.who is None else found.who
-        chosen = np.zeros(len(found.when), bool)
+        self._unit = found.unit
+        chosen = np.zeros(len(found.time), bool)
         for rows in found.rows.values():
             chosen[rows] = True
-        # Only the times of the chosen series count towards the span. A list of changes, though,
-        # vouches for every series up to its last date.
+        # Only the times of the chosen series count towards the calendar. In a list of changes,
+        # though, a series without a row is known to be unchanged up to the list's last date.
         used = np.full(len(found.times), self._holds)
-        used[found.when[chosen]] = True
+        used[found.time[chosen]] = True
         self._given = found.times if used.all() else found.times[used]
-        self._time_of_row = used.cumsum()[found.when] - 1
+        self._time_of_row = used.cumsum()[found.time] - 1
         self.diary: Diary | None = None
         if isinstance(self._given, pd.MultiIndex):
-            self.diary = number_prompts(self._given, spelling, log)
+            self.diary = number_prompts(self._given, parsing, log)
             self._given = self.diary.periods
         calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
-        self._row = rows[self._time_of_row]
-        self.spans = spans_around(self.units, len(calendar), self._who[chosen], self._row[chosen])
+        self._period = rows[self._time_of_row]
+        self.spans = spans_around(
+            self.units, len(calendar), self._unit[chosen], self._period[chosen]
+        )
         limits.within(
             self.spans.size * len(found.values),
             limits.PANEL_CELLS,
             "cells in the panel",
             "Use fewer series, units or periods.",
         )
-        self._slot = (self.spans.starts - self.spans.first)[self._who] + self._row
+        self._slot = (self.spans.starts - self.spans.first)[self._unit] + self._period
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
-        self.mixing = mixed_sources(found.others, found.rows, self._who) if self._holds else ""
+        self.mixing = mixed_sources(found.others, found.rows, self._unit) if self._holds else ""
         if self.mixing:
             log.warning(self.mixing)
         if self._holds:
@@ -71,15 +76,15 @@ class Placement:
         else:
             self._report_gaps(rows, self._slot[chosen])
         columns = list(found.values.values())
-        cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
+        cells = interpret(columns, parsing.decimal, parsing.na_values, log, parsing.semicolons)
         self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
 
     def _calendar(self, like: pd.Index | None) -> tuple[pd.Index, np.ndarray]:
         """The calendar, and the row on it of each distinct time."""
-        spelling, log, width = self._spelling, self._log, len(self._found.values)
-        freq = spelling.freq if like is None else _freq_of_newer(self._given, spelling)
+        parsing, log, width = self._parsing, self._log, len(self._found.values)
+        freq = parsing.freq if like is None else _freq_of_newer(self._given, parsing)
         times = (
-            self._given if self.diary else to_times(self._given, log, freq, spelling.dayfirst, like)
+            self._given if self.diary else to_times(self._given, log, freq, parsing.dayfirst, like)
         )
         step = times if like is None and freq is None and _carries_step(times) else like
         if self._holds and not is_label(times):
@@ -95,7 +100,9 @@ class Placement:
                 raise DataError((str(error) + " " + _HOLD) if uneven else str(error)) from None
         if is_label(times) and self.units:
             series = self._found.rows.values()
-            order = label_order(times, ((self._who[own], self._time_of_row[own]) for own in series))
+            order = label_order(
+                times, ((self._unit[own], self._time_of_row[own]) for own in series)
+            )
             calendar, rows = times[order], np.argsort(order)
         if is_label(times) and log.source is not None:
             log.warning(
@@ -115,11 +122,10 @@ class Placement:
             ends = np.flatnonzero(skipped[:-1] & ~skipped[1:])
             stop = ends[:5][-1] + 1
             shown = ", ".join(map(str, runs(self.index[:stop], skipped[:stop])))
+            advice = " " + _HOLD if sparse else ""
             self._log.warning(
                 f"The data skips {counted(skipped.sum(), 'period')}, kept as missing rows, in "
-                f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}"
-                + (" " + _HOLD)
-                * sparse
+                f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}" + advice
             )
         elif sparse:
             self._log.warning("Most periods of each series have no row, and are missing. " + _HOLD)
@@ -152,7 +158,7 @@ class Placement:
             )
 
     def _report_lookalikes(self) -> None:
-        """In a list of changes few rows are usual, so only its name betrays a misspelt series."""
+        """In a list of changes few rows are usual, so a misspelt series shows only by its name."""
         for names in lookalikes(self._found.offered):
             if not self._found.values.keys().isdisjoint(names):
                 self._log.warning(
@@ -164,31 +170,28 @@ class Placement:
         """Whether most periods between a series' first and last row have none."""
         some = list(self._found.rows.values())[:20]
         if self.units:
-            rows = [pd.Series(self._row[cells]).groupby(self._who[cells]) for cells in some]
+            rows = [pd.Series(self._period[cells]).groupby(self._unit[cells]) for cells in some]
             spans = [(own.max() - own.min() + 1).sum() for own in rows]
         else:
-            spans = [np.ptp(self._row[cells]) + 1 for cells in some if len(cells)]
+            spans = [np.ptp(self._period[cells]) + 1 for cells in some if len(cells)]
         return bool(sum(map(len, some)) < 0.5 * sum(spans))
 
-    def when(self, name: str) -> "partial[str]":
-        """A function from one of a series' cells to its time, for messages."""
-        return partial(self._time, name)
-
-    def _time(self, name: str, cell: int) -> str:
+    def time_of(self, name: str, cell: int) -> str:
+        """The time of one of a series' cells, for messages."""
         row = self._found.rows[name][cell]
-        whose = f" in unit {quoted(self.units[self._who[row]])}" if self.units else ""
+        whose = f" in unit {quoted(self.units[self._unit[row]])}" if self.units else ""
         if self.diary:
-            return "day {}, prompt {}".format(*self._found.times[self._found.when[row]]) + whose
-        return time_label(self.index[self._row[row]]) + whose
+            return "day {}, prompt {}".format(*self._found.times[self._found.time[row]]) + whose
+        return time_label(self.index[self._period[row]]) + whose
 
     @cached_property
     def _instant(self) -> np.ndarray:
         """The rank of each row's time as written, unit by unit. It orders a period's rows."""
         times = self._given
         if not self.diary:
-            times = to_times(times, Log(), None, self._spelling.dayfirst, None)
+            times = to_times(times, Log(), None, self._parsing.dayfirst, None)
         ranks = pd.factorize(times, sort=not is_label(times))[0]
-        return self._who * len(times) + ranks[self._time_of_row]
+        return self._unit * len(times) + ranks[self._time_of_row]
 
     def put(self, name: str, readings: np.ndarray) -> np.ndarray:
         """One value for each row of the spans, from one for each of the series' cells."""
@@ -204,7 +207,7 @@ class Placement:
         self, name: str, cells: np.ndarray, readings: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each period's value, and the value with which it closes, where some have several."""
-        keep, lines = self._spelling.duplicates, self._found.rows[name]
+        keep, lines = self._parsing.duplicates, self._found.rows[name]
         cells = cells[np.argsort(self._instant[lines[cells]], kind="stable")]
         rows, values = self._slot[lines[cells]], readings[cells]
         if keep == "error":
@@ -234,7 +237,7 @@ class Placement:
         coded = coded[filled[self._slot[self._found.rows[name][coded]]]]
         if len(coded):
             self._log.warning(
-                f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "
+                f"Series {quoted(name)} has a code for missing at {self.time_of(name, coded[0])}, "
                 "over which its last value is held. "
                 + hint(
                     "If the code ends that value, as a withdrawn rating does, end the series there "
@@ -248,12 +251,12 @@ class Placement:
         if self._merged:
             self._log.note(f"Merged {counted(self._merged, 'equal value')} for a repeated time.")
         if self._dropped:
-            end = "first" if self._spelling.duplicates == "first" else "last"
+            end = "first" if self._parsing.duplicates == "first" else "last"
             self._log.note(
                 f"Dropped {counted(self._dropped, 'conflicting value')}, keeping the {end} "
                 "for each time."
             )
-            if (unit := self._unit(next(iter(self._found.rows)))) is not None:
+            if (unit := self._undeclared_unit(next(iter(self._found.rows)))) is not None:
                 self._log.warning(
                     f"Rows that differ in {quoted(unit.name)} were merged. If that column tells "
                     "persons or sites apart, " + unit_hint(unit.name) + "."
@@ -264,7 +267,7 @@ class Placement:
                 f"Each value is held until the next, in {counted(self._held, 'cell')}.{end}"
             )
 
-    def _unit(self, name: str) -> pd.Series | None:
+    def _undeclared_unit(self, name: str) -> pd.Series | None:
         """The column whose values are units with their own rows of a series, if there is one."""
         if self.units:
             return None
@@ -272,10 +275,10 @@ class Placement:
         columns = [column.iloc[lines] for _, column in found.others.iloc[:, :50].items()]
         if self._log.layout == "wide":
             columns += list(found.values.values())[:50]
-        return unit_column(columns, self._row[lines])
+        return unit_column(columns, self._period[lines])
 
     def _conflict(self, name: str, *cells: int) -> DataError:
-        unit = self._unit(name)
+        unit = self._undeclared_unit(name)
         if unit is not None and self._log.layout == "wide":
             return restart_error(unit, "The time")
         values = self._found.values[name].iloc[list(cells)]
@@ -301,26 +304,26 @@ class Placement:
             way_out += hint(
                 " If the clocks changed, add offsets from UTC, or pass `freq=` with `duplicates=`."
             )
-        if self._spelling.freq is not None and not self._holds and self._is_sparse():
+        if self._parsing.freq is not None and not self._holds and self._is_sparse():
             way_out += " " + _HOLD
         return DataError(
-            f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
+            f"Series {quoted(name)} has two different values for {self.time_of(name, cells[0])}: "
             f"{listed(values)}. "
             + way_out
             + hint(" To keep one, pass `duplicates='first'` or `duplicates='last'`.")
         )
 
 
-def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
+def _freq_of_newer(given: pd.Index, parsing: Parsing) -> str | None:
     """The `freq` of a panel applies to newer dates and shorter periods, but not to other times."""
-    if spelling.freq is None:
+    if parsing.freq is None:
         return None
-    times = to_times(given, Log(), None, spelling.dayfirst, None)
+    times = to_times(given, Log(), None, parsing.dayfirst, None)
     if isinstance(times, pd.PeriodIndex):
         ends = pd.DatetimeIndex([times[0].start_time, times[0].end_time])
-        first, last = to_times(ends, Log(), spelling.freq, None, None)
-        return spelling.freq if first == last else None
-    return spelling.freq if isinstance(times, pd.DatetimeIndex) else None
+        first, last = to_times(ends, Log(), parsing.freq, None, None)
+        return parsing.freq if first == last else None
+    return parsing.freq if isinstance(times, pd.DatetimeIndex) else None
 
 
 def _carries_step(times: pd.Index) -> bool:
@@ -374,23 +377,23 @@ class Diary:
         return (calendar.to_numpy() % (last - first + 2) == 0) & (not self.overnight)
 
 
-def number_prompts(times: pd.MultiIndex, spelling: Spelling, log: Log) -> Diary:
+def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> Diary:
     """Number the periods of (day, prompt) pairs. Day 1 of a column of dates is 1 January 1970."""
-    if spelling.freq is not None:
+    if parsing.freq is not None:
         raise DataError(
             hint("`freq` is given, but the time is a day and a prompt number. Leave it out.")
         )
     prompts = times.get_level_values(1).to_numpy()
-    first, last = spelling.prompts or _range(prompts, times.names[1])
+    first, last = parsing.prompts or _range(prompts, times.names[1])
     outside = (prompts < first) | (prompts > last)
     if outside.any():
         raise DataError(
             f"There is a prompt {prompts[outside][0]}, but the panel's days have prompts {first} "
             f"to {last}. Correct it, or remove its row."
         )
-    overnight = spelling.overnight is None or bool(spelling.overnight)
+    overnight = parsing.overnight is None or bool(parsing.overnight)
     length = last - first + 1 + (not overnight)
-    periods = (_day_numbers(times, spelling, log) - 1) * length + prompts - first + 1
+    periods = (_day_numbers(times, parsing, log) - 1) * length + prompts - first + 1
     log.note(
         f"Each day has prompts {first} to {last}. "
         + (
@@ -409,9 +412,9 @@ def _range(prompts: np.ndarray, name: str) -> tuple[int, int]:
     return int(prompts.min()), last
 
 
-def _day_numbers(times: pd.MultiIndex, spelling: Spelling, log: Log) -> np.ndarray:
+def _day_numbers(times: pd.MultiIndex, parsing: Parsing, log: Log) -> np.ndarray:
     codes, distinct = pd.factorize(times.get_level_values(0))
-    days = to_times(distinct, log, None, spelling.dayfirst, None)
+    days = to_times(distinct, log, None, parsing.dayfirst, None)
     if isinstance(days, pd.DatetimeIndex):
         return days.tz_localize(None).to_period("D").asi8[codes] + 1
     if days.dtype.kind not in "iu":

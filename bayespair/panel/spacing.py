@@ -251,21 +251,14 @@ def future(index: pd.Index, count: int) -> pd.Index:
     if not len(index):
         raise DataError("The panel has no rows, so nothing follows it.")
     last, ahead = index[-1], np.arange(1, count + 1)
-    if isinstance(index, pd.PeriodIndex):
-        following = pd.PeriodIndex.from_ordinals(
-            last.ordinal + index.freq.n * ahead, freq=index.freq
-        )
-    elif isinstance(index, pd.DatetimeIndex) and has_step(index):
-        step = step_of(index)
-        following = date_range(last, step, periods=count + 1)[1:].as_unit(index.unit)
-    elif index.dtype.kind in "iu":
-        step = step_of(index)
-        following = pd.RangeIndex(last + step, last + step * (count + 1), step)
-    elif index.dtype.kind in "fm" and has_step(index):
-        step = step_of(index)
-        following = pd.Index([last + step * int(n) for n in ahead])
-    else:
+    if not has_step(index):
         following = pd.Index([f"+{n}" for n in ahead])
+    elif isinstance(index, pd.DatetimeIndex):
+        following = date_range(last, step_of(index), periods=count + 1)[1:].as_unit(index.unit)
+    elif index.dtype.kind in "fm":
+        following = pd.Index([last + step_of(index) * int(n) for n in ahead])
+    else:
+        following = stretch(index, len(index), len(index) + count)
     return following.rename(index.name)
 
 

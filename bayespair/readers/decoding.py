@@ -42,7 +42,6 @@ _BINARY = {
     "an archive": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[\0 ]",
 }
 _FORMATS = "Give CSV, JSON, a workbook, Parquet, or a table of Stata, SPSS or R."
-_SMALLER = "Keep only the columns and rows that you need."
 
 
 def load(source: Any) -> tuple[str, bytes | str]:
@@ -66,7 +65,7 @@ def load(source: Any) -> tuple[str, bytes | str]:
         else:
             with Path(os.path.expanduser(source)).open("rb") as file:
                 size = os.fstat(file.fileno()).st_size
-                limits.within(size, limits.FILE_BYTES, f"bytes in {name}", _SMALLER)
+                limits.within(size, limits.FILE_BYTES, f"bytes in {name}")
                 data = _bounded(file, size)
         for start, unpack in _PACKED.items():
             if isinstance(data, bytes) and re.match(start, data):
@@ -88,7 +87,7 @@ def _bounded(file: Any, expected: int = 0) -> bytes | str:
     while piece := file.read(max(expected - size, 1 << 20)):
         pieces.append(piece)
         size += len(piece)
-        limits.within(size, limits.FILE_BYTES, "bytes", _SMALLER)
+        limits.within(size, limits.FILE_BYTES, "bytes")
     return pieces[0][:0].join(pieces) if pieces else b""
 
 

@@ -14,7 +14,7 @@ from bayespair.errors import DataError, hint, option
 from bayespair.readers.grids import Grid
 from bayespair.tables import limits
 from bayespair.tables.cells import MISSING, NUMBER, matches
-from bayespair.tables.headers import first_folded
+from bayespair.tables.headers import two_header_start
 from bayespair.tables.labels import counted, fold, listed, quoted
 from bayespair.tables.reading import Log
 from bayespair.tables.timecolumns import across_the_top, is_time_name
@@ -130,7 +130,7 @@ def _find_header(rows: _Rows) -> tuple[int, int, int | None]:
     """The header's row, the first row of data, and the column of times if one is plain to see."""
     used = rows.filled.any(axis=0)
     for row, (upper, lower) in enumerate(pairwise(rows.text[:10, used])):
-        if first_folded(upper, lower):
+        if two_header_start(upper, lower):
             return row, row + 1, None
     time, start = _time_column(rows)
     top = _row_of_times(rows, None if time is None else start)
@@ -152,7 +152,7 @@ def _find_header(rows: _Rows) -> tuple[int, int, int | None]:
             + option("header", number)
             + " if these are the names."
         )
-    return _best_header(rows, candidates, start, time)
+    return _pick_header(rows, candidates, start, time)
 
 
 def _row_of_times(rows: _Rows, start: int | None) -> int | None:
@@ -215,7 +215,7 @@ def _is_numbering(texts: np.ndarray, first_filled: bool) -> bool:
     return bool((np.diff(texts.astype(int)) == 1).all()) and int(texts[0]) <= 1
 
 
-def _best_header(
+def _pick_header(
     rows: _Rows, candidates: list[int], start: int, time: int | None
 ) -> tuple[int, int, int | None]:
     """Choose among titles, group names, the header and units, which all come before the data."""

@@ -20,15 +20,12 @@ from bayespair.readers.grids import SEPARATORS, prepare, split
 from bayespair.readers.statistical import with_labels
 from bayespair.tables import limits
 from bayespair.tables.labels import counted, fold, listed, quoted
-from bayespair.tables.layouts import Observations
-from bayespair.tables.reading import Log
+from bayespair.tables.layouts import Observations, arrange
+from bayespair.tables.reading import Choice, Log
 from bayespair.tables.timecolumns import is_time_name
 
-_SMALLER = "Keep only the columns and rows that you need."
-
-
-# Takes a table apart, and so tells a sheet of series from one of notes.
-Arranger = Callable[[pd.DataFrame, Log], Observations]
+# Some options hold only for a table that has their columns.
+Chooser = Callable[[pd.Index], Choice]
 
 
 @dataclass(frozen=True)
@@ -77,24 +74,27 @@ class Table:
         self.log.issue_warnings()
 
 
-def open_table(sources: Any, options: Format, arrange: Arranger, fewest: int) -> Table:
+def open_table(
+    sources: Any, options: Format, choose: Chooser, fewest: int
+) -> tuple[Table, Observations]:
     """The table of one file, or of a list of them. A sheet must have `fewest` series to count."""
-    if not isinstance(sources, list | tuple):
-        return _open(sources, options, arrange, fewest)
+    sources = sources if isinstance(sources, list | tuple) else [sources]
     if not sources:
         raise DataError("The list of files is empty.")
-    tables = [_open(source, options, arrange, fewest) for source in sources]
-    return tables[0] if len(tables) == 1 else _stack(tables)
+    tables = [_open(source, options, choose, fewest) for source in sources]
+    table = tables[0] if len(tables) == 1 else _stack(tables)
+    with table.naming_errors():
+        return table, arrange(table.frame, choose(table.frame.columns), table.log, from_file=True)
 
 
-def _open(source: Any, options: Format, arrange: Arranger, fewest: int) -> Table:
+def _open(source: Any, options: Format, choose: Chooser, fewest: int) -> Table:
     name, data = load(source)
     table = Table(Log(source=name))
     with table.naming_errors():
         if isinstance(data, str):
             _read_text(table, data, None, options)
         elif data.startswith((workbooks.ZIP, workbooks.OLE)):
-            _read_workbook(table, data, options, arrange, fewest)
+            _read_workbook(table, data, options, choose, fewest)
         elif data.startswith(b"PAR1\x15"):
             _refuse_sheet(options)
             table.log.format, table.frame = "Parquet", _numbered(workbooks.parquet(data))
@@ -141,7 +141,7 @@ def _read_text(table: Table, data: str, utf8: bytes | None, options: Format) -> 
 
 
 def _read_workbook(
-    table: Table, data: bytes, options: Format, arrange: Arranger, fewest: int
+    table: Table, data: bytes, options: Format, choose: Chooser, fewest: int
 ) -> None:
     """Take the one sheet that holds series over time, or else the fullest."""
     kind, grids = workbooks.sheets(data, options.sheet)
@@ -152,7 +152,8 @@ def _read_workbook(
     for name in sizes if len(sizes) > 1 else ():
         log = deepcopy(table.log)
         try:
-            found = arrange(find_table(grids[name], options.header, options.states, log), log)
+            frame = find_table(grids[name], options.header, options.states, log)
+            found = arrange(frame, choose(frame.columns), log, from_file=True)
         except DataError:
             continue  # If no other sheet will do, the fullest is read again and says what is wrong.
         if len(found.values) >= fewest and len(found.times) > 1:
@@ -216,7 +217,7 @@ def json_table(text: str) -> pd.DataFrame:
     """The table in a JSON text. A record within a record gives columns such as 'place.name'."""
     records = _records(_parse(text.removeprefix("\ufeff")))
     keys = {key for record in records for key in record}
-    limits.within(len(records) * len(keys), limits.TABLE_CELLS, "cells", _SMALLER)
+    limits.within(len(records) * len(keys), limits.TABLE_CELLS, "cells")
     frame = pd.json_normalize(records)
     for name in filter(is_time_name, frame.columns):
         # JavaScript and pandas write a date as the milliseconds since 1970.

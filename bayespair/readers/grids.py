@@ -21,7 +21,6 @@ from bayespair.tables.cells import arrow, matches
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _PADDING = " \t\n\x00\x0b\x0c\x1a\xa0\u2009\u200b\u202f\u3000\ufeff"
 _QUOTED = r' *"(?:[^"]|"")*" *'
-_SMALLER = "Keep only the columns and rows that you need."
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def split(text: str, sep: str) -> Grid:
     """Prepared text as cells."""
     if sep == " ":
         text = "\n".join(line.strip() for line in text.split("\n"))
-    limits.within(text.count(sep) + text.count("\n"), limits.TABLE_CELLS, "cells", _SMALLER)
+    limits.within(text.count(sep) + text.count("\n"), limits.TABLE_CELLS, "cells")
     grid = None if sep == " " else _split_plainly(text, sep)
     try:
         return grid or from_rows(_records(text, sep, strict=True))
@@ -158,7 +157,7 @@ def tidy(texts: pa.Array) -> pa.Array:
 
 def _grid(flat: np.ndarray, texts: pa.Array, lengths: np.ndarray) -> Grid:
     width = int(lengths.max(initial=0))
-    limits.within(len(lengths) * width, limits.TABLE_CELLS, "cells", _SMALLER)
+    limits.within(len(lengths) * width, limits.TABLE_CELLS, "cells")
     coded = pa.concat_arrays([arrow([""]), tidy(texts)]).dictionary_encode()
     cells = np.zeros((len(lengths), width), np.int32)
     cells[np.arange(width) < lengths[:, None]] = coded.indices.to_numpy()[1:][flat]

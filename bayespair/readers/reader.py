@@ -10,14 +10,13 @@ import pandas as pd
 
 from bayespair.errors import DataError, hint
 from bayespair.panel.contents import row_index
-from bayespair.panel.panel import Panel, following, from_observations, how_read, stacked
+from bayespair.panel.panel import Panel, conform_observations, from_observations, how_read, stacked
 from bayespair.panel.placement import Placement
 from bayespair.panel.spacing import time_label
 from bayespair.readers.files import Format, Table, open_table
-from bayespair.readers.statistical import as_asked
+from bayespair.readers.statistical import resolve_labels
 from bayespair.tables.labels import counted, quoted
-from bayespair.tables.layouts import Observations, arrange
-from bayespair.tables.reading import Choice, Log, Scaling, Spelling
+from bayespair.tables.reading import Choice, Log, Parsing, Scaling
 
 File = str | PathLike[str] | IO[bytes] | IO[str]
 Source = File | Sequence[File]
@@ -135,13 +134,14 @@ def read(
     """
     choice = Choice(time, series, value, columns, where, unit)
     scaling = Scaling(states, cuts, quantiles)
-    table, found = _open(path, choice, Format(sep, encoding, header, sheet, decimal, states))
+    form = Format(sep, encoding, header, sheet, decimal, states)
+    table, found = open_table(path, form, lambda _: choice, fewest=2)
     with table.naming_errors():
-        spelling = Spelling(
+        parsing = Parsing(
             freq, dayfirst, duplicates, na_values, fill, overnight, decimal, table.semicolons
         )
-        found = as_asked(found, table.scales, scaling, spelling.na_values, table.log)
-        panel = from_observations(found, spelling, scaling, table.log)
+        found = resolve_labels(found, table.scales, scaling, parsing.na_values, table.log)
+        panel = from_observations(found, parsing, scaling, table.log)
     return _up_to_last_value(panel, table)
 
 
@@ -151,26 +151,29 @@ def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
     The options are those of :func:`read`, but for `states`, `cuts` and `quantiles`.
     """
     remembered = how_read(panel)
+    parsing = replace(remembered.parsing, **_options_of(Parsing, options))
 
-    def own(kind: type) -> dict[str, Any]:
-        return {f.name: options[f.name] for f in fields(kind) if f.name in options}
-
-    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
+    def choose(headings: pd.Index) -> Choice:
         # A list of changes need not mention every series.
-        columns = None if spelling.fill else list(panel.names)
-        choice = replace(remembered.choice.among(frame.columns), columns=columns)
-        return arrange(frame, replace(choice, **own(Choice)), log, from_file=True)
+        columns = None if parsing.fill else list(panel.names)
+        choice = replace(remembered.choice.among(headings), columns=columns)
+        return replace(choice, **_options_of(Choice, options))
 
-    spelling = replace(remembered.spelling, **own(Spelling))
-    table = open_table(path, Format(**own(Format), states=panel.states), arranged, fewest=2)
+    form = Format(**_options_of(Format, options), states=panel.states)
+    table, found = open_table(path, form, choose, fewest=2)
     with table.naming_errors():
-        found = arranged(table.frame, table.log)
         states = {name: panel.states.get(name) for name in found.values}
-        found = as_asked(found, table.scales, Scaling(states), spelling.na_values, table.log)
-        newer = following(panel, found, replace(spelling, semicolons=table.semicolons), table.log)
+        found = resolve_labels(found, table.scales, Scaling(states), parsing.na_values, table.log)
+        newer = conform_observations(
+            panel, found, replace(parsing, semicolons=table.semicolons), table.log
+        )
         if (stacked(newer)[1] < 0).all():
             raise DataError("Every value is missing.")
     return _up_to_last_value(newer, table)
+
+
+def _options_of(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
+    return {field.name: options[field.name] for field in fields(kind) if field.name in options}
 
 
 def _up_to_last_value(panel: Panel, table: Table) -> Panel:
@@ -187,27 +190,11 @@ def _up_to_last_value(panel: Panel, table: Table) -> Panel:
 
 
 def read_covariates(
-    path: Source,
-    columns: Sequence[str] | None = None,
-    time: str | Sequence[str] | bool | None = None,
-    *,
-    series: str | Sequence[str] | None = None,
-    value: str | None = None,
-    where: Mapping[str, Any] | None = None,
-    freq: str | None = None,
-    dayfirst: bool | None = None,
-    duplicates: str = "error",
-    na_values: Any = None,
-    decimal: str | None = None,
-    sep: str | None = None,
-    encoding: str | None = None,
-    header: int | None = None,
-    sheet: str | int | None = None,
-    fill: str | None = None,
-    overnight: bool | None = None,
-    unit: str | None = None,
+    path: Source, columns: Any = None, time: Any = None, **options: Any
 ) -> pd.DataFrame:
     """Read a file as :func:`read` does, but keep its columns as numbers or text.
+
+    The options are those of :func:`read`, but for `states`, `cuts` and `quantiles`.
 
     A file with the column `unit` is indexed by unit and time, or by unit alone if it has no time
     and one row for each. A file without that column varies only in time.
@@ -221,22 +208,18 @@ def read_covariates(
     2020-01  63.6    dry
     2020-02  55.7    wet
     """
-    choice = Choice(time, series, value, columns, where, unit)
+    choice = Choice(time, columns=columns, **_options_of(Choice, options))
 
-    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
-        own = replace(choice, unit=choice.among(frame.columns).unit)
-        return arrange(frame, own, log, from_file=True)
+    def choose(headings: pd.Index) -> Choice:
+        return replace(choice, unit=choice.among(headings).unit)
 
-    table = open_table(path, Format(sep, encoding, header, sheet, decimal), arranged, fewest=1)
+    table, found = open_table(path, Format(**_options_of(Format, options)), choose, fewest=1)
     with table.naming_errors():
-        found = arranged(table.frame, table.log)
         if not found.values:
             raise DataError("There are no columns besides the time.")
-        spelling = Spelling(
-            freq, dayfirst, duplicates, na_values, fill, overnight, decimal, table.semicolons
-        )
-        found = as_asked(found, table.scales, Scaling(), spelling.na_values, Log())
-        placed = Placement(found, spelling, table.log)
+        parsing = Parsing(**_options_of(Parsing, options), semicolons=table.semicolons)
+        found = resolve_labels(found, table.scales, Scaling(), parsing.na_values, Log())
+        placed = Placement(found, parsing, table.log)
         index = row_index(found.units, placed.unit_name, placed.index, placed.spans)
         if found.units and not found.timed and len(placed.index) == 1:
             index = index.droplevel(1)
@@ -253,19 +236,10 @@ def _covariate(name: str, placed: Placement) -> np.ndarray:
     if np.isfinite(cells.numbers).sum() > len(words):
         raise DataError(
             f"Column {quoted(name)} has {quoted(cells.distinct[words[0]])} among its numbers, at "
-            f"{placed.when(name)(cells.first(words[0]))}. "
+            f"{placed.time_of(name, cells.first(words[0]))}. "
             + hint("Correct it, or list it in `na_values=[...]`.")
         )
     places = placed.put(
         name, cells.spread(np.where(cells.missing, np.nan, np.arange(len(cells.distinct))))
     )
     return np.array([*cells.distinct, None], object)[np.nan_to_num(places, nan=-1).astype(int)]
-
-
-def _open(path: Source, choice: Choice, options: Format) -> tuple[Table, Observations]:
-    def arranged(frame: pd.DataFrame, log: Log) -> Observations:
-        return arrange(frame, choice, log, from_file=True)
-
-    table = open_table(path, options, arranged, fewest=2)
-    with table.naming_errors():
-        return table, arranged(table.frame, table.log)

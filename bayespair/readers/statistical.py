@@ -5,8 +5,9 @@ import io
 import re
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -42,13 +43,9 @@ def program_of(data: bytes) -> str | None:
 
 def table(program: str, data: bytes, name: Any) -> tuple[pd.DataFrame, ValueLabels]:
     """A file's table of codes, and their labels. `name` picks among the tables of an R file."""
-    readers: dict[str, Callable[[], tuple[pd.DataFrame, ValueLabels]]] = {
-        "Stata": lambda: _stata(data),
-        "SPSS": lambda: _spss(data),
-        "R": lambda: _r(data, name),
-    }
     try:
-        frame, labels = readers[program]()
+        readers: dict[str, Any] = {"Stata": _stata, "SPSS": _spss, "R": partial(_r, name=name)}
+        frame, labels = readers[program](data)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # Each library has errors of its own.
@@ -209,7 +206,7 @@ def _scale(column: pd.Series, labels: Mapping[Any, str]) -> dict[Any, str]:
     }
 
 
-def as_asked(
+def resolve_labels(
     found: Observations, scales: ValueLabels, scaling: Scaling, na_values: list[Any], log: Log
 ) -> Observations:
     """Labelled series without their codes for missing, and as codes if the options use those."""

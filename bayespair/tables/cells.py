@@ -51,6 +51,28 @@ def matches(texts: Any, pattern: str) -> np.ndarray:
     return found.to_numpy(zero_copy_only=False)
 
 
+def sample(column: pd.Series) -> list[str]:
+    """Up to 400 of a column's filled cells, as text, from its whole length."""
+    cells = column.iloc[:: max(1, len(column) // 200)].dropna()
+    return [text for cell in cells if (text := str(cell).strip())]
+
+
+def share(column: pd.Series, pattern: str) -> float:
+    """The fraction of a column's `sample` that matches, or 0 if it is empty."""
+    cells = sample(column)
+    return float(matches(cells, pattern).mean()) if cells else 0.0
+
+
+def is_flags(column: pd.Series) -> bool:
+    """Whether a column holds nothing but observation flags."""
+    return bool(matches(sample(column), FLAGS).all())
+
+
+def is_filled(cells: Any) -> np.ndarray:
+    """Which cells of a table, column or array are neither absent nor empty text."""
+    return np.asarray(pd.notna(cells) & (cells != ""), bool)
+
+
 def factorize(values: Any) -> tuple[np.ndarray, pd.Index]:
     """Each cell's position among the distinct values, with -1 for an absent one."""
     try:
@@ -167,11 +189,13 @@ def _parse(
     numbers[easy] = pc.cast(pc.utf8_ltrim(trimmed.filter(easy), "+"), pa.float64()).to_numpy()
     hard = np.flatnonzero(~easy & ~missing)
     hard = hard[matches(trimmed.take(hard), r".{0,30}\p{Nd}.{0,30}")]
-    numbers[hard] = _spelled(texts[hard], decimal, semicolons, log)
+    numbers[hard] = _local_numbers(texts[hard], decimal, semicolons, log)
     return numbers, missing
 
 
-def _spelled(texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log) -> np.ndarray:
+def _local_numbers(
+    texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log
+) -> np.ndarray:
     """Numbers in a local spelling. Each is read with both decimal marks, and the rest decide."""
     both = np.full((len(texts), 2), np.nan)
     flagged = []

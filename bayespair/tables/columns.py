@@ -10,18 +10,20 @@ import pandas as pd
 from bayespair.errors import DataError, hint, one_of, option
 from bayespair.tables import limits
 from bayespair.tables.cells import (
-    FLAGS,
     MISSING,
     NUMBER,
     Cells,
     factorize,
     is_boolean,
+    is_filled,
+    is_flags,
     is_ordered,
     matches,
+    sample,
 )
 from bayespair.tables.labels import find, fold, listed, quoted, several
 from bayespair.tables.reading import Log
-from bayespair.tables.timecolumns import CLOCK, holds_dates, sample
+from bayespair.tables.timecolumns import CLOCK, holds_dates
 from bayespair.tables.times import spelled_as_time
 from bayespair.tables.units import unit_hint
 
@@ -87,7 +89,8 @@ def guess_series(
         }
         most = max(pairs.values())
         best = min(
-            (k for k in pairs if pairs[k] == most), key=lambda k: _demerit(names[k], varying[k][1])
+            (k for k in pairs if pairs[k] == most),
+            key=lambda k: _key_preference(names[k], varying[k][1]),
         )
         if most >= 0.9 * len(frame) and most > when.max() + 1 and (required or len(free) > 1):
             return [best]
@@ -106,7 +109,7 @@ def guess_series(
     )
 
 
-def _demerit(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
+def _key_preference(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
     """Of a key and labels, prefer the key. Of a code and a name for one thing, the name."""
     coded = all(len(str(value)) <= 3 for value in values[:50])
     return len(values), "name" not in fold(heading), coded
@@ -118,11 +121,7 @@ def guess_value(frame: pd.DataFrame, free: Sequence[int], key: int) -> int:
     named = [k for k in free if _VALUE.fullmatch(fold(names[k]))]
     if len(named) == 1 or len(free) == 1:
         return (named or free)[0]
-    varying = [
-        k
-        for k in free
-        if frame.iloc[:, k].nunique() > 1 and not matches(sample(frame.iloc[:, k]), FLAGS).all()
-    ]
+    varying = [k for k in free if frame.iloc[:, k].nunique() > 1 and not is_flags(frame.iloc[:, k])]
     if len(varying) != 1:
         raise DataError(
             "The table is long, with several rows for each time. "
@@ -142,15 +141,13 @@ def series_of(
     """The rows of each series that the key columns name."""
     codes, names = _joined(keys)
     nameless = codes == (names.index("") if "" in names else -1)
+    if nameless.any() and values is not None:
+        nameless &= is_filled(values)
     if nameless.any():
-        held = (
-            nameless if values is None else nameless & (values.notna() & (values != "")).to_numpy()
+        raise DataError(
+            f"Row {keys.index[np.argmax(nameless)]} names no series in {listed(keys.columns)}. "
+            "Name one, or remove the row."
         )
-        if held.any():
-            raise DataError(
-                f"Row {keys.index[np.argmax(held)]} names no series in {listed(keys.columns)}. "
-                "Name one, or remove the row."
-            )
     limits.within(
         len(names), 100 * limits.SERIES, "series", hint("Check `series=`, or use `where=`.")
     )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.tables.cells import MISSING, NUMBER, matches
+from bayespair.tables.cells import MISSING, NUMBER, is_filled, matches
 from bayespair.tables.columns import keep_rows
 from bayespair.tables.labels import find, listed, quoted
 from bayespair.tables.reading import Choice, Log
@@ -18,7 +18,7 @@ from bayespair.tables.units import units_of, with_blocks_named
 _MOST_KEYS = 5
 
 
-def first_folded(upper: Sequence[Any], lower: Sequence[Any]) -> int | None:
+def two_header_start(upper: Sequence[Any], lower: Sequence[Any]) -> int | None:
     """If two rows are a header of times and one of series, the column at which those start.
 
     Either may be on top, where each heading spans several columns.
@@ -60,7 +60,7 @@ def _are_names(texts: np.ndarray) -> bool:
     return not (spelled_as_time(texts) | matches(texts, f"|{NUMBER}|{MISSING}")).any()
 
 
-def unfolded(
+def melt_two_headers(
     frame: pd.DataFrame, first: int, choice: Choice, log: Log
 ) -> tuple[pd.DataFrame, Choice]:
     """The same cells as a long table, and the options that read it.
@@ -79,7 +79,7 @@ def unfolded(
     body = body.set_axis([*headings, *frame.columns[first:]], axis=1)
     body, _ = keep_rows(with_blocks_named(body, unit, log), choice.where)
     keys = body.iloc[:, :first]
-    who, units = units_of(keys.iloc[:, unit], log)
+    who, units = units_of(keys, [unit], log)
     items = [k for k in range(first) if k != unit and _varies(keys.iloc[:, k], who)]
     stamps, corner = _spanned(frame.columns[first:]), frame.columns[0]
     series = frame.iloc[0, first:].astype(str).to_numpy(object)
@@ -114,7 +114,7 @@ def _split(frame: pd.DataFrame, first: int, choice: Choice) -> tuple[list[str], 
 
     Those headings may be in either header row, or in a third of their own, as pandas writes them.
     """
-    filled = (frame.notna() & (frame != "")).to_numpy()
+    filled = is_filled(frame)
     # A name alone in its row may as well stand above its block, whose rows then have none.
     third = len(frame) > 2 and not filled[1, first:].any() and filled[1:3, 0].all()
     body = frame.iloc[1 + third :][filled[1 + third :].any(axis=1)]

@@ -1,6 +1,6 @@
 """Wide, long and transposed tables, each taken apart into series and their times."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayespair.errors import DataError, hint
 from bayespair.tables import limits
-from bayespair.tables.cells import FLAGS, NUMBER, factorize, matches
+from bayespair.tables.cells import FLAGS, NUMBER, factorize, is_filled, is_flags, matches, sample
 from bayespair.tables.columns import guess_series, guess_value, keep_rows, series_of
-from bayespair.tables.headers import first_folded, unfolded
+from bayespair.tables.headers import melt_two_headers, two_header_start
 from bayespair.tables.labels import Label, find, fold, listed, quoted, several
 from bayespair.tables.reading import Choice, Log
 from bayespair.tables.timecolumns import (
@@ -21,7 +21,6 @@ from bayespair.tables.timecolumns import (
     is_time_name,
     is_unnamed,
     join_time,
-    sample,
 )
 from bayespair.tables.times import spelled_as_time
 from bayespair.tables.units import (
@@ -39,16 +38,20 @@ class Observations:
     """Series as the table gives them: unsorted, perhaps with repeats, not yet interpreted."""
 
     values: dict[str, pd.Series]
-    rows: dict[str, np.ndarray]  # each value's row of `others` and `when`
-    when: np.ndarray  # each row's place in `times`
-    times: pd.Index  # of a diary, pairs of a day and a prompt number
+    rows: dict[str, np.ndarray]  # each value's row of `others`, `time` and `unit`
     others: pd.DataFrame  # the unused columns, which may explain a repeat
     offered: list[str]  # the series before `columns` picked some
+    time: np.ndarray  # each row's place in `times`
+    times: pd.Index  # of a diary, pairs of a day and a prompt number
+    unit: np.ndarray  # each row's place in `units`, and 0 if there are none
+    units: tuple[Label, ...]
+    choice: Choice  # as given, or as detected
+    picked: bool  # whether `columns` named the series
     timed: bool = True
-    picked: bool = False  # whether `columns` named the series
-    choice: Choice = field(default_factory=Choice)  # as given, or as detected
-    units: tuple[Label, ...] = ()
-    who: np.ndarray | None = None  # each row's place in `units`
+
+
+# The first four fields of `Observations`.
+_Series = tuple[dict[str, pd.Series], dict[str, np.ndarray], pd.DataFrame, list[str]]
 
 
 def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
@@ -60,8 +63,8 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
     if not len(frame):
         raise DataError("The table has no rows of data.")
     two_headers = from_file and choice.time is not False and frame.columns.has_duplicates
-    if two_headers and (first := first_folded(frame.columns, frame.iloc[0].tolist())):
-        table, long = unfolded(frame, first, choice, log)
+    if two_headers and (first := two_header_start(frame.columns, frame.iloc[0].tolist())):
+        table, long = melt_two_headers(frame, first, choice, log)
         found = _from_rows(table, long, Log(), from_file)
         log.layout = "transposed"
         return replace(found, choice=replace(choice, unit=long.unit, columns=None, where=None))
@@ -98,7 +101,7 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
             free = free[1:]
         if isinstance(times, pd.MultiIndex):
             free = _without_other_days(frame, free, time[0], choice, log)
-    who, units = units_of(frame.iloc[:, unit[0]], log, from_file) if unit else (None, ())
+    who, units = units_of(frame, unit, log, from_file)
     if not time and (long or unit) and not in_index:
         series = series or (guess_series(frame, free, None, required=True) if long else [])
         keys = [frame.iloc[:, k] for k in series] + [who] * len(unit)
@@ -116,7 +119,7 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
         when, times = _index_times(frame.index)
 
     # A series has one row for each slot: a time, or a unit at a time.
-    slot, slots = (when, times) if who is None else factorize(who * len(times) + when)
+    slot, slots = factorize(who * len(times) + when) if unit else (when, times)
     if not series and (long or len(slots) <= 0.75 * len(frame)):
         series = guess_series(frame, free, slot, required=long)
     if series:
@@ -127,20 +130,14 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
         keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
         others = frame.iloc[:, [k for k in free if k not in value]]
         found = _from_long(keys, column, others, slot, slots, choice, log)
-        settled = _settled(choice, names, time, series, value)
-        return replace(found, when=when, times=times, choice=settled, units=units, who=who)
-    free = _named(frame, [k for k in free if k not in filters], choice, log)
-    calendar = [names[k] for k in free if time and len(names[k]) > 3 and is_time_name(names[k])]
-    if calendar and choice.columns is None:
-        log.warning(
-            f"{listed(calendar)} is read as a series. "
-            + hint(
-                "If it is part of the time, add it to `time=[...]` or leave it out with "
-                "`columns=[...]`."
-            )
-        )
-    found = _from_wide(frame.iloc[:, free], when, times, choice, timed=bool(time) or not from_file)
-    return replace(found, choice=_settled(choice, names, time, [], []), units=units, who=who)
+    else:
+        free = _named(frame, [k for k in free if k not in filters], choice, log)
+        found = _from_wide(frame.iloc[:, free], bool(time), choice, log)
+    settled, timed = (
+        _detected_choice(choice, names, time, series, value),
+        bool(series or time or not from_file),
+    )
+    return Observations(*found, when, times, who, units, settled, choice.columns is not None, timed)
 
 
 def _unit(choice: Choice, names: list[str], taken: list[int]) -> list[int]:
@@ -180,7 +177,7 @@ def _without_other_days(
     return [k for k in free if k not in again]
 
 
-def _settled(
+def _detected_choice(
     choice: Choice, names: list[str], time: list[int], series: list[int], value: list[int]
 ) -> Choice:
     """The options that would find the same columns again, in JSON's types."""
@@ -215,16 +212,20 @@ def _time(
     return find_time(frame, free, series, counters=from_file, long=long) if free else []
 
 
-def _from_wide(
-    frame: pd.DataFrame, when: np.ndarray, times: pd.Index, choice: Choice, timed: bool
-) -> Observations:
+def _from_wide(frame: pd.DataFrame, has_time: bool, choice: Choice, log: Log) -> _Series:
     offered = list(frame.columns)
+    calendar = [name for name in offered if has_time and len(name) > 3 and is_time_name(name)]
+    if calendar and choice.columns is None:
+        log.warning(
+            f"{listed(calendar)} is read as a series. "
+            + hint(
+                "If it is part of the time, add it to `time=[...]` or leave it out with "
+                "`columns=[...]`."
+            )
+        )
     values = {name: frame[name] for name in _pick(offered, choice.columns, "column")}
-    rows = dict.fromkeys(values, np.arange(len(frame)))
     others = frame.loc[:, [name not in values for name in offered]]
-    return Observations(
-        values, rows, when, times, others, offered, timed, choice.columns is not None
-    )
+    return values, dict.fromkeys(values, np.arange(len(frame))), others, offered
 
 
 def _from_long(
@@ -235,16 +236,13 @@ def _from_long(
     times: pd.Index,
     choice: Choice,
     log: Log,
-) -> Observations:
+) -> _Series:
     log.layout = "long"
     log.note(f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}.")
     groups = series_of(keys, column, when, times, log)
     rows = {name: groups[name] for name in _pick(list(groups), choice.columns, "series")}
     column = column.reset_index(drop=True)
-    values = {name: column.iloc[own] for name, own in rows.items()}
-    return Observations(
-        values, rows, when, times, others, list(groups), picked=choice.columns is not None
-    )
+    return {name: column.iloc[own] for name, own in rows.items()}, rows, others, list(groups)
 
 
 def _is_row_numbers(index: pd.Index) -> bool:
@@ -280,7 +278,7 @@ def _timed_rows(
     log.note(f"Time is in {'the unnamed column' if names == [''] else listed(names)}.")
     when, times = join_time(frame.iloc[:, time], log)
     timeless = frame[when < 0]
-    filled = (timeless.notna() & (timeless.astype(object) != "")).any(axis=1).to_numpy()
+    filled = is_filled(timeless.astype(object)).any(axis=1)
     if filled.any():
         raise DataError(
             f"Row {timeless.index[np.argmax(filled)]} has no time in {listed(names)}. "
@@ -362,7 +360,7 @@ def _from_transposed(
     rest = np.setdiff1d(np.arange(len(names)), stamps).tolist()
     for k in rest:
         if is_unnamed(names[k]):
-            stray = k > stamps[0] and not matches(sample(frame.iloc[:, k]), FLAGS).all()
+            stray = k > stamps[0] and not is_flags(frame.iloc[:, k])
         else:
             stray = stamps[0] < k < stamps[-1] or (
                 k in (stamps[0] - 1, stamps[-1] + 1) and names[k][0].isdigit()
@@ -375,7 +373,7 @@ def _from_transposed(
     if not keys.shape[1]:
         raise DataError("Time runs across the top, but no column names the series. Add one.")
     cells = frame.iloc[:, stamps].to_numpy()
-    filled = (pd.notna(cells) & (cells != "")).any(axis=1)
+    filled = is_filled(cells).any(axis=1)
     if not filled.all():
         empty = [name for name in keys.iloc[~filled, -1] if name != ""]
         if empty:
@@ -389,7 +387,7 @@ def _from_transposed(
     cells = cells[keys.index.get_indexer(kept.index)]
     series = [find("column", name, list(kept.columns)) for name in several(choice.series)]
     unit = _unit(choice, list(kept.columns), series)
-    who, units = units_of(kept.iloc[:, unit[0]], log) if unit else (np.zeros(len(kept), int), ())
+    who, units = units_of(kept, unit, log)
     free = [k for k in range(kept.shape[1]) if k not in unit]
     series = series or guess_series(kept, free, who, required=True)
     groups = series_of(kept.iloc[:, series], None, who, pd.RangeIndex(len(units) or 1), log)
@@ -403,21 +401,10 @@ def _from_transposed(
     values = {name: pd.Series(cells[groups[name]].ravel(), dtype=cells.dtype) for name in chosen}
     others = kept.iloc[np.repeat(used, width), [k for k in free if k not in series]]
     when, times = factorize(np.array(names, object)[stamps])
-    name = names[0] if is_time_name(names[0]) else None
-    when, settled = np.tile(when, len(used)), _settled(choice, names, [], [], [])
-    return Observations(
-        values,
-        rows,
-        when,
-        times.rename(name),
-        others,
-        offered,
-        True,
-        choice.columns is not None,
-        settled,
-        units,
-        np.repeat(who[used], width) if unit else None,
-    )
+    times = times.rename(names[0] if is_time_name(names[0]) else None)
+    when, who = np.tile(when, len(used)), np.repeat(who[used], width)
+    settled, picked = _detected_choice(choice, names, [], [], []), choice.columns is not None
+    return Observations(values, rows, others, offered, when, times, who, units, settled, picked)
 
 
 def _split_key(keys: pd.DataFrame) -> pd.DataFrame:

@@ -9,9 +9,10 @@ PERIODS = 2_000_000
 SERIES = 2_000
 STATES = 100
 PANEL_CELLS = 50_000_000
+SMALLER = "Keep only the columns and rows that you need."
 
 
-def within(count: int, limit: int, what: str, way_out: str) -> None:
+def within(count: int, limit: int, what: str, way_out: str = SMALLER) -> None:
     """Refuse a count that is past its limit."""
     if count > limit:
         raise DataError(f"Too many {what}: the limit is {limit:,}, found {count:,}. " + way_out)

@@ -49,7 +49,7 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Spelling:
+class Parsing:
     """The options that say how cells and times are to be read."""
 
     freq: str | None = None
@@ -97,14 +97,14 @@ class Reading:
     """How a panel was read: the options that were given, and what was detected in their place."""
 
     choice: Choice = field(default_factory=Choice)
-    spelling: Spelling = field(default_factory=Spelling)
+    parsing: Parsing = field(default_factory=Parsing)
 
     def to_record(self) -> dict[str, Any]:
-        return asdict(self)
+        return {"choice": asdict(self.choice), "spelling": asdict(self.parsing)}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(Choice(**record.get("choice", {})), Spelling(**record.get("spelling", {})))
+        return cls(Choice(**record.get("choice", {})), Parsing(**record.get("spelling", {})))
 
 
 @dataclass

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.tables.cells import MISSING, NUMBER, factorize, matches
+from bayespair.tables.cells import MISSING, NUMBER, factorize, matches, sample, share
 from bayespair.tables.labels import fold, listed, quoted
 from bayespair.tables.reading import Log
 from bayespair.tables.times import COMPACT, MONTH_NAME, YEAR, full_years, spelled_as_time
@@ -72,13 +72,7 @@ def _part(name: str, short: bool = False) -> str | None:
     return next((part for part, words in spellings if re.fullmatch(words, fold(name))), None)
 
 
-def sample(column: pd.Series) -> list[str]:
-    """Up to 400 of a column's filled cells, as text, from its whole length."""
-    cells = column.iloc[:: max(1, len(column) // 200)].dropna()
-    return [text for cell in cells if (text := str(cell).strip())]
-
-
-def _share(found: np.ndarray) -> float:
+def _fraction(found: np.ndarray) -> float:
     return float(found.mean()) if len(found) else 0.0
 
 
@@ -86,12 +80,12 @@ def holds_dates(column: pd.Series) -> bool:
     """Whether most of a column is dates or periods."""
     if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
         return True
-    return column.dtype.kind == "O" and _share(spelled_as_time(sample(column))) > 0.5
+    return column.dtype.kind == "O" and _fraction(spelled_as_time(sample(column))) > 0.5
 
 
 def _numbers(column: pd.Series) -> np.ndarray | None:
     """A column's filled cells, if they are all numbers."""
-    if column.dtype.kind == "b" or _share(matches(sample(column), r"-?\d+(?:\.\d*)?")) < 1:
+    if column.dtype.kind == "b" or share(column, r"-?\d+(?:\.\d*)?") < 1:
         return None
     codes, distinct = factorize(column)
     texts = np.asarray(distinct, object)
@@ -144,12 +138,12 @@ def find_time(
     dated = [k for k in free if holds_dates(frame.iloc[:, k])]
     if not dated and (counters or long):
         named = [k for k in free if re.fullmatch(_DATE, fold(names[k]))]
-        dated = [k for k in named if _share(matches(sample(frame.iloc[:, k]), COMPACT)) > 0.5]
+        dated = [k for k in named if share(frame.iloc[:, k], COMPACT) > 0.5]
     if len(dated) > 1:
         sizes = {k: frame.iloc[:, k].nunique() for k in dated}
         dated.sort(key=lambda k: (sizes[k] < 2, not is_time_name(names[k]), -sizes[k]))
     by_parts = "year" in parts and (counters or long)
-    if dated and not ((counters or long) and _is_aside(frame, free, dated[0])):
+    if dated and not ((counters or long) and _is_beside_the_time(frame, free, dated[0])):
         if prompts and _repeats(frame, free, series, dated[0]):
             return [dated[0], prompts[0]]
         return [dated[0], *_time_of_day(frame, free, series, dated[0], parts)]
@@ -166,7 +160,7 @@ def find_time(
     return _counted_time(frame, free, long)
 
 
-def _is_aside(frame: pd.DataFrame, free: Sequence[int], dated: int) -> bool:
+def _is_beside_the_time(frame: pd.DataFrame, free: Sequence[int], dated: int) -> bool:
     """Whether a column of dates, such as that of the last update, is beside the real time."""
     dates, named = frame.iloc[:, dated].nunique(), is_time_name(frame.columns[dated])
     if dates > 1 and named:
@@ -188,7 +182,7 @@ def _time_of_day(
     parts: dict[str | None, int],
 ) -> list[int]:
     """The columns that complete a date. A measured clock, such as a bedtime, does not."""
-    clocks = [k for k in free if _share(matches(sample(frame.iloc[:, k]), CLOCK)) > 0.5]
+    clocks = [k for k in free if share(frame.iloc[:, k], CLOCK) > 0.5]
     named = [k for k in clocks if is_time_name(frame.columns[k])]
     if named:
         return named[:1]
@@ -208,8 +202,7 @@ def _repeats(frame: pd.DataFrame, free: Sequence[int], series: Sequence[int], da
     names = [
         [k]
         for k in free[:10]
-        if is_unit_name(frame.columns[k])
-        or _share(matches(sample(frame.iloc[:, k]), f"{NUMBER}|{MISSING}")) < 0.5
+        if is_unit_name(frame.columns[k]) or share(frame.iloc[:, k], f"{NUMBER}|{MISSING}") < 0.5
     ]
     keys = [list(series)] if series else [[], *names]
     return all(frame.iloc[:, [day, *key]].duplicated().mean() > 0.02 for key in keys)
@@ -219,10 +212,10 @@ def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[
     """A column of integers that is the time by its name, or by its place and its steps."""
     first = frame.iloc[:, free[0]]
     # A first column of names makes the table long, and its time may then stand anywhere.
-    after_names = _share(matches(sample(first), f"{NUMBER}|{MISSING}")) < 0.5
+    after_names = share(first, f"{NUMBER}|{MISSING}") < 0.5
     for k in free:
         name, column = frame.columns[k], frame.iloc[:, k]
-        if not is_time_name(name) or _share(matches(sample(column), r"-?[\d.]+")) <= 0.5:
+        if not is_time_name(name) or share(column, r"-?[\d.]+") <= 0.5:
             continue
         # A series of a few codes may well be called "T" or "index".
         leads = (k == free[0] or after_names) and name not in ("T", "Index")
@@ -238,9 +231,7 @@ def _counted_time(frame: pd.DataFrame, free: Sequence[int], long: bool) -> list[
         return [free[0]]
     if not long and not after_names:
         return []
-    years = [
-        k for k in free[1:20] if _share(matches(sample(frame.iloc[:, k]), f"{YEAR}|{COMPACT}")) == 1
-    ]
+    years = [k for k in free[1:20] if share(frame.iloc[:, k], f"{YEAR}|{COMPACT}") == 1]
     return [k for k in years + list(free[1 : 1 + long]) if is_counter(frame.iloc[:, k], True)][:1]
 
 
@@ -264,7 +255,7 @@ def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
     ]
     names = list(frame.columns)
     if not _is_diary(texts, names):
-        return joined, pd.Index(_spell(texts, names, log), dtype=object)
+        return joined, pd.Index(_joined_text(texts, names, log), dtype=object)
     days, prompts = texts[0], texts[1].astype(np.int64)
     if len(set(prompts)) == len(prompts) and 1 < len(set(days)) < len(days):
         return joined, pd.Index(prompts)  # They are numbered through the whole diary.
@@ -276,7 +267,7 @@ def _is_diary(texts: list[np.ndarray], names: list[str]) -> bool:
     if len(texts) != 2 or not len(texts[0]) or not matches(texts[1], r"\d{1,6}").all():
         return False
     days, numbers = texts[0], texts[1].astype(np.int64)
-    if _part(names[0], short=True) in ("year", "month") or _share(matches(days, YEAR)) > 0.5:
+    if _part(names[0], short=True) in ("year", "month") or _fraction(matches(days, YEAR)) > 0.5:
         return False
     if is_prompt_name(names[1]) or matches(days, r"-?\d{1,5}").all():
         return True
@@ -312,14 +303,14 @@ def _text(value: object) -> str:
     return str(value).strip().removesuffix(".0").removesuffix(" 00:00:00")
 
 
-def _spell(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
+def _joined_text(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
     """Join the parts of a time into a spelling that the parser knows."""
     time, rest = texts[0], texts[1:]
     if _part(names[0], short=True) == "year" and len(time) and matches(time, r"\d\d?").all():
         years = full_years(time.astype(int))
         log.note(f"Two-digit years are read as ending in {years.max()}.")
         time = years.astype(str).astype(object)
-    if _share(matches(time, YEAR)) > 0.5:
+    if _fraction(matches(time, YEAR)) > 0.5:
         part, finer = _part(names[1], short=True), rest.pop(0)
         if matches(finer, r"(?i:[qwmsh]\d+)").all():
             time = time + "-" + finer
@@ -346,7 +337,7 @@ def _spell(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:
             minutes = [minute.zfill(2) for minute in rest.pop(0)] if rest else "00"
             clock = hours.astype(str).astype(object) + ":" + np.array(minutes, object)
         time = time + " " + clock
-    if rest or (len(time) and _share(spelled_as_time(time)) <= 0.5):
+    if rest or (len(time) and _fraction(spelled_as_time(time)) <= 0.5):
         raise DataError(
             f"The columns {listed(names)} do not make a time. Give a date and an hour, or a day "
             "and a prompt number, or a year and a quarter, month or week, or a year, month and "

@@ -179,7 +179,7 @@ def _from_text(
     _refuse(spelling < 0, texts, f"is not a {kind}, as the other times are")
     if kind == "date":
         numeric = spelling == _SPELLINGS["date"].index(_NUMERIC_DATE)
-        days = _settle(fields, numeric, texts, dayfirst, regularity, log)
+        days = _resolved_days(fields, numeric, texts, dayfirst, regularity, log)
         return _with_clock(days, fields, texts, wall_clock, log)
     if kind == "span":
         first, last = (pd.to_datetime(fields[end], errors="coerce") for end in ("first", "last"))
@@ -252,7 +252,7 @@ def _days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     return np.where(valid, days, np.datetime64("NaT", "D"))
 
 
-def _settle(
+def _resolved_days(
     fields: Fields,
     numeric: np.ndarray,
     texts: pa.Array,

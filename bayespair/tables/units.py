@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, Mention, Message, hint
-from bayespair.tables.cells import FLAGS, factorize, matches
+from bayespair.tables.cells import factorize, is_filled, is_flags, matches, sample
 from bayespair.tables.labels import Label, fold, listed, lookalikes, quoted, several, unit_key
 from bayespair.tables.reading import Choice, Log
 from bayespair.tables.timecolumns import (
@@ -17,7 +17,6 @@ from bayespair.tables.timecolumns import (
     holds_dates,
     is_counter,
     is_unit_name,
-    sample,
 )
 from bayespair.tables.times import YEAR
 
@@ -27,12 +26,16 @@ _FIRST = 8
 
 
 def units_of(
-    column: pd.Series, log: Log, from_file: bool = True
+    frame: pd.DataFrame, unit: list[int], log: Log, from_file: bool = True
 ) -> tuple[np.ndarray, tuple[Label, ...]]:
     """Each row's unit, and the units in the order in which they first appear.
 
-    A file has only text, so its labels are whole numbers if they all look it.
+    `unit` lists the units' column, if there is one. A file has only text, so its labels are
+    whole numbers if they all look it.
     """
+    if not unit:
+        return np.zeros(len(frame), np.intp), ()
+    column = frame.iloc[:, unit[0]]
     codes, distinct = factorize(column)
     same, keys = pd.factorize(np.array([unit_key(x) or None for x in distinct] + [None], object))
     codes = same[codes]
@@ -53,13 +56,13 @@ def units_of(
 def with_blocks_named(frame: pd.DataFrame, unit: int, log: Log) -> pd.DataFrame:
     """A unit in every row, where each is named only once: in a merged cell, or above its block."""
     labels = frame.iloc[:, unit]
-    named = (labels.notna() & (labels != "")).to_numpy()
+    named = is_filled(labels)
     if not named[0] or named.mean() > 0.5 or labels[named].duplicated().any():
         return frame
     log.note("Each unit is named once, for the block of rows that it starts.")
     frame = frame.copy()
     frame.isetitem(unit, labels[named].to_numpy()[named.cumsum() - 1])
-    return frame[(frame.notna() & (frame != "")).sum(axis=1).to_numpy() > 1]
+    return frame[is_filled(frame).sum(axis=1) > 1]
 
 
 def with_index_units(
@@ -98,7 +101,7 @@ def _holds_series(frame: pd.DataFrame, choice: Choice) -> bool:
     keys = set(map(fold, several(choice.where)))
     columns = (column for name, column in frame.iloc[:, :50].items() if fold(name) not in keys)
     varying = [c for c in columns if len(factorize(c)[1]) > 1]
-    return sum(not matches(sample(column), FLAGS).all() for column in varying) > 1
+    return sum(not is_flags(column) for column in varying) > 1
 
 
 def _unit_level(index: pd.Index, choice: Choice, expected: bool) -> list[int]:

@@ -182,12 +182,23 @@ def test_files_are_measured_unpacked(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("limit", "what"), [("SERIES", "series"), ("PERIODS", "periods"), ("PANEL_CELLS", "cells")]
+    ("series", "last", "what"),
+    [(2001, 2, "series"), (2, 2_000_001, "periods"), (501, 100_000, "cells")],
 )
-def test_limits_on_the_panel(monkeypatch, limit, what):
-    monkeypatch.setattr(limits, limit, 1)
+def test_limits_on_the_panel(series, last, what):
+    rows = [
+        ["t", *(f"s{k}" for k in range(series))],
+        ["1"] * (series + 1),
+        [str(last), *"2" * series],
+    ]
     with pytest.raises(DataError, match=f"Too many {what}"):
-        read(io.BytesIO(WIDE))
+        read(io.StringIO("\n".join(map(",".join, rows))), time="t", fill="hold")
+
+
+def test_the_limit_on_cells_counts_every_units_span():
+    rows = [f"{unit},{time},1,2" for unit in range(300) for time in (1, 100_000)]
+    with pytest.raises(DataError, match="Too many cells"):
+        read(io.StringIO("\n".join(["id,t,a,b", *rows])), time="t", unit="id", fill="hold")
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The fast route for large files gives what the general route gives."""
 
 import io
+import re
 import warnings
 
 import numpy as np
@@ -60,9 +61,9 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(("change", "fast"), CHANGES.values(), ids=CHANGES)
-def test_both_routes_agree(monkeypatch, change, fast):
-    text = "\n".join(change(lines()))
-    general = outcome(text)
-    monkeypatch.setattr(bulk, "LARGE", 40_000)
-    assert (bulk.regular_table(text, ",", None, None, None, Log()) is not None) == fast
-    assert outcome(text) == general
+def test_both_routes_agree(change, fast):
+    small = "\n".join(change(lines()))
+    large = re.sub(r"(?m)^[\d/]{10}", lambda day: day[0] + " " * 400, small)
+    assert len(small) < bulk.LARGE < len(large)
+    assert (bulk.regular_table(large, ",", None, None, None, Log()) is not None) == fast
+    assert outcome(large) == outcome(small)
