@@ -9,20 +9,17 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError
-from bayespair.panel import calendars, overview
-from bayespair.panel.building import build
-from bayespair.panel.coding import recut
-from bayespair.panel.conforming import comparable, conform_contents
-from bayespair.panel.contents import Contents
-from bayespair.panel.description import Description, Log
-from bayespair.panel.frames import as_frame
+from bayespair.panel import description, spacing
+from bayespair.panel.building import build, conform_contents, recut, table_of
+from bayespair.panel.contents import Contents, known_rows
+from bayespair.panel.description import Description
 from bayespair.panel.kendall import tau_b
-from bayespair.panel.labels import find, listed, plain, several
-from bayespair.panel.layouts import Observations, arrange
-from bayespair.panel.options import Choice, Reading, Scaling, Spelling
-from bayespair.panel.scales import Label
 from bayespair.panel.spans import Spans
-from bayespair.panel.units import cell_index, known_rows, with_index_units
+from bayespair.tables.frames import as_frame
+from bayespair.tables.labels import Label, find, listed, plain, several
+from bayespair.tables.layouts import Observations, arrange
+from bayespair.tables.reading import Choice, Log, Parsing, Reading, Scaling
+from bayespair.tables.units import with_index_units
 
 
 class Panel:
@@ -107,7 +104,8 @@ class Panel:
     2
     """
 
-    __slots__ = ("_contents", "_log")
+    __slots__ = ("_codes", "_contents", "_log")
+    _codes: np.ndarray  # on the calendar, once a user has asked for them
     _contents: Contents
     _log: Log
 
@@ -137,8 +135,8 @@ class Panel:
             unit = table.index.names[0]
         choice = Choice(time, series, value, columns, where, unit)
         found = arrange(table, choice, log, from_file=False)
-        spelling = Spelling(freq, dayfirst, duplicates, na_values, fill, overnight)
-        self._hold(build(found, spelling, Scaling(states, cuts, quantiles), log), log)
+        parsing = Parsing(freq, dayfirst, duplicates, na_values, fill, overnight)
+        self._hold(build(found, parsing, Scaling(states, cuts, quantiles), log), log)
         log.issue_warnings()
 
     def _hold(self, contents: Contents, log: Log) -> None:
@@ -217,7 +215,13 @@ class Panel:
             Each state's position on its series' scale. With units the shape is (unit, time,
             series), and a unit is missing outside its own span.
         """
-        return self._contents.codes
+        if not hasattr(self, "_codes"):
+            codes = self._contents.on_calendar().codes
+            if self.units:
+                codes = codes.reshape(len(self.units), len(self), len(self.names))
+            codes.flags.writeable = False
+            object.__setattr__(self, "_codes", codes)
+        return self._codes
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -228,8 +232,9 @@ class Panel:
         pandas.DataFrame
             Time by series, or (unit, time) by series. It is a copy.
         """
-        ranks = np.where(self.codes < 0, np.nan, self.codes + 1.0)
-        return pd.DataFrame(ranks.reshape(-1, len(self.names)), self._rows(), list(self.names))
+        whole = self._contents.on_calendar()
+        ranks = np.where(whole.codes < 0, np.nan, whole.codes + 1.0)
+        return pd.DataFrame(ranks, whole.row_index(), list(self.names))
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -240,17 +245,7 @@ class Panel:
         pandas.DataFrame
             Time by series, or (unit, time) by series. It is a copy.
         """
-        columns = {
-            name: pd.Categorical.from_codes(
-                self.codes[..., k].flatten(), list(states), ordered=True
-            )
-            for k, (name, states) in enumerate(self._contents.states.items())
-        }
-        return pd.DataFrame(columns, self._rows())
-
-    def _rows(self) -> pd.Index:
-        held = self._contents
-        return cell_index(held.units, held.unit_name, self.index) if held.units else self.index
+        return self._contents.on_calendar().frame()
 
     def select(self, units: Any) -> Self:
         """Some of the units, on the same calendar and scales.
@@ -282,18 +277,12 @@ class Panel:
         labels = tuple(held.units[row] for row in rows)
         if len(set(labels)) < max(len(labels), 1):
             raise DataError(f"Select one or more units, each once, not {listed(labels) or 'none'}.")
-        picked, reading = rows[0] if single else rows, held.reading
+        some, reading = held.of_units(labels), held.reading
         if single:
             # Of a newer table with all the units, this one's rows are read.
             where = {**(reading.choice.where or {}), held.unit_name: [str(labels[0])]}
             reading = replace(reading, choice=replace(reading.choice, unit=None, where=where))
-        some = replace(
-            held,
-            codes=held.codes[picked],
-            measurements={name: values[picked] for name, values in held.measurements.items()},
-            reading=reading,
-            units=() if single else labels,
-        )
+            some = replace(some, units=(), reading=reading).trimmed()
         return self._of(some, self._log)
 
     def kendall(self, lag: int = 0) -> pd.DataFrame:
@@ -326,14 +315,13 @@ class Panel:
         """
         if not isinstance(lag, Integral) or lag < 0:
             raise DataError(f"lag must be a whole number, 0 or more, not {lag!r}.")
-        width, size = len(self.names), max(map(len, self.states.values()))
-        now = self.codes[..., lag:, :].reshape(-1, width).T
-        earlier = self.codes[..., : max(len(self) - lag, 0), :].reshape(-1, width).T
-        tau = [tau_b(series, earlier, size) for series in now]
+        (spans, codes), size = stacked(self), max(map(len, self.states.values()))
+        earlier = spans.shifted(codes, min(int(lag), len(self))).T
+        tau = [tau_b(series, earlier, size) for series in codes.T]
         return pd.DataFrame(tau, list(self.names), list(self.names))
 
     def __len__(self) -> int:
-        return int(self.codes.shape[-2])
+        return len(self._contents.index)
 
     def __getitem__(self, key: slice | Sequence[str]) -> Self:
         """``panel[:92]`` slices time, and ``panel[["a", "b"]]`` picks series.
@@ -360,19 +348,7 @@ class Panel:
             raise DataError(
                 f"A panel needs at least two series, each once, not {listed(key) or 'none'}."
             )
-        held, names = self._contents, [self.names[k] for k in positions]
-        picked = Contents(
-            held.codes[..., positions],
-            held.index,
-            {name: held.states[name] for name in names},
-            {name: held.cuts[name] for name in names if name in held.cuts},
-            {name: held.measurements[name] for name in names if name in held.measurements},
-            tuple(name for name in names if name in held.pooled),
-            held.reading,
-            held.units,
-            held.unit_name,
-        )
-        return self._of(picked, self._log)
+        return self._of(self._contents.of_series([self.names[k] for k in positions]), self._log)
 
     def _during(self, rows: slice) -> Self:
         if rows.step not in (None, 1):
@@ -380,25 +356,24 @@ class Panel:
         held = self._contents
         if not all(end is None or isinstance(end, Integral) for end in (rows.start, rows.stop)):
             rows = held.index.slice_indexer(rows.start, rows.stop)
-        measurements = {name: values[..., rows] for name, values in held.measurements.items()}
-        cut = replace(
-            held, codes=held.codes[..., rows, :], index=held.index[rows], measurements=measurements
-        )
-        return self._of(cut, self._log)
+        return self._of(held.during(rows), self._log)
 
     def __eq__(self, other: object) -> bool:
         """Whether the same series have the same labels at the same times, however they got them."""
         if not isinstance(other, Panel):
             return NotImplemented
+        ours, theirs = self._contents, other._contents
         return (
             list(self.states.items()) == list(other.states.items())
             and self.units == other.units
             and _same_times(self.index, other.index)
-            and np.array_equal(self.codes, other.codes)
+            and np.array_equal(ours.spans.first, theirs.spans.first)
+            and np.array_equal(ours.spans.lengths, theirs.spans.lengths)
+            and np.array_equal(ours.codes, theirs.codes)
         )
 
     def __hash__(self) -> int:
-        return hash((self.names, self.codes.tobytes()))
+        return hash((self.names, self._contents.codes.tobytes()))
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A Panel cannot be changed. Make a new one from panel.frame.")
@@ -419,13 +394,13 @@ class Panel:
         pandas.Index
             Of the same kind as `index`. Labels, which have no next, become +1, +2, ...
         """
-        return calendars.future(self._contents.index, n)
+        return spacing.future(self._contents.index, n)
 
     def __repr__(self) -> str:
-        return overview.as_text(self._contents, self._log)
+        return description.as_text(self._contents, self._log)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self._contents, self._log)
+        return description.as_html(self._contents, self._log)
 
 
 def _same_times(first: pd.Index, second: pd.Index) -> bool:
@@ -444,8 +419,10 @@ def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any, units:
     scales = [states[name] for name in names] if isinstance(states, Mapping) else states
     labels = {name: tuple(map(plain, own)) for name, own in zip(names, scales, strict=True)}
     index = index if isinstance(index, pd.Index) else pd.Index(index)
-    contents = Contents(np.array(codes, np.int16), index, labels, units=tuple(map(plain, units)))
-    return Panel._of(contents, Log())
+    units = tuple(map(plain, units))
+    spans = Spans.whole(len(units) or 1, len(index))
+    rows = np.array(codes, np.int16).reshape(spans.size, len(labels))
+    return Panel._of(Contents(spans, rows, index, labels, units=units).trimmed(), Log())
 
 
 def conform(panel: Panel, data: Any) -> Panel:
@@ -458,25 +435,25 @@ def conform(panel: Panel, data: Any) -> Panel:
     held, log = panel._contents, Log()
     if isinstance(data, Panel):
         # It has been read already, by options of its own.
-        frame = comparable(held, data._contents, data.frame)
-        choice, spelling = Choice(unit=frame.index.names[0] if data.units else None), Spelling()
+        frame = table_of(held, data._contents)
+        choice, parsing = Choice(unit=frame.index.names[0] if data.units else None), Parsing()
     else:
-        frame, spelling = as_frame(data), held.reading.spelling
+        frame, parsing = as_frame(data), held.reading.parsing
         choice = how_read(panel).choice.among([*frame.columns, *filter(None, frame.index.names)])
         frame, choice = with_index_units(frame, choice, expected=bool(held.units))
-    newer = following(panel, arrange(frame, choice, log, from_file=False), spelling, log)
+    newer = conform_observations(panel, arrange(frame, choice, log, from_file=False), parsing, log)
     log.issue_warnings()
     return newer
 
 
-def from_observations(found: Observations, spelling: Spelling, scaling: Scaling, log: Log) -> Panel:
+def from_observations(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> Panel:
     """A new panel from a table that has been taken apart."""
-    return Panel._of(build(found, spelling, scaling, log), log)
+    return Panel._of(build(found, parsing, scaling, log), log)
 
 
-def following(panel: Panel, found: Observations, spelling: Spelling, log: Log) -> Panel:
+def conform_observations(panel: Panel, found: Observations, parsing: Parsing, log: Log) -> Panel:
     """`conform`, for a table that has been taken apart."""
-    return Panel._of(conform_contents(panel._contents, found, spelling, log), log)
+    return Panel._of(conform_contents(panel._contents, found, parsing, log), log)
 
 
 def how_read(panel: Panel) -> Reading:
@@ -494,7 +471,7 @@ def unit_name(panel: Panel) -> str:
 
 def about_units(panel: Panel) -> str:
     """The first units, and their lengths, in words."""
-    return overview.about_units(panel._contents)
+    return description.about_units(panel._contents)
 
 
 def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:
@@ -512,13 +489,13 @@ def to_record(panel: Panel) -> dict[str, Any]:
 
 
 def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
-    """The inverse of `to_record`."""
+    """The inverse of `to_record`, given the codes of `stacked` or those of `Panel.codes`."""
     return Panel._of(Contents.from_record(record, codes), Log.from_record(record["log"]))
 
 
 def describe(panel: Panel) -> Description:
     """What was understood of the data."""
-    return overview.describe(panel._contents, panel._log)
+    return description.describe(panel._contents, panel._log)
 
 
 def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
@@ -527,15 +504,10 @@ def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
     A unit's span runs from its first value to its last. A sequence is one unit, whose span is the
     whole calendar.
     """
-    if not panel.units:
-        return Spans.whole(1, len(panel)), panel.codes
-    spans = Spans.around(len(panel.units), *np.nonzero((panel.codes >= 0).any(axis=2)))
-    return spans, panel.codes[spans.unit, spans.time]
+    return panel._contents.spans, panel._contents.codes
 
 
 def with_codes(panel: Panel, spans: Spans, codes: np.ndarray) -> Panel:
     """A panel of the same series, scales, units and calendar, with other rows."""
-    dense = spans.on_calendar(codes, len(panel))
-    return from_codes(
-        dense if panel.units else dense[0], panel.names, panel.states, panel.index, panel.units
-    )
+    held = Contents(spans, np.array(codes, np.int16), panel.index, panel.states, units=panel.units)
+    return Panel._of(held.trimmed(), Log())

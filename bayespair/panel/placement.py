@@ -1,23 +1,26 @@
 """Observations onto one calendar: sorted, with gaps filled and repeats merged."""
 
-from functools import cached_property, partial
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel import limits
-from bayespair.panel.calendars import place, runs, time_label, to_times
-from bayespair.panel.cells import Cells, interpret
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, listed, lookalikes, quoted
-from bayespair.panel.layouts import Observations
-from bayespair.panel.options import Spelling
-from bayespair.panel.prompts import Diary, number_prompts
-from bayespair.panel.records import describe_step
-from bayespair.panel.restarts import as_unit, mixed_sources, restart_error, unit_column, unit_hint
-from bayespair.panel.times import is_label
-from bayespair.panel.units import label_order
+from bayespair.panel.calendars import place, place_changes, to_times
+from bayespair.panel.contents import describe_step, spans_around
+from bayespair.panel.description import runs
+from bayespair.panel.spacing import time_label
+from bayespair.tables import limits
+from bayespair.tables.cells import Cells, interpret
+from bayespair.tables.labels import counted, listed, lookalikes, quoted
+from bayespair.tables.layouts import Observations
+from bayespair.tables.reading import Log, Parsing
+from bayespair.tables.timecolumns import is_hour_name
+from bayespair.tables.times import is_label
+from bayespair.tables.units import as_unit, mixed_sources, restart_error, unit_column, unit_hint
 
 _HOLD = hint(
     "If the rows list only changes, pass `fill='hold'`, and each value stands until the next."
@@ -25,61 +28,67 @@ _HOLD = hint(
 
 
 class Placement:
-    """The calendar of some observations, and the means to put each series on it."""
+    """The calendar and spans of some observations, and the means to put each series on them.
+
+    Each row of the table has a `_unit`, a `_period` on the calendar and a `_slot` in the spans.
+    """
 
     def __init__(
-        self, found: Observations, spelling: Spelling, log: Log, like: pd.Index | None = None
+        self, found: Observations, parsing: Parsing, log: Log, like: pd.Index | None = None
     ) -> None:
-        self._found, self._spelling, self._log = found, spelling, log
-        self._holds = spelling.fill == "hold"
+        self._found, self._parsing, self._log = found, parsing, log
+        self._holds = parsing.fill == "hold"
         self._merged = self._dropped = self._held = 0
         self.units, self.unit_name = found.units, found.choice.unit or "unit"
-        self._who = np.zeros(len(found.when), np.intp) if found.who is None else found.who
-        # Only the times of the chosen series count towards the span. A list of changes, though,
-        # vouches for every series up to its last date.
-        used = np.full(len(found.times), self._holds)
+        self._unit = found.unit
+        chosen = np.zeros(len(found.time), bool)
         for rows in found.rows.values():
-            used[found.when[rows]] = True
+            chosen[rows] = True
+        # Only the times of the chosen series count towards the calendar. In a list of changes,
+        # though, a series without a row is known to be unchanged up to the list's last date.
+        used = np.full(len(found.times), self._holds)
+        used[found.time[chosen]] = True
         self._given = found.times if used.all() else found.times[used]
-        self._time_of_row = used.cumsum()[found.when] - 1
+        self._time_of_row = used.cumsum()[found.time] - 1
         self.diary: Diary | None = None
         if isinstance(self._given, pd.MultiIndex):
-            self.diary = number_prompts(self._given, spelling, log)
+            self.diary = number_prompts(self._given, parsing, log)
             self._given = self.diary.periods
         calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
-        self._row = rows[self._time_of_row]
-        self.shape = (len(self.units), len(calendar)) if self.units else (len(calendar),)
-        # A series is laid out with its units one after another, each over the whole calendar.
-        self._size = int(np.prod(self.shape))
-        self._slot = self._who * len(calendar) + self._row if self.units else self._row
-        if self.units:
-            way_out = "If the units start at different times, number the periods within each."
-            limits.within(
-                self._size * len(found.values), limits.PANEL_CELLS, "cells in the panel", way_out
-            )
+        self._period = rows[self._time_of_row]
+        self.spans = spans_around(
+            self.units, len(calendar), self._unit[chosen], self._period[chosen]
+        )
+        limits.within(
+            self.spans.size * len(found.values),
+            limits.PANEL_CELLS,
+            "cells in the panel",
+            "Use fewer series, units or periods.",
+        )
+        self._slot = (self.spans.starts - self.spans.first)[self._unit] + self._period
         self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
-        self.mixing = mixed_sources(found.others, found.rows, self._who) if self._holds else ""
+        self.mixing = mixed_sources(found.others, found.rows, self._unit) if self._holds else ""
         if self.mixing:
             log.warning(self.mixing)
         if self._holds:
             self._report_lookalikes()
         else:
-            self._report_gaps(rows)
+            self._report_gaps(rows, self._slot[chosen])
         columns = list(found.values.values())
-        cells = interpret(columns, spelling.decimal, spelling.na_values, log, spelling.semicolons)
+        cells = interpret(columns, parsing.decimal, parsing.na_values, log, parsing.semicolons)
         self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
 
     def _calendar(self, like: pd.Index | None) -> tuple[pd.Index, np.ndarray]:
         """The calendar, and the row on it of each distinct time."""
-        spelling, log, width = self._spelling, self._log, len(self._found.values)
-        freq = spelling.freq if like is None else _freq_of_newer(self._given, spelling)
+        parsing, log, width = self._parsing, self._log, len(self._found.values)
+        freq = parsing.freq if like is None else _freq_of_newer(self._given, parsing)
         times = (
-            self._given if self.diary else to_times(self._given, log, freq, spelling.dayfirst, like)
+            self._given if self.diary else to_times(self._given, log, freq, parsing.dayfirst, like)
         )
         step = times if like is None and freq is None and _carries_step(times) else like
         if self._holds and not is_label(times):
-            calendar, rows = _place_changes(times, width, freq, step, continues=like is not None)
+            calendar, rows = place_changes(times, width, freq, step, continues=like is not None)
             if like is None:
                 own = [rows[self._time_of_row[cells]].min() for cells in self._found.rows.values()]
                 calendar, rows = calendar[min(own) :], rows - min(own)
@@ -91,7 +100,9 @@ class Placement:
                 raise DataError((str(error) + " " + _HOLD) if uneven else str(error)) from None
         if is_label(times) and self.units:
             series = self._found.rows.values()
-            order = label_order(times, ((self._who[own], self._time_of_row[own]) for own in series))
+            order = label_order(
+                times, ((self._unit[own], self._time_of_row[own]) for own in series)
+            )
             calendar, rows = times[order], np.argsort(order)
         if is_label(times) and log.source is not None:
             log.warning(
@@ -102,7 +113,7 @@ class Placement:
             log.note("Sorted by time.")
         return calendar, rows
 
-    def _report_gaps(self, rows: np.ndarray) -> None:
+    def _report_gaps(self, rows: np.ndarray, slots: np.ndarray) -> None:
         skipped = ~self._nights
         skipped[rows] = False
         sparse = self._is_sparse()
@@ -111,16 +122,15 @@ class Placement:
             ends = np.flatnonzero(skipped[:-1] & ~skipped[1:])
             stop = ends[:5][-1] + 1
             shown = ", ".join(map(str, runs(self.index[:stop], skipped[:stop])))
+            advice = " " + _HOLD if sparse else ""
             self._log.warning(
                 f"The data skips {counted(skipped.sum(), 'period')}, kept as missing rows, in "
-                f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}"
-                + (" " + _HOLD)
-                * sparse
+                f"{counted(len(ends), 'gap')}: {shown}{', ...' if len(ends) > 5 else '.'}" + advice
             )
         elif sparse:
             self._log.warning("Most periods of each series have no row, and are missing. " + _HOLD)
         if self.units:
-            self._report_unit_gaps()
+            self._report_unit_gaps(slots)
         counts = {name: len(own) for name, own in self._found.rows.items()}
         fewest = min(3, 0.2 * np.median(list(counts.values())))
         rare = [name for name, count in counts.items() if count <= fewest]
@@ -129,29 +139,17 @@ class Placement:
                 f"Series {listed(rare)} has hardly any rows. If it is a misspelling, correct it."
             )
 
-    @cached_property
-    def _listed(self) -> np.ndarray:
-        """The periods for which each unit has a row."""
-        listed = np.zeros(self._size, bool)
-        for lines in self._found.rows.values():
-            listed[self._slot[lines[self._row[lines] >= 0]]] = True
-        return listed.reshape(self.shape)
-
-    @cached_property
-    def _ended(self) -> np.ndarray:
-        """The periods after each unit's last row."""
-        return ~np.logical_or.accumulate(self._listed[..., ::-1], axis=-1)[..., ::-1]
-
-    def _report_unit_gaps(self) -> None:
-        started = np.logical_or.accumulate(self._listed, axis=-1)
-        skipped = started & ~self._ended & ~self._listed & ~self._nights
+    def _report_unit_gaps(self, slots: np.ndarray) -> None:
+        spans, present = self.spans, np.zeros(self.spans.size, bool)
+        present[slots] = True
+        skipped = ~present & ~self._nights[spans.time]
         if not skipped.any():
             return
         found = (
-            f"Within {counted(skipped.any(axis=1).sum(), 'unit')} the data skips "
+            f"Within {counted(len(np.unique(spans.unit[skipped])), 'unit')} the data skips "
             f"{counted(skipped.sum(), 'period')}, kept as missing rows."
         )
-        if (self._listed[:, 1:] & self._listed[:, :-1]).any():
+        if (present[1:] & present[:-1] & (spans.age[1:] > 0)).any():
             self._log.note(found)
         else:
             self._log.warning(
@@ -160,7 +158,7 @@ class Placement:
             )
 
     def _report_lookalikes(self) -> None:
-        """In a list of changes few rows are usual, so only its name betrays a misspelt series."""
+        """In a list of changes few rows are usual, so a misspelt series shows only by its name."""
         for names in lookalikes(self._found.offered):
             if not self._found.values.keys().isdisjoint(names):
                 self._log.warning(
@@ -172,48 +170,44 @@ class Placement:
         """Whether most periods between a series' first and last row have none."""
         some = list(self._found.rows.values())[:20]
         if self.units:
-            rows = [pd.Series(self._row[cells]).groupby(self._who[cells]) for cells in some]
+            rows = [pd.Series(self._period[cells]).groupby(self._unit[cells]) for cells in some]
             spans = [(own.max() - own.min() + 1).sum() for own in rows]
         else:
-            spans = [np.ptp(self._row[cells]) + 1 for cells in some if len(cells)]
+            spans = [np.ptp(self._period[cells]) + 1 for cells in some if len(cells)]
         return bool(sum(map(len, some)) < 0.5 * sum(spans))
 
-    def when(self, name: str) -> "partial[str]":
-        """A function from one of a series' cells to its time, for messages."""
-        return partial(self._time, name)
-
-    def _time(self, name: str, cell: int) -> str:
+    def time_of(self, name: str, cell: int) -> str:
+        """The time of one of a series' cells, for messages."""
         row = self._found.rows[name][cell]
-        whose = f" in unit {quoted(self.units[self._who[row]])}" if self.units else ""
+        whose = f" in unit {quoted(self.units[self._unit[row]])}" if self.units else ""
         if self.diary:
-            return "day {}, prompt {}".format(*self._found.times[self._found.when[row]]) + whose
-        return time_label(self.index[self._row[row]]) + whose
+            return "day {}, prompt {}".format(*self._found.times[self._found.time[row]]) + whose
+        return time_label(self.index[self._period[row]]) + whose
 
     @cached_property
     def _instant(self) -> np.ndarray:
         """The rank of each row's time as written, unit by unit. It orders a period's rows."""
         times = self._given
         if not self.diary:
-            times = to_times(times, Log(), None, self._spelling.dayfirst, None)
+            times = to_times(times, Log(), None, self._parsing.dayfirst, None)
         ranks = pd.factorize(times, sort=not is_label(times))[0]
-        return self._who * len(times) + ranks[self._time_of_row]
+        return self._unit * len(times) + ranks[self._time_of_row]
 
     def put(self, name: str, readings: np.ndarray) -> np.ndarray:
-        """One value for each period (and unit), from one for each of the series' cells."""
+        """One value for each row of the spans, from one for each of the series' cells."""
         cells = np.flatnonzero(~np.isnan(readings))
-        column = np.full(self._size, np.nan)
+        column = np.full(self.spans.size, np.nan)
         column[self._slot[self._found.rows[name][cells]]] = readings[cells]
         closing = column
         if len(cells) > np.count_nonzero(~np.isnan(column)):
             column, closing = self._merge(name, cells, readings)
-        column = column.reshape(self.shape)
         return self._hold(name, column, closing) if self._holds else column
 
     def _merge(
         self, name: str, cells: np.ndarray, readings: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each period's value, and the value with which it closes, where some have several."""
-        keep, lines = self._spelling.duplicates, self._found.rows[name]
+        keep, lines = self._parsing.duplicates, self._found.rows[name]
         cells = cells[np.argsort(self._instant[lines[cells]], kind="stable")]
         rows, values = self._slot[lines[cells]], readings[cells]
         if keep == "error":
@@ -222,7 +216,7 @@ class Placement:
             clashes = np.flatnonzero((np.diff(slots) == 0) & (np.diff(values) != 0))
             if len(clashes):
                 raise self._conflict(name, *cells[clashes[0] : clashes[0] + 2])
-        opening, closing = np.full((2, self._size), np.nan)
+        opening, closing = np.full((2, self.spans.size), np.nan)
         for column, end in ((opening, "first"), (closing, "last")):
             kept = ~pd.Index(rows).duplicated(end)
             column[rows[kept]] = values[kept]
@@ -233,19 +227,17 @@ class Placement:
         return column, closing
 
     def _hold(self, name: str, column: np.ndarray, closing: np.ndarray) -> np.ndarray:
-        standing = pd.DataFrame(closing.reshape(-1, len(self.index)).T).ffill().to_numpy().T
-        held = np.where(np.isnan(column), standing.reshape(self.shape), column)
-        held[..., self._nights] = np.nan
-        if self.units:
-            held[self._ended] = np.nan
+        standing = np.append(closing, np.nan)[self.spans.latest(~np.isnan(closing))]
+        held = np.where(np.isnan(column), standing, column)
+        held[self._nights[self.spans.time]] = np.nan
         filled = np.isnan(column) & ~np.isnan(held)
         self._held += int(filled.sum())
         cells = self.cells[name]
         coded = np.flatnonzero(cells.spread(cells.declared) == 1)
-        coded = coded[filled.ravel()[self._slot[self._found.rows[name][coded]]]]
+        coded = coded[filled[self._slot[self._found.rows[name][coded]]]]
         if len(coded):
             self._log.warning(
-                f"Series {quoted(name)} has a code for missing at {self._time(name, coded[0])}, "
+                f"Series {quoted(name)} has a code for missing at {self.time_of(name, coded[0])}, "
                 "over which its last value is held. "
                 + hint(
                     "If the code ends that value, as a withdrawn rating does, end the series there "
@@ -259,12 +251,12 @@ class Placement:
         if self._merged:
             self._log.note(f"Merged {counted(self._merged, 'equal value')} for a repeated time.")
         if self._dropped:
-            end = "first" if self._spelling.duplicates == "first" else "last"
+            end = "first" if self._parsing.duplicates == "first" else "last"
             self._log.note(
                 f"Dropped {counted(self._dropped, 'conflicting value')}, keeping the {end} "
                 "for each time."
             )
-            if (unit := self._unit(next(iter(self._found.rows)))) is not None:
+            if (unit := self._undeclared_unit(next(iter(self._found.rows)))) is not None:
                 self._log.warning(
                     f"Rows that differ in {quoted(unit.name)} were merged. If that column tells "
                     "persons or sites apart, " + unit_hint(unit.name) + "."
@@ -275,7 +267,7 @@ class Placement:
                 f"Each value is held until the next, in {counted(self._held, 'cell')}.{end}"
             )
 
-    def _unit(self, name: str) -> pd.Series | None:
+    def _undeclared_unit(self, name: str) -> pd.Series | None:
         """The column whose values are units with their own rows of a series, if there is one."""
         if self.units:
             return None
@@ -283,10 +275,10 @@ class Placement:
         columns = [column.iloc[lines] for _, column in found.others.iloc[:, :50].items()]
         if self._log.layout == "wide":
             columns += list(found.values.values())[:50]
-        return unit_column(columns, self._row[lines])
+        return unit_column(columns, self._period[lines])
 
     def _conflict(self, name: str, *cells: int) -> DataError:
-        unit = self._unit(name)
+        unit = self._undeclared_unit(name)
         if unit is not None and self._log.layout == "wide":
             return restart_error(unit, "The time")
         values = self._found.values[name].iloc[list(cells)]
@@ -312,62 +304,26 @@ class Placement:
             way_out += hint(
                 " If the clocks changed, add offsets from UTC, or pass `freq=` with `duplicates=`."
             )
-        if self._spelling.freq is not None and not self._holds and self._is_sparse():
+        if self._parsing.freq is not None and not self._holds and self._is_sparse():
             way_out += " " + _HOLD
         return DataError(
-            f"Series {quoted(name)} has two different values for {self._time(name, cells[0])}: "
+            f"Series {quoted(name)} has two different values for {self.time_of(name, cells[0])}: "
             f"{listed(values)}. "
             + way_out
             + hint(" To keep one, pass `duplicates='first'` or `duplicates='last'`.")
         )
 
 
-def _place_changes(
-    times: pd.Index, width: int, freq: str | None, like: pd.Index | None, continues: bool
-) -> tuple[pd.Index, np.ndarray]:
-    """As `place`, for times that are as far apart as they like, and so do not show their step.
-
-    Changes that continue the panel with the index `like` fill the periods since its end.
-    """
-    if continues and like is not None and len(like) and _comes_after(times, like):
-        calendar, rows = _place_changes(times.insert(0, like[-1]), width, freq, like, False)
-        return calendar[1:], rows[1:] - 1
-    if freq is not None or not (isinstance(times, pd.PeriodIndex) or times.dtype.kind in "iu"):
-        return place(times, width, freq, like)
-    periods = isinstance(times, pd.PeriodIndex)
-    counts = times.asi8 if periods else times.to_numpy(np.int64)
-    gaps = np.unique(np.diff(np.unique(counts)))
-    if like is not None or (len(gaps) == 1 and len(times) > 3):
-        step = times.freq.n if periods else getattr(like, "step", gaps[0] if len(gaps) else 1)
-    else:
-        step = 1
-    first, last = int(counts.min()), int(counts.max())
-    limits.within((last - first) // step + 1, limits.PERIODS, "periods", "Use a shorter span.")
-    every = pd.RangeIndex(first, last + 1, step)
-    if periods:
-        times = pd.PeriodIndex.from_ordinals(counts, freq=times.freq.base * step)
-        every = pd.PeriodIndex.from_ordinals(every, freq=times.freq)
-    calendar, rows = place(times.append(every), width, None, like)
-    return calendar, rows[: len(times)]
-
-
-def _comes_after(times: pd.Index, index: pd.Index) -> bool:
-    try:
-        return bool(times.min() > index[-1])
-    except (TypeError, ValueError):  # Another kind of time, which the caller refuses.
-        return False
-
-
-def _freq_of_newer(given: pd.Index, spelling: Spelling) -> str | None:
+def _freq_of_newer(given: pd.Index, parsing: Parsing) -> str | None:
     """The `freq` of a panel applies to newer dates and shorter periods, but not to other times."""
-    if spelling.freq is None:
+    if parsing.freq is None:
         return None
-    times = to_times(given, Log(), None, spelling.dayfirst, None)
+    times = to_times(given, Log(), None, parsing.dayfirst, None)
     if isinstance(times, pd.PeriodIndex):
         ends = pd.DatetimeIndex([times[0].start_time, times[0].end_time])
-        first, last = to_times(ends, Log(), spelling.freq, None, None)
-        return spelling.freq if first == last else None
-    return spelling.freq if isinstance(times, pd.DatetimeIndex) else None
+        first, last = to_times(ends, Log(), parsing.freq, None, None)
+        return parsing.freq if first == last else None
+    return parsing.freq if isinstance(times, pd.DatetimeIndex) else None
 
 
 def _carries_step(times: pd.Index) -> bool:
@@ -376,3 +332,94 @@ def _carries_step(times: pd.Index) -> bool:
         return times.step > 0
     step = times.freq if isinstance(times, pd.DatetimeIndex) else None
     return step is not None and step.n > 0 and describe_step(step) is not None
+
+
+def label_order(times: pd.Index, runs: Iterable[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """The one order of labels that agrees with the rows of every unit.
+
+    `runs` holds, for each series, the unit and the label of its rows.
+    """
+    sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(times)), ()))
+    for who, when in runs:
+        rows = np.argsort(who, kind="stable")
+        who, when = who[rows], when[rows]
+        steps = np.column_stack([when[1:], when[:-1]])[(np.diff(who) == 0) & (np.diff(when) != 0)]
+        for later, earlier in np.unique(steps, axis=0).tolist():
+            sorter.add(later, earlier)
+    way_out = "Labels have no order of their own: give the times as dates or numbers."
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        shown = listed(times[error.args[1][1:]])
+        raise DataError(f"The times {shown} come in different orders. {way_out}") from None
+    order: list[int] = []
+    while ready := sorter.get_ready():
+        if len(ready) > 1:
+            raise DataError(
+                f"No unit shows which of {listed(times[list(ready)])} comes first. {way_out}"
+            )
+        order += ready
+        sorter.done(*ready)
+    return np.array(order, np.intp)
+
+
+@dataclass(frozen=True)
+class Diary:
+    """Periods that are numbered so that a prompt of a day gets the same number in any table."""
+
+    periods: pd.Index
+    prompts: tuple[int, int]  # the first and last of a day
+    overnight: bool
+
+    def nights(self, calendar: pd.Index) -> np.ndarray:
+        """Which periods are the empty ones that part the days."""
+        first, last = self.prompts
+        return (calendar.to_numpy() % (last - first + 2) == 0) & (not self.overnight)
+
+
+def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> Diary:
+    """Number the periods of (day, prompt) pairs. Day 1 of a column of dates is 1 January 1970."""
+    if parsing.freq is not None:
+        raise DataError(
+            hint("`freq` is given, but the time is a day and a prompt number. Leave it out.")
+        )
+    prompts = times.get_level_values(1).to_numpy()
+    first, last = parsing.prompts or _range(prompts, times.names[1])
+    outside = (prompts < first) | (prompts > last)
+    if outside.any():
+        raise DataError(
+            f"There is a prompt {prompts[outside][0]}, but the panel's days have prompts {first} "
+            f"to {last}. Correct it, or remove its row."
+        )
+    overnight = parsing.overnight is None or bool(parsing.overnight)
+    length = last - first + 1 + (not overnight)
+    periods = (_day_numbers(times, parsing, log) - 1) * length + prompts - first + 1
+    log.note(
+        f"Each day has prompts {first} to {last}. "
+        + (
+            hint("A lag crosses the night: to prevent that, pass `overnight=False`.")
+            if overnight
+            else "An empty period parts the days, so that no lag crosses the night."
+        )
+    )
+    return Diary(pd.Index(periods), (first, last), overnight)
+
+
+def _range(prompts: np.ndarray, name: str) -> tuple[int, int]:
+    last = int(prompts.max())
+    if is_hour_name(name) and last <= 24:
+        return (1, 24) if last == 24 else (0, 23)
+    return int(prompts.min()), last
+
+
+def _day_numbers(times: pd.MultiIndex, parsing: Parsing, log: Log) -> np.ndarray:
+    codes, distinct = pd.factorize(times.get_level_values(0))
+    days = to_times(distinct, log, None, parsing.dayfirst, None)
+    if isinstance(days, pd.DatetimeIndex):
+        return days.tz_localize(None).to_period("D").asi8[codes] + 1
+    if days.dtype.kind not in "iu":
+        raise DataError(
+            f"Prompts are counted within days, but {quoted(times.names[0])} has "
+            f"{quoted(distinct[0])}. Give dates or whole numbers."
+        )
+    return days.to_numpy(np.int64)[codes]

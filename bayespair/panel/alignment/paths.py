@@ -9,12 +9,20 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.errors import DataWarning, ModelError, option, warn
 from bayespair.panel.alignment.names import by_series, refuse_repeats, series_number, state_code
-from bayespair.panel.alignment.times import by_time, indexed, is_numbered, locate
-from bayespair.panel.alignment.units import cell_indexed, is_unit_index, unit_first, unit_numbers
-from bayespair.panel.frames import is_table
-from bayespair.panel.labels import quoted
+from bayespair.panel.alignment.rows import (
+    by_time,
+    cell_indexed,
+    indexed,
+    is_numbered,
+    is_unit_index,
+    locate,
+    unit_first,
+    unit_numbers,
+)
 from bayespair.panel.panel import Panel
 from bayespair.panel.spacing import time_label
+from bayespair.tables.frames import is_table
+from bayespair.tables.labels import quoted
 
 
 def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
@@ -28,7 +36,7 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
     table by unit and time, or by unit alone, or a dict of paths by unit, sets only the units that
     it names.
     """
-    codes = np.full((*panel.codes.shape[:-2], horizon, len(panel.names)), -1)
+    codes = np.full((len(panel.units) or 1, horizon, len(panel.names)), -1)
     if is_table(paths):
         paths = (cell_indexed if panel.units else indexed)(panel, paths, panel.names)
     for name, path in by_series(what, paths).items():
@@ -44,7 +52,7 @@ def future_codes(panel: Panel, what: str, paths: Any, horizon: int) -> Array:
         else:
             steps = _coded(panel, name, _by_step(panel, what, name, path, horizon))
             codes[..., : len(steps), series] = steps
-    return codes
+    return codes if panel.units else codes[0]
 
 
 def _coded(panel: Panel, name: str, labels: Iterable[Any]) -> list[int]:

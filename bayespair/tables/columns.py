@@ -1,4 +1,4 @@
-"""The key columns of a long table: picking rows by them, and naming series from them."""
+"""The columns beside the time: keys that pick rows or name series, values, and remarks."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,18 +8,31 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint, one_of, option
-from bayespair.panel import limits
-from bayespair.panel.cells import FLAGS, MISSING, NUMBER, factorize, matches
-from bayespair.panel.description import Log
-from bayespair.panel.labels import find, fold, listed, quoted, several
-from bayespair.panel.restarts import unit_hint
-from bayespair.panel.scales import is_ordered
-from bayespair.panel.timecolumns import holds_dates, sample
+from bayespair.tables import limits
+from bayespair.tables.cells import (
+    MISSING,
+    NUMBER,
+    Cells,
+    factorize,
+    is_boolean,
+    is_filled,
+    is_flags,
+    is_ordered,
+    matches,
+    sample,
+)
+from bayespair.tables.labels import find, fold, listed, quoted, several
+from bayespair.tables.reading import Log
+from bayespair.tables.timecolumns import CLOCK, holds_dates
+from bayespair.tables.times import spelled_as_time
+from bayespair.tables.units import unit_hint
 
 _SERIES = re.compile(
     r"series|variable|name|id|unique_id|geo|ref_area|country|station|site|unit|\w+[_ ]id"
 )
 _VALUE = re.compile(r"value|obs_value")
+
+_REMARKS = re.compile(r"(.*[ _])?(remark|note|comment|footnote|flag|source|description)s?")
 
 
 def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]:
@@ -76,7 +89,8 @@ def guess_series(
         }
         most = max(pairs.values())
         best = min(
-            (k for k in pairs if pairs[k] == most), key=lambda k: _demerit(names[k], varying[k][1])
+            (k for k in pairs if pairs[k] == most),
+            key=lambda k: _key_preference(names[k], varying[k][1]),
         )
         if most >= 0.9 * len(frame) and most > when.max() + 1 and (required or len(free) > 1):
             return [best]
@@ -95,7 +109,7 @@ def guess_series(
     )
 
 
-def _demerit(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
+def _key_preference(heading: str, values: pd.Index) -> tuple[int, bool, bool]:
     """Of a key and labels, prefer the key. Of a code and a name for one thing, the name."""
     coded = all(len(str(value)) <= 3 for value in values[:50])
     return len(values), "name" not in fold(heading), coded
@@ -107,11 +121,7 @@ def guess_value(frame: pd.DataFrame, free: Sequence[int], key: int) -> int:
     named = [k for k in free if _VALUE.fullmatch(fold(names[k]))]
     if len(named) == 1 or len(free) == 1:
         return (named or free)[0]
-    varying = [
-        k
-        for k in free
-        if frame.iloc[:, k].nunique() > 1 and not matches(sample(frame.iloc[:, k]), FLAGS).all()
-    ]
+    varying = [k for k in free if frame.iloc[:, k].nunique() > 1 and not is_flags(frame.iloc[:, k])]
     if len(varying) != 1:
         raise DataError(
             "The table is long, with several rows for each time. "
@@ -131,15 +141,13 @@ def series_of(
     """The rows of each series that the key columns name."""
     codes, names = _joined(keys)
     nameless = codes == (names.index("") if "" in names else -1)
+    if nameless.any() and values is not None:
+        nameless &= is_filled(values)
     if nameless.any():
-        held = (
-            nameless if values is None else nameless & (values.notna() & (values != "")).to_numpy()
+        raise DataError(
+            f"Row {keys.index[np.argmax(nameless)]} names no series in {listed(keys.columns)}. "
+            "Name one, or remove the row."
         )
-        if held.any():
-            raise DataError(
-                f"Row {keys.index[np.argmax(held)]} names no series in {listed(keys.columns)}. "
-                "Name one, or remove the row."
-            )
     limits.within(
         len(names), 100 * limits.SERIES, "series", hint("Check `series=`, or use `where=`.")
     )
@@ -191,3 +199,21 @@ def _merge_spellings(codes: np.ndarray, names: list[str], when: np.ndarray, log:
             codes = np.where(np.isin(codes, group), usual, codes)
             log.note(f"{listed(names[code] for code in group)} are taken as one series.")
     return codes
+
+
+def is_remarks(name: str, cells: Cells, states: Sequence[Any] | None) -> bool:
+    """Whether a column is text that cannot be a series, unlike a few labels that recur."""
+    words = cells.words
+    if not len(words) or is_boolean(cells):
+        return False
+    texts = [str(word) for word in cells.distinct[words]]
+    if {fold(text) for text in texts} & {fold(state) for state in states or ()}:
+        return False
+    if _REMARKS.fullmatch(fold(name)):
+        return True
+    filled = np.count_nonzero(np.isin(cells.codes, words))
+    free_text = len(words) == 1 or len(words) > max(0.5 * filled, 10)
+    times = (spelled_as_time(texts) | matches(texts, CLOCK)).all()
+    return bool(
+        np.isnan(cells.numbers).all() and (free_text or times or filled < len(cells.codes) / 2)
+    )

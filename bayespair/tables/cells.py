@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError, hint, one_of
-from bayespair.panel.description import Log
-from bayespair.panel.labels import counted, fold, listed, quoted, several
+from bayespair.tables.labels import counted, fold, listed, quoted, several
+from bayespair.tables.reading import Log
 
 # Eurostat's observation flags. "m" is left out after a number, where it may mean millions.
 FLAGS = r"(?:[bcdefinprsuz]{1,4}|\([bcdefinprsuz]{1,4}\))"
@@ -49,6 +49,28 @@ def matches(texts: Any, pattern: str) -> np.ndarray:
     """Which texts match as a whole. Arrow's patterns run in linear time on any input."""
     found = pc.match_substring_regex(arrow(texts), f"^(?:{pattern})$")
     return found.to_numpy(zero_copy_only=False)
+
+
+def sample(column: pd.Series) -> list[str]:
+    """Up to 400 of a column's filled cells, as text, from its whole length."""
+    cells = column.iloc[:: max(1, len(column) // 200)].dropna()
+    return [text for cell in cells if (text := str(cell).strip())]
+
+
+def share(column: pd.Series, pattern: str) -> float:
+    """The fraction of a column's `sample` that matches, or 0 if it is empty."""
+    cells = sample(column)
+    return float(matches(cells, pattern).mean()) if cells else 0.0
+
+
+def is_flags(column: pd.Series) -> bool:
+    """Whether a column holds nothing but observation flags."""
+    return bool(matches(sample(column), FLAGS).all())
+
+
+def is_filled(cells: Any) -> np.ndarray:
+    """Which cells of a table, column or array are neither absent nor empty text."""
+    return np.asarray(pd.notna(cells) & (cells != ""), bool)
 
 
 def factorize(values: Any) -> tuple[np.ndarray, pd.Index]:
@@ -167,11 +189,13 @@ def _parse(
     numbers[easy] = pc.cast(pc.utf8_ltrim(trimmed.filter(easy), "+"), pa.float64()).to_numpy()
     hard = np.flatnonzero(~easy & ~missing)
     hard = hard[matches(trimmed.take(hard), r".{0,30}\p{Nd}.{0,30}")]
-    numbers[hard] = _spelled(texts[hard], decimal, semicolons, log)
+    numbers[hard] = _local_numbers(texts[hard], decimal, semicolons, log)
     return numbers, missing
 
 
-def _spelled(texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log) -> np.ndarray:
+def _local_numbers(
+    texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log
+) -> np.ndarray:
     """Numbers in a local spelling. Each is read with both decimal marks, and the rest decide."""
     both = np.full((len(texts), 2), np.nan)
     flagged = []
@@ -210,3 +234,14 @@ def _spelled(texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log)
         if decimal == ",":
             log.note("Numbers have a decimal comma.")
     return both[:, ".,".index(decimal)]
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Whether a column carries its own scale."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.cat.ordered)
+
+
+def is_boolean(cells: Cells) -> bool:
+    """Whether a series is only ever true or false."""
+    seen = cells.distinct[~cells.missing]
+    return 0 < len(seen) <= 8 and all(fold(value) in ("true", "false") for value in seen)
