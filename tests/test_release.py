@@ -1,4 +1,4 @@
-"""What was written for the first release still runs, and gives the same numbers."""
+"""What was written for an earlier release still runs, and gives the same numbers."""
 
 import ast
 import re
@@ -17,15 +17,31 @@ from tests.test_interface import interface
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RELEASED = np.load(FIXTURES / "release_results.npz")
+SECOND = np.load(FIXTURES / "second_release_results.npz")
 _, *SECTIONS = (FIXTURES / "released_programs.md").read_text().split("\n## ")
 PROGRAMS = dict(section.split("\n", 1) for section in SECTIONS)
 
 
 @pytest.mark.parametrize("number", release.CASES)
-def test_results_equal_the_release(number):
+def test_results_equal_the_first_release(number):
     for name, values in release.results(number).items():
         expected = RELEASED[f"{number} {name}"]
         np.testing.assert_allclose(values, expected, rtol=1e-8, atol=1e-8, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if case.auto or name == "full" else [])
+        for name, case in release.SECOND.items()
+    ],
+)
+def test_results_equal_the_second_release(case):
+    found = release.second_results(case)
+    assert found.pop("names").tolist() == SECOND[f"{case} names"].tolist()
+    for name, values in found.items():
+        expected = SECOND[f"{case} {name}"]
+        np.testing.assert_allclose(values, expected, rtol=1e-6, atol=1e-6, err_msg=name)
 
 
 def arguments(signature):
