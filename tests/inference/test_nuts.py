@@ -88,7 +88,9 @@ def test_the_same_seed_gives_the_same_draws():
 @pytest.mark.parametrize("weights", ["hessian", "diagonal", "mean"])
 def test_two_series_give_the_pairs_own_draws(weights):
     fit = quietly(bp.Model(PANEL[["a", "b"]][:60]).fit, "nuts", weights, seed=1, **SHORT)
-    np.testing.assert_allclose(fit._result.draws, fit._result.samples[0, 1].draws, atol=1e-6)
+    combined, own = fit.idata.posterior, fit.pairs["a", "b"].idata.posterior
+    for kind in ("threshold", "lag", "copula"):
+        np.testing.assert_allclose(combined[kind].squeeze(), own[kind].squeeze(), atol=1e-6)
 
 
 @pytest.mark.parametrize("weights", ["hessian", "diagonal", "mean"])
@@ -137,7 +139,7 @@ def test_the_hardest_unemployment_pair_samples_cleanly(shared):
 
 
 def test_no_two_chains_share_their_random_numbers(fit):
-    sizes = np.concatenate([sample.step_size[:, -1] for sample in fit._result.samples.values()])
+    sizes = np.concatenate([x.idata.sample_stats["step_size"][:, -1] for x in fit.pairs.values()])
     assert len(set(sizes)) == 3 * 4
 
 
@@ -181,7 +183,7 @@ def test_a_pair_is_kept_only_after_its_rerun_and_then_takes_its_own_place(diverg
     assert log == [("a-b", 0.85)] * 2 + [("a-b", 0.95)] * 2
     assert next(resumed.diagnostics()["attempts"].items()) == (("a", "b"), 2)
     unbroken = quietly(model.fit, **options)
-    np.testing.assert_array_equal(resumed._result.draws, unbroken._result.draws)
+    assert resumed.idata.posterior.equals(unbroken.idata.posterior)
 
 
 def test_flat_priors_are_refused_with_the_reason():

@@ -92,7 +92,12 @@ def test_map_with_a_choice_of_copulas(panel, executor):
 def sample():
     model = bp.Model(persistent("abc", 60, 2), predictors="own")
     options = {"draws": 40, "tune": 60, "chains": 2}
-    return lambda **more: quietly(model.fit, "nuts", **options, **more)._result.draws
+
+    def draws(**more):
+        posterior = quietly(model.fit, "nuts", **options, **more).idata.posterior
+        return np.concatenate([posterior[kind] for kind in ("threshold", "lag", "copula")], axis=2)
+
+    return draws
 
 
 @pytest.fixture(scope="module")
