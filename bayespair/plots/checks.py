@@ -39,8 +39,8 @@ WORDS = {
 _NAMED_MISSES = 2
 _LEVEL = 0.05
 _MOST_POINTS = 300
-_TITLES = ("Distribution", "With its own past", "With the others' past")
-_X_LABELS = ("normal quantile", "lag", "lag")
+_RESIDUAL_TITLES = ("Distribution", "With its own past", "With the others' past")
+_RESIDUAL_AXES = ("normal quantile", "lag", "lag")
 _MOST_PAIRS = 12
 _FULL_COLOUR = 4.0  # In standard deviations.
 
@@ -245,8 +245,8 @@ def residuals(
         ax.axhline(0, color=palette.GREY, linewidth=0.8, zorder=1)
         round_ticks(ax.yaxis)
         ax.tick_params(labelbottom=lowest)
-        ax.set_xlabel(_X_LABELS[place % 3] * lowest)
-    for ax, title in zip(axes, _TITLES, strict=False):
+        ax.set_xlabel(_RESIDUAL_AXES[place % 3] * lowest)
+    for ax, title in zip(axes, _RESIDUAL_TITLES, strict=False):
         heading(ax, title, pad=None)
     entries = [
         (Patch(color=palette.PALE_BLUE), "where 95% fall by chance"),
