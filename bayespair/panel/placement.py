@@ -41,9 +41,10 @@ class Placement:
         self._merged = self._dropped = self._held = 0
         self.units, self.unit_name = found.units, found.choice.unit or "unit"
         self._unit = found.unit
-        chosen = np.zeros(len(found.time), bool)
+        marked = np.zeros(len(found.time), bool)
         for rows in found.rows.values():
-            chosen[rows] = True
+            marked[rows] = True
+        chosen = slice(None) if marked.all() else marked  # A slice copies nothing.
         # Only the times of the chosen series count towards the calendar. In a list of changes,
         # though, a series without a row is known to be unchanged up to the list's last date.
         used = np.full(len(found.times), self._holds)
