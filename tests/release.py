@@ -98,6 +98,8 @@ def of_units(model=None, **options):
 
 
 POOLED = {"unit_effects": "none"}
+# With fewer units than a pair has parameters, the release's default errors rest on rounding.
+SANDWICH = {"errors": "sandwich"}
 TERMS = {"memory": [2, 8], "volatility": [3], "common": True}
 SECOND = {
     "memory": Case({"memory": True, "order": 2, "link": "probit"}, gaps=0.03),
@@ -128,7 +130,7 @@ SECOND = {
             "coding": "mixed",
             "copula": {("a", "b"): "gumbel", ("a", "c"): "clayton", "default": "frank"},
         },
-        {"errors": "sandwich"},
+        SANDWICH,
         gaps=0.03,
         covariates=("heat",),
     ),
@@ -146,6 +148,7 @@ SECOND = {
         {**POOLED, **TERMS, "missing": "fill", "margin": "dar", "priors": "pooled"},
         gaps=0.08,
         series="abc",
+        units=60,
     ),
     "pooled units, full": of_units(
         {**POOLED, "copula": "gaussian", "trend": True},
@@ -157,7 +160,7 @@ SECOND = {
     "units, flat": of_units({"priors": "flat", "link": "probit"}),
     "staggered units": of_units(
         {"order": 2, "copula": "clayton180"},
-        fit={"errors": "sandwich"},
+        fit=SANDWICH,
         staggered=True,
         gaps=0.05,
     ),
@@ -171,16 +174,16 @@ SECOND = {
         {"missing": "carry", "coding": "dummy", "link": "cloglog", "inertia": True}, gaps=0.08
     ),
     "units with terms": of_units(
-        {**TERMS, "missing": "fill", "scale": ["load"]}, gaps=0.05, covariates=("load",)
+        {**TERMS, "missing": "fill", "scale": ["load"]}, units=60, gaps=0.05, covariates=("load",)
     ),
     "units, hierarchical": of_units(
         {"priors": "hierarchical", "margin": "dar"}, fit={"weights": "diagonal"}, series="abc"
     ),
     "units, shrink": of_units({"priors": "shrink", "pairs": [("a", "c")]}, series="abc"),
     "units, pairwise": of_units({"shared_copula": True}, fit={"method": "pairwise"}, series="abc"),
-    "short units by auto": of_units(auto=True, gaps=0.05),
-    "units by auto": of_units(auto=True, units=6, periods=36),
-    "pooled units by auto": of_units(POOLED, auto=True, units=6, periods=36),
+    "short units by auto": of_units(auto=True, units=64, periods=8, gaps=0.05),
+    "units by auto": of_units(auto=True, fit=SANDWICH, units=6, periods=36),
+    "pooled units by auto": of_units(POOLED, auto=True, fit=SANDWICH, units=6, periods=36),
 }
 
 
