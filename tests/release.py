@@ -98,7 +98,7 @@ def of_units(model=None, **options):
 
 
 POOLED = {"unit_effects": "none"}
-# With fewer units than a pair has parameters, the release's default errors rest on rounding.
+# With few units, or as many terms as auto's, the release's default errors rest on rounding.
 SANDWICH = {"errors": "sandwich"}
 TERMS = {"memory": [2, 8], "volatility": [3], "common": True}
 SECOND = {
@@ -135,8 +135,8 @@ SECOND = {
         covariates=("heat",),
     ),
     "pooled priors": Case({"priors": "pooled", "margin": "dar", "seasonal": True, **TERMS}),
-    "auto": Case(auto=True, periods=90),
-    "auto with gaps": Case(auto=True, series="ab", gaps=0.05, covariates=("heat",)),
+    "auto": Case(auto=True, fit=SANDWICH, periods=90),
+    "auto with gaps": Case(auto=True, fit=SANDWICH, series="ab", gaps=0.05, covariates=("heat",)),
     "pooled units": of_units(POOLED, series="abc"),
     "pooled units, flat": of_units(
         {**POOLED, "priors": "flat", "order": 2, "link": "cloglog", "copula": "gumbel"},
@@ -148,7 +148,7 @@ SECOND = {
         {**POOLED, **TERMS, "missing": "fill", "margin": "dar", "priors": "pooled"},
         gaps=0.08,
         series="abc",
-        units=60,
+        fit=SANDWICH,
     ),
     "pooled units, full": of_units(
         {**POOLED, "copula": "gaussian", "trend": True},
@@ -181,7 +181,7 @@ SECOND = {
     ),
     "units, shrink": of_units({"priors": "shrink", "pairs": [("a", "c")]}, series="abc"),
     "units, pairwise": of_units({"shared_copula": True}, fit={"method": "pairwise"}, series="abc"),
-    "short units by auto": of_units(auto=True, units=64, periods=8, gaps=0.05),
+    "short units by auto": of_units(auto=True, fit=SANDWICH, gaps=0.05),
     "units by auto": of_units(auto=True, fit=SANDWICH, units=6, periods=36),
     "pooled units by auto": of_units(POOLED, auto=True, fit=SANDWICH, units=6, periods=36),
 }
