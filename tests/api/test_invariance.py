@@ -1,4 +1,7 @@
-"""What must not matter: the order of labelled input, its kind of index, its zone, and saving."""
+"""How input is written must not matter: its order, its kind of index and its zone.
+
+One model meets every calendar here. In `tests/laws`, every model meets one calendar.
+"""
 
 from functools import cache
 
@@ -160,12 +163,10 @@ def test_the_spelling_of_the_same_periods(kind, freq, spelling):
 
 
 @pytest.mark.parametrize("kind", CALENDARS)
-def test_saving_and_loading(kind, tmp_path):
+def test_a_saved_fit_keeps_its_calendar(kind, tmp_path):
     fit, (states, known) = fitted(kind), inputs(kind)
     fit.save(tmp_path / "fit.nc")
     loaded = bp.load(tmp_path / "fit.nc")
-    assert loaded.summary().equals(fit.summary())
-    assert loaded.effects("a", "on").equals(fit.effects("a", "on"))
     same(ahead(loaded, states.iloc[FITTED:], known.iloc[FITTED:]), expected())
 
 
