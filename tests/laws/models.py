@@ -62,6 +62,8 @@ def units(series="ab", periods=10, count=24, **options):
 TERMS = {"memory": [3], "volatility": [3], "common": True, "margin": "dar"}
 LAGGED = {"covariate_lags": {"heat": [1, 2]}}
 POOLED = {"unit_effects": "none"}
+# Only one of auto's members then sees the other series, so it leads by more than chance.
+APART = {"common": False}
 NUTS = {"method": "nuts", "draws": 1000, "tune": 300, "chains": 2}
 
 MODELS = {
@@ -80,7 +82,7 @@ MODELS = {
     "full likelihood": Row(
         simulated(), {"shared_copula": True}, settings={"method": "full"}, slow=True
     ),
-    "members": Row(simulated("ab", gaps=0.04, covariates=True), build=bp.auto, slow=True),
+    "members": Row(simulated("ab", 100, gaps=0.03, covariates=True), APART, bp.auto, slow=True),
     "nuts": Row(simulated("ab", covariates=True), settings=NUTS, slow=True),
     "pooled units": Row(units(), {**POOLED, "copula": "gaussian"}),
     "random units": Row(units(), {"copula": "gaussian"}),
@@ -93,9 +95,7 @@ MODELS = {
         {"memory": [3], "order": [1, 3], "missing": "fill", "priors": "hierarchical"},
         slow=True,
     ),
-    "members with units": Row(
-        units(), {"volatility": False, "common": False}, build=bp.auto, slow=True
-    ),
+    "members with units": Row(units(), {**APART, "volatility": False}, bp.auto, slow=True),
     "nuts with units": Row(units(), settings=NUTS, slow=True),
 }
 
