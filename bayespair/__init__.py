@@ -8,14 +8,12 @@ from bayespair.errors import DataError, DataWarning, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayespair import datasets, plot
-    from bayespair.api.auto import auto
     from bayespair.api.backtest import Backtest, backtest
     from bayespair.api.comparison import compare
-    from bayespair.api.exporting import to_netcdf
+    from bayespair.api.files import load, to_netcdf
     from bayespair.api.fit import Fit
     from bayespair.api.forecast import Forecast
-    from bayespair.api.model import Model
-    from bayespair.api.saving import load
+    from bayespair.api.model import Model, auto
     from bayespair.api.screening import screen
     from bayespair.api.simulation import simulate
     from bayespair.api.study import study
@@ -55,15 +53,15 @@ _HOMES = {
     "Model": "api.model",
     "Panel": "panel",
     "Priors": "model.priors",
-    "auto": "api.auto",
+    "auto": "api.model",
     "backtest": "api.backtest",
     "compare": "api.comparison",
-    "load": "api.saving",
+    "load": "api.files",
     "read": "readers",
     "screen": "api.screening",
     "simulate": "api.simulation",
     "study": "api.study",
-    "to_netcdf": "api.exporting",
+    "to_netcdf": "api.files",
 }
 _MODULES = ("datasets", "plot")
 

@@ -2,33 +2,35 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from bayespair.api.auto import auto
 from bayespair.api.fit import Fit
-from bayespair.api.model import Model
+from bayespair.api.model import Model, auto
 from bayespair.api.shown import Shown, as_panel
+from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import flag, whole_number
+from bayespair.base.validation import flag, probability_level, whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.errors import ModelError
 from bayespair.panel import Panel
+from bayespair.prediction import scores
 from bayespair.workflows import backtest as backtesting
-from bayespair.workflows.backtest import Builder, Trial
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.plan import Plan
-from bayespair.workflows.scoreboard import FORECASTERS, Scoreboard
+from bayespair.workflows.backtest import FORECASTERS, Builder, Tested, Trial
+from bayespair.workflows.plan import Ensemble
+from bayespair.workflows.posterior import Posterior
+from bayespair.workflows.tables import labelled, state_coords, unit_coords
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Backtest(Shown[Scoreboard]):
+class Backtest(Shown[Tested]):
     """The result of ``backtest``. Every forecaster is scored on the same cases.
 
     Attributes
@@ -40,27 +42,70 @@ class Backtest(Shown[Scoreboard]):
         What a reader must know, such as that the covariates' true future was used.
     """
 
-    def __init__(self, plain: Scoreboard) -> None:
+    def __init__(self, plain: Tested) -> None:
         super().__init__(plain)
         self.windows, self.notes = plain.windows, plain.notes
+        self._origins, self._probabilities, self._joint, self._outcomes = plain.cases
 
-    def _outline(self) -> list[Block]:
-        return of_backtest(self._plain)
+    def _outline(self, prob: float = 0.95) -> list[Block]:
+        return of_backtest(self._plain, self.scores, self.differences(prob), prob)
+
+    @cached_property
+    def _scored(self) -> dict[str, Array]:
+        """Each score as (forecaster, origin, step, series)."""
+        return {
+            name: np.stack([score(p, self._outcomes) for p in self._probabilities])
+            for name, score in scores.SCORES.items()
+        }
+
+    def _cases(self, forecaster: int, step: int, series: Any = slice(None)) -> tuple[Array, Array]:
+        sizes = np.array([len(labels) for labels in self._plain.panel.states.values()])
+        declared = np.arange(sizes.max()) < sizes[:, None]
+        probabilities = np.where(declared, self._probabilities[forecaster, :, step], np.nan)
+        return probabilities[:, series], self._outcomes[:, step, series]
+
+    def _row(self, forecaster: int, step: int, series: Any = slice(None)) -> dict[str, Any]:
+        probabilities, outcomes = self._cases(forecaster, step, series)
+        row = {name: _mean(x[forecaster, :, step, series]) for name, x in self._scored.items()}
+        error = scores.calibration_error(probabilities, outcomes)
+        return row | {"calibration": error, "n": int((outcomes >= 0).sum())}
+
+    def _keys(self) -> list[tuple[int, int, dict[str, Any]]]:
+        return [
+            (forecaster, step, {"forecaster": name, "horizon": step + 1})
+            for step in range(self._outcomes.shape[1])
+            for forecaster, name in enumerate(self._plain.forecasters)
+        ]
 
     @property
     def scores(self) -> pd.DataFrame:
         """Mean scores over all series, by forecaster and horizon."""
-        return self._plain.scores
+        rows, joint = [], []
+        for forecaster, step, key in self._keys():
+            rows.append(key | self._row(forecaster, step))
+            joint.append(_mean(self._joint[forecaster, :, step]))
+        table = pd.DataFrame(rows)
+        table.insert(table.columns.get_loc("calibration"), "joint", joint)
+        return table
 
     @property
     def by_series(self) -> pd.DataFrame:
         """Mean scores by forecaster, horizon and series."""
-        return self._plain.by_series
+        return pd.DataFrame(
+            key | {"series": name} | self._row(forecaster, step, k)
+            for forecaster, step, key in self._keys()
+            for k, name in enumerate(self._plain.panel.names)
+        )
 
     @property
     def calibration(self) -> pd.DataFrame:
         """In bins of the probability given to a state: its mean, and how often that state came."""
-        return self._plain.calibration
+        rows = []
+        for forecaster, step, key in self._keys():
+            bins = scores.reliability(*self._cases(forecaster, step))
+            for stated, observed, count in zip(*bins, strict=True):
+                rows.append(key | {"stated": stated, "observed": observed, "n": count})
+        return pd.DataFrame(rows)
 
     def differences(self, prob: float = 0.95) -> pd.DataFrame:
         """The model's score minus each baseline's and rival's, with an interval.
@@ -79,15 +124,51 @@ class Backtest(Shown[Scoreboard]):
             A row for each ``baseline``, ``horizon`` and ``score``, with the ``difference`` and its
             ``lower`` and ``upper`` ends. Below zero the model is better, except for accuracy.
         """
-        return self._plain.differences(prob)
+        probability_level(prob)
+        counts = (self._outcomes >= 0).sum(axis=2)
+        rows = []
+        for forecaster, step, key in (key for key in self._keys() if key[0]):
+            n = counts[:, step]
+            for name, x in (self._scored | {"joint": self._joint}).items():
+                with np.errstate(invalid="ignore"):
+                    gaps = x[0, :, step] - x[forecaster, :, step]
+                # Each time is weighed by its cases, over all units, as in the mean scores.
+                totals = np.bincount(
+                    self._origins.time, np.nansum(gaps.reshape(len(gaps), -1), axis=1)
+                )
+                cases = np.bincount(self._origins.time, n if gaps.ndim == 2 else ~np.isnan(gaps))
+                gaps = totals[cases > 0] / _mean(cases[cases > 0])
+                interval = scores.mean_interval(gaps, step + 1, prob)
+                rows.append((key["forecaster"], step + 1, name, *interval))
+        columns = ["baseline", "horizon", "score", "difference", "lower", "upper"]
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def probs(self) -> "xr.DataArray":
         """The model's forecasts by origin, which is the last time seen, step, series and state."""
-        return self._plain.probs
+        import xarray as xr
+
+        panel, (times, place) = (
+            self._plain.panel,
+            np.unique(self._origins.time, return_inverse=True),
+        )
+        values = np.full(
+            (len(panel.units) or 1, len(times), *self._probabilities.shape[2:]), np.nan
+        )
+        values[self._origins.unit, place] = self._probabilities[0]
+        coords = unit_coords(panel) | state_coords(panel)
+        coords["origin"] = panel.index[times - 1].rename("origin")
+        coords["step"] = np.arange(1, self._outcomes.shape[1] + 1)
+        dims, values = labelled(panel, ("origin", "step", "series", "state"), values)
+        return xr.DataArray(values, coords, dims, name="probability")
 
 
-def _built(build: Callable[[Panel], Any], training: Panel) -> Plan | Fitted:
+def _mean(values: Array) -> float:
+    values = values[~np.isnan(values)]
+    return float(values.mean()) if len(values) else np.nan
+
+
+def _built(build: Callable[[Panel], Any], training: Panel) -> Ensemble | Posterior:
     built = build(training)
     if not isinstance(built, Model | Fit):
         raise ModelError(f"build must return a Model or a Fit, not {type(built).__name__}.")

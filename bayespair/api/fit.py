@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayespair.api.bootstrap import Bootstrap
+from bayespair.api.bootstrap import Bootstrap, bootstrap
 from bayespair.api.forecast import Forecast
 from bayespair.api.pairs import PairFit, Pairs
 from bayespair.api.shown import Shown
@@ -21,24 +21,15 @@ from bayespair.inference.criteria import criteria
 from bayespair.inference.sensitivity import prior_sensitivity
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number
-from bayespair.prediction.steps import stepper
-from bayespair.workflows import (
-    checking,
-    forecasting,
-    newer,
-    predicting,
-    predictive,
-    responding,
-    tables,
-)
-from bayespair.workflows.bootstrap import bootstrap
-from bayespair.workflows.fitted import Fitted
+from bayespair.prediction.steps import Stepper
+from bayespair.workflows import checking, forecasting, predicting, responding, tables
+from bayespair.workflows.posterior import Posterior
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Fit(Shown[Fitted]):
+class Fit(Shown[Posterior]):
     """A fitted model. Made by ``Model.fit`` or ``load``.
 
     Attributes
@@ -58,15 +49,15 @@ class Fit(Shown[Fitted]):
     [True, True, True]
     """
 
-    def __init__(self, model: Any, fitted: Fitted) -> None:
-        super().__init__(fitted)
-        self.model, estimator = model, fitted.result.estimator
+    def __init__(self, model: Any, posterior: Posterior) -> None:
+        super().__init__(posterior)
+        self.model, estimator = model, posterior.result.estimator
         self.method, self.weights = estimator.method, estimator.weights
         self.errors = estimator.errors
-        self._result, self._findings = fitted.result, fitted.findings
+        self._result, self._findings = posterior.result, posterior.findings
 
-    def _outline(self) -> list[Block]:
-        return of_fit(self._plain)
+    def _outline(self, prob: float = 0.95) -> list[Block]:
+        return of_fit(self._plain, prob)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -80,14 +71,16 @@ class Fit(Shown[Fitted]):
 
     @property
     def members(self) -> pd.DataFrame:
-        """The models that forecasts and predictions average, with their weights, the leading one
-        first. Only a fit of ``auto`` has several. Everything else describes the leading one."""
-        return self._plain.members
+        """The models that forecasts, predictions and effects average, with their weights. Only a
+        fit of ``auto`` has several. Everything else describes the first, the leading one."""
+        sizes = [result.system.layout.size for result in self._plain.results]
+        names = pd.Index(list(self._plain.ensemble.weights), name="member")
+        return pd.DataFrame({"weight": self._plain.weights, "parameters": sizes}, names)
 
     @cached_property
     def pairs(self) -> Mapping[tuple[str, str], PairFit]:
         """Each pair's own fit, as ``fit.pairs["Spain", "Italy"]``."""
-        return Pairs(self._result, self._findings)
+        return Pairs(self._plain)
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """One row for each parameter. A negative lag or covariate term raises the series.
@@ -205,7 +198,7 @@ class Fit(Shown[Fitted]):
         pandas.DataFrame
             ``estimate``, ``se``, ``lower`` and ``upper``, by unit and series.
         """
-        return newer.unit_intercepts(self._plain, data, prob)
+        return predicting.unit_intercepts(self._plain, data, prob)
 
     def criteria(self) -> pd.Series:
         """Information criteria for a composite likelihood.
@@ -272,7 +265,8 @@ class Fit(Shown[Fitted]):
     ) -> pd.DataFrame:
         """The change in each state's probability when a lagged series or a covariate moves.
 
-        It is averaged over the observed rows, with all else as it was.
+        It is averaged over the observed rows, with all else as it was. With units, each row has its
+        unit's level, as ``predict`` judges it.
 
         Parameters
         ----------
@@ -291,7 +285,7 @@ class Fit(Shown[Fitted]):
             The ``effect``, ``lower`` and ``upper`` for each ``series``, ``term`` and ``state``.
             ``change`` says how the term moves.
         """
-        table = tables.effect_table(self._result, self._numbers(series), of, prob, generator(seed))
+        table = responding.effects(self._plain, self._numbers(series), of, prob, generator(seed))
         if table.empty and of is not None:
             raise ModelError(f"No lagged series, covariate or term called {of!r} enters here.")
         return table
@@ -506,8 +500,7 @@ class Fit(Shown[Fitted]):
         xarray.DataArray
             Ranks by draw, time and series.
         """
-        step = stepper(self._result, "joint", "posterior")
-        return predictive.panels(self._result.system, step, draws, seed)
+        return checking.panels(Stepper.of(self._result, "posterior"), draws, seed)
 
     def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
         """Posterior predictive checks: state frequencies, run lengths, and tau at lags 0 and 1.
@@ -533,8 +526,7 @@ class Fit(Shown[Fitted]):
         Gelman, Meng and Stern (1996). Posterior predictive assessment of model fitness via realized
         discrepancies. Statistica Sinica 6.
         """
-        step = stepper(self._result, "joint", "posterior")
-        return predictive.check_table(self._result.system, step, draws, prob, seed)
+        return checking.check_table(Stepper.of(self._result, "posterior"), draws, prob, seed)
 
     def residuals(self, seed: Seed = 0) -> pd.DataFrame:
         """Randomised quantile residuals, at the point estimate.
@@ -697,8 +689,7 @@ class Fit(Shown[Fitted]):
         ----------
         Efron and Tibshirani (1993). An Introduction to the Bootstrap.
         """
-        runner = Runner(executor, progress)
-        return Bootstrap(bootstrap(self._plain, replications, entropy(seed), runner))
+        return bootstrap(self._plain, replications, entropy(seed), Runner(executor, progress))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, to one netCDF file that ``load`` opens.

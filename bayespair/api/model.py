@@ -1,7 +1,8 @@
-"""The model that users specify."""
+"""The model that users specify, or have chosen for them."""
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import pandas as pd
@@ -10,32 +11,33 @@ from bayespair.api.fit import Fit
 from bayespair.api.shown import Shown, as_panel
 from bayespair.backends.joint import Joint
 from bayespair.base.jobs import Runner
+from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.base.seeds import Seed, entropy
 from bayespair.base.validation import whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.model import of_model
 from bayespair.errors import ModelError, hint, one_of, option, warn
-from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.result import METHODS, Estimator
 from bayespair.inference.sample import Sampling
 from bayespair.inference.small_samples import ERRORS
 from bayespair.inference.synthesis import WEIGHTS
 from bayespair.model.graph import pytensor
 from bayespair.model.priors import Priors
-from bayespair.model.specification import ordered
+from bayespair.model.specification import DEFAULTS, ordered
 from bayespair.panel import Panel
 from bayespair.panel.alignment import pair_numbers
+from bayespair.workflows import auto as choosing
+from bayespair.workflows.checking import check_table, panels, prior_stepper
 from bayespair.workflows.comparison import select_order
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.plan import Plan, plan_as_asked
-from bayespair.workflows.predictive import check_table, panels, prior_stepper
+from bayespair.workflows.plan import Ensemble, plan_as_asked
+from bayespair.workflows.posterior import Posterior, fit_members
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
 
-class Model(Shown[Plan]):
+class Model(Shown[Ensemble]):
     """Cumulative-link autoregressions, joined pair by pair with copulas.
 
     For series k, ``link(P(state <= j)) = threshold[k, j] + lag terms + covariates``. So a
@@ -146,30 +148,9 @@ class Model(Shown[Plan]):
         unit_effects: str = "random",
         scale: Any = None,
     ) -> None:
-        arguments = {
-            "order": order,
-            "coding": coding,
-            "link": link,
-            "margin": margin,
-            "copula": copula,
-            "shared_copula": shared_copula,
-            "covariates": covariates,
-            "priors": priors,
-            "pairs": pairs,
-            "missing": missing,
-            "inertia": inertia,
-            "predictors": predictors,
-            "seasonal": seasonal,
-            "trend": trend,
-            "max_gap": max_gap,
-            "memory": memory,
-            "volatility": volatility,
-            "common": common,
-            "covariate_lags": covariate_lags,
-            "unit_effects": unit_effects,
-            "scale": scale,
-        }
-        super().__init__(plan_as_asked(as_panel(data), arguments))
+        given = locals()
+        arguments = {name: given[name] for name in DEFAULTS}
+        super().__init__(Ensemble((plan_as_asked(as_panel(data), arguments),)))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("A Model cannot be changed. Make another with the options you want.")
@@ -180,18 +161,18 @@ class Model(Shown[Plan]):
     @property
     def panel(self) -> Panel:
         """The data."""
-        return self._plain.panel
+        return self._plain.plan.panel
 
     @property
     def rows(self) -> pd.DataFrame:
         """For each series: the rows used, those of them with a carried lag, and those dropped
         or missing."""
-        return self._plain.rows.copy()
+        return self._plain.plan.rows.copy()
 
     @property
     def choices(self) -> dict[str, pd.DataFrame]:
         """The tables from which the copulas, the order or the margins were chosen, if any were."""
-        self._plain.settle()
+        self._plain.plan.settle()
         return {name: table.copy() for name, table in self._plain.tables.items()}
 
     def pair(self, first: str, second: str) -> "pm.Model":
@@ -218,9 +199,9 @@ class Model(Shown[Plan]):
         from bayespair.backends.pymc_model import pair_model
 
         pair = ordered(pair_numbers(self.panel.names, (first, second)))
-        if pair not in self._plain.specification.candidates:
+        if pair not in self._plain.plan.specification.candidates:
             raise ModelError(hint("`pairs=`") + f" leaves out {first!r} and {second!r}.")
-        return pair_model(Joint.of(self._plain.system, pair))
+        return pair_model(Joint.of(self._plain.plan.system, pair))
 
     def combine(
         self,
@@ -249,16 +230,21 @@ class Model(Shown[Plan]):
             Its ``method`` is ``"nuts"``, whatever the sampler. For a model of ``auto``, the draws
             are the leading member's, and the other members are fitted by MAP.
         """
-        from bayespair.workflows.combining import combine
+        from bayespair.inference.supplied import combine
 
         one_of("weights", weights, WEIGHTS)
-        errors = self._plain.default_errors("nuts") if errors is None else errors
+        errors = self._plain.plan.default_errors("nuts") if errors is None else errors
         one_of("errors", errors, ERRORS)
         estimator = Estimator("nuts", weights, entropy(seed), errors=errors)
-        return self._warned(combine(self._plain, traces, estimator))
+        with ONE_THREAD:
+            result, warnings = combine(self._plain.plan.system, traces, estimator)
+        others = (plan.estimate(replace(estimator, method="map")) for plan in self._plain.plans[1:])
+        posterior = Posterior(self._plain, (result, *others))
+        posterior.findings.messages.extend(warnings)
+        return self._warned(posterior)
 
-    def _warned(self, fitted: Fitted) -> Fit:
-        fit = Fit(self, fitted)
+    def _warned(self, posterior: Posterior) -> Fit:
+        fit = Fit(self, posterior)
         for message in fit.warnings:
             warn(message)
         return fit
@@ -314,10 +300,9 @@ class Model(Shown[Plan]):
         Nalpantidi and Karlis (2026). Modelling multivariate ordinal time series using pairwise
         likelihood.
         """
-        plan = self._plain
         one_of("method", method, METHODS)
         one_of("weights", weights, WEIGHTS)
-        errors = plan.default_errors(method) if errors is None else errors
+        errors = self._plain.plan.default_errors(method) if errors is None else errors
         one_of("errors", errors, ERRORS)
         given: dict[str, Any] = {
             "draws": draws,
@@ -329,25 +314,19 @@ class Model(Shown[Plan]):
         if given and method != "nuts":
             raise ModelError(", ".join(given) + hint(" only applies to `method='nuts'`."))
         sampling = Sampling(**given) if method == "nuts" else None
-        for member in plan.members:
-            sampling = sampling and sampling.checked(member.draft)
+        for plan in self._plain.plans:
+            sampling = sampling and sampling.checked(plan.draft)
         if method in ("pairwise", "full") and (weights != "hessian" or checkpoint is not None):
             raise ModelError(
                 option("method", method) + " has one stage, so no weights or checkpoint."
             )
-        runner, number = Runner(executor, progress), entropy(seed)
-        results = []
-        for place, member in enumerate(plan.members):
-            store = None
-            if checkpoint is not None:
-                member.settle(runner)
-                settings = sampling, None if seed is None or sampling is None else number
-                folder = os.path.join(checkpoint, f"member-{place}") if place else checkpoint
-                store = Checkpoint(folder, member.system, settings, number)
-                number = store.seed if seed is None else number
-            estimator = Estimator(method, weights, number, sampling, errors)
-            results.append(member.estimate(estimator, runner, store))
-        return self._warned(Fitted(plan, results[0], tuple(results[1:])))
+        runner, estimator = (
+            Runner(executor, progress),
+            Estimator(method, weights, entropy(seed), sampling, errors),
+        )
+        return self._warned(
+            fit_members(self._plain, estimator, runner, checkpoint, seed is not None)
+        )
 
     def select_order(self, max_order: int = 3, criterion: str = "bic") -> "Model":
         """This model with the order that has the least AIC or BIC, all on the same rows.
@@ -375,7 +354,7 @@ class Model(Shown[Plan]):
                 hint("auto has chosen this model's lags. To fix them, give it `order=`.")
             )
         most = whole_number("max_order", max_order, 1, 100)
-        return model_of(select_order(self._plain, most, criterion))
+        return model_of(select_order(self._plain.plan, most, criterion))
 
     def prior_predictive(self, draws: int = 200, seed: Seed = None) -> "xr.DataArray":
         """Whole panels simulated from the priors, which must not be flat.
@@ -392,8 +371,7 @@ class Model(Shown[Plan]):
         xarray.DataArray
             Ranks by draw, time and series.
         """
-        system = self._plain.system
-        return panels(system, prior_stepper(system), draws, seed)
+        return panels(prior_stepper(self._plain.plan.system), draws, seed)
 
     def check(self, draws: int = 200, prob: float = 0.9, seed: Seed = None) -> pd.DataFrame:
         """Prior predictive checks: what panels do the priors expect?
@@ -412,11 +390,41 @@ class Model(Shown[Plan]):
         pandas.DataFrame
             In the form of ``Fit.check``.
         """
-        system = self._plain.system
-        return check_table(system, prior_stepper(system), draws, prob, seed)
+        return check_table(prior_stepper(self._plain.plan.system), draws, prob, seed)
 
 
-def model_of(plan: Plan) -> Model:
+def model_of(ensemble: Ensemble) -> Model:
     model = Model.__new__(Model)
-    Shown.__init__(model, plan)
+    Shown.__init__(model, ensemble)
     return model
+
+
+def auto(data: Panel | pd.DataFrame, **options: Any) -> Model:
+    """A model for forecasting that averages several members. Print it to see them, and why.
+
+    The members differ in their memory, thresholds and seasons. All have volatility, common
+    movement and pooled priors, and keep their rows where another series has a gap. Their weights
+    come from forecasts of the last 30% of the data, one to eight steps ahead, by stacking (Yao,
+    Vehtari, Simpson and Gelman, 2018) drawn toward equal weights. No pair is fitted until the
+    model is.
+
+    Parameters
+    ----------
+    data : Panel or pandas.DataFrame
+        A panel, or a table that ``Panel`` accepts as it is.
+    **options
+        Arguments of ``Model`` to hold fixed in every member, such as ``covariates``.
+
+    Returns
+    -------
+    Model
+        The leading member. Its fit's forecasts and predictions average all of ``fit.members``.
+
+    Examples
+    --------
+    >>> import bayespair as bp
+    >>> fit = bp.auto(bp.datasets.gaussian_design(300, seed=1)).fit()
+    >>> sorted(fit.members.index), round(float(fit.members["weight"].sum()), 6)
+    (['last change', 'levels', 'long memory', 'short memory'], 1.0)
+    """
+    return model_of(choosing.auto(as_panel(data), options))

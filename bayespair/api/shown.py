@@ -36,6 +36,11 @@ def inside(shown: Shown[Plain]) -> Plain:
     return shown._plain
 
 
+def outline(shown: Shown[Any], **options: Any) -> list[Block]:
+    """What is printed of a public object, under options such as ``prob``."""
+    return shown._outline(**options)
+
+
 def as_panel(data: Any) -> Panel:
     """A panel, from itself or from a table."""
     if isinstance(data, Panel):

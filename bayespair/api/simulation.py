@@ -8,8 +8,8 @@ from bayespair.api.shown import inside
 from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError
-from bayespair.prediction.steps import stepper
-from bayespair.workflows.simulation import Units, simulate_panels, stated_system
+from bayespair.prediction.steps import Stepper
+from bayespair.workflows.simulation import Units, simulate_panels, stated_model
 
 
 def simulate(
@@ -82,26 +82,13 @@ def simulate(
     burn_in = whole_number("burn_in", burn_in, 0)
     count = 1 if replications is None else whole_number("replications", replications)
     if isinstance(source, Fit):
-        if any(
-            x is not None
-            for x in (
-                terms,
-                copula,
-                dependence,
-                link,
-                seasonal,
-                start,
-                units,
-                unit_sd,
-                unit_correlation,
-            )
-        ):
+        stated = terms, copula, dependence, link, seasonal, start, units, unit_sd, unit_correlation
+        if any(own is not None for own in stated):
             raise ModelError(
                 "A fit brings its own terms, copula, link, seasons, units and first time."
             )
-        result = inside(source).result
-        system, step = result.system, stepper(result, "joint", "point")
-        periods = whole_number("periods", len(system.panel) if periods is None else periods)
+        stepper = Stepper.of(inside(source).result, "point")
+        periods = whole_number("periods", len(source.model.panel) if periods is None else periods)
     elif isinstance(source, Mapping) and source:
         periods = whole_number("periods", periods, 1, 10**8)
         options = {
@@ -110,17 +97,10 @@ def simulate(
             "covariates": covariates,
             "seasonal": seasonal,
         }
-        system, step = stated_system(
-            source,
-            periods,
-            terms,
-            dependence,
-            start,
-            options,
-            Units.of(units, unit_sd, unit_correlation),
-        )
+        who = Units.of(units, unit_sd, unit_correlation)
+        stepper = stated_model(source, periods, terms, dependence, start, options, who)
         covariates = None
     else:
         raise ModelError("source must be a Fit, or a dict of thresholds by series.")
-    made = simulate_panels(system, step, periods, covariates, burn_in, count, generator(seed))
+    made = simulate_panels(stepper, periods, covariates, burn_in, count, generator(seed))
     return made[0] if replications is None else made

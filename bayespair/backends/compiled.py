@@ -14,13 +14,14 @@ import numpy as np
 
 from bayespair.backends.codegen.lanes import LANES
 from bayespair.backends.codegen.native import address, call, can_cache
-from bayespair.backends.edges import edge_kernel
-from bayespair.backends.joint import Joint, MixedJoint
+from bayespair.backends.joint import Joint
+from bayespair.backends.priors import prior_kernel
+from bayespair.backends.quadrature import density_kernel
 from bayespair.backends.rectangle import CANCELLED, corner_kernel
-from bayespair.backends.units import density_kernel
+from bayespair.backends.rows import edge_kernel
 from bayespair.base.arrays import Array
+from bayespair.model.distributions import FORMS
 from bayespair.model.graph import LIMIT
-from bayespair.model.margin import Margin
 
 
 def _compile(function: Callable[..., Any]) -> Any:
@@ -34,7 +35,7 @@ def _padded(count: int) -> int:
 
 @_compile
 def _boxes(kernel: int, points: Array, signs: Array, which: Array, sums: Array) -> Array:
-    """Fill some columns of ``sums`` with a box's slopes and then its mass.
+    """Fill some columns of ``sums`` with a box's gradient and then its mass.
 
     Returns those whose mass is lost in the rounding of their largest orthant.
     """
@@ -107,8 +108,8 @@ def log_rectangles(points: Array, reflected: Array, kernels: Array) -> tuple[Arr
     for e in range(size):
         flip = reflected[e // 2] if e < 4 else 0
         for n in range(count):
-            slope = (1 - 2 * flip) * sums[e ^ flip, n] / sums[size, n]
-            gradients[e, n] = slope if sums[size, n] > 0 else 0.0
+            derivative = (1 - 2 * flip) * sums[e ^ flip, n] / sums[size, n]
+            gradients[e, n] = derivative if sums[size, n] > 0 else 0.0
     return values, gradients
 
 
@@ -135,45 +136,54 @@ def _edges(kernel: int, inputs: Array, sides: Array, odds: Array) -> None:
 def _likelihood(
     parameters: Array, design: Array, rows: Array, shape: Array, kernels: Array, gradient: Array
 ) -> float:
-    """``rows`` holds each edge's side (0 at an open end), each row's count, and its unit."""
-    size, count, thetas, intercepts = len(design), rows.shape[1], shape[4], shape[5]
+    """``CompiledPosterior`` says what ``rows`` and ``shape`` hold."""
+    size, count, thetas, terms, effects = len(design), rows.shape[1], shape[4], shape[5], shape[6]
+    constants, repeats, unit = size - thetas, rows[4], rows[5]
     inputs = (parameters[:size] @ design).reshape(-1, 2 * count)
-    for k in range(intercepts):
-        for n in range(2 * count):
-            inputs[shape[0] * k, n] += parameters[size + int(rows[5, n % count]) * intercepts + k]
+    for e in range(effects):
+        for n in range(count):
+            shift = rows[6 + e, n] * parameters[size + int(unit[n]) * effects + e]
+            inputs[shape[7 + e], n] += shift
+            inputs[shape[7 + e], count + n] += shift
     points = np.empty((4 + thetas, count))
     for k in range(2):
         own, edges = slice(shape[0] * k, shape[0] * k + shape[k]), slice(2 * k, 2 * k + 2)
         _edges(kernels[k], inputs[own], rows[edges].ravel(), points[edges].ravel())
     for t in range(thetas):
-        points[4 + t] = parameters[size - thetas + t]
-    values, slopes = log_rectangles(points, shape[2:4], kernels)
+        points[4 + t] = parameters[constants + t]
+    for t in range(terms):
+        points[4] += parameters[constants - terms + t] * rows[6 + effects + t]
+    values, by_point = log_rectangles(points, shape[2:4], kernels)
 
     total = 0.0
     for n in range(count):
-        total += rows[4, n] * values[n]
+        total += repeats[n] * values[n]
         for t in range(thetas):
-            gradient[size - thetas + t] += rows[4, n] * slopes[4 + t, n]
+            gradient[constants + t] += repeats[n] * by_point[4 + t, n]
+        for t in range(terms):
+            gradient[constants - terms + t] += (
+                repeats[n] * by_point[4, n] * rows[6 + effects + t, n]
+            )
     by_edge = inputs.reshape(-1, 2, count)
     for i in range(len(inputs)):
         for e in range(2):
-            slope = slopes[e if i < shape[0] else 2 + e]
+            by_odds = by_point[e if i < shape[0] else 2 + e]
             for n in range(count):
-                by_edge[i, e, n] *= rows[4, n] * slope[n]
-    for k in range(intercepts):
-        for n in range(2 * count):
-            gradient[size + int(rows[5, n % count]) * intercepts + k] += inputs[shape[0] * k, n]
+                by_edge[i, e, n] *= repeats[n] * by_odds[n]
+    for e in range(effects):
+        for n in range(count):
+            both = by_edge[shape[7 + e], 0, n] + by_edge[shape[7 + e], 1, n]
+            gradient[size + int(unit[n]) * effects + e] += rows[6 + e, n] * both
     gradient[:size] += design @ inputs.ravel()
     return total
 
 
 @_compile
-def _intercepts(
-    parameters: Array, size: int, between: Array, kernel: int, gradient: Array
+def _effects(
+    parameters: Array, size: int, count: int, between: Array, kernel: int, gradient: Array
 ) -> float:
-    """The log-density of the units' intercepts, which follow the first ``size`` parameters."""
-    shared, count = len(between), (len(between) + 1) // 2
-    units = (len(parameters) - size) // count
+    """The log density of each unit's ``count`` effects, which follow ``size`` parameters."""
+    shared, units = len(between), (len(parameters) - size) // count
     x = np.zeros((shared + count, _padded(units)))
     out, total = np.empty((1 + len(x), _padded(units))), 0.0
     places = np.empty((len(x), units), dtype=np.int64)
@@ -190,6 +200,30 @@ def _intercepts(
 
 
 @_compile
+def _prior(parameters: Array, prior: Array, kernels: Array, gradient: Array) -> float:
+    """``prior`` has a row for each field of ``Prior``, and ``kernels`` an entry for each form."""
+    size, total = prior.shape[1], 0.0
+    work = np.ones((7, _padded(size)))
+    x, out = work[:5], work[5:]
+    for form, kernel in enumerate(kernels):
+        used = 0
+        for i in range(size):
+            if prior[-1, i] == form:
+                x[0, used] = parameters[i]
+                for argument in range(4):
+                    x[1 + argument, used] = prior[argument, i]
+                used += 1
+        if used:
+            call(kernel, x, out, used)
+        for i in range(size - 1, -1, -1):
+            if prior[-1, i] == form:
+                used -= 1
+                total += out[0, used] + prior[4, i]
+                gradient[i] += out[1, used]
+    return total
+
+
+@_compile
 def _posterior(
     centre: Array,
     root: Array,
@@ -200,66 +234,68 @@ def _posterior(
     kernels: Array,
     z: Array,
 ) -> tuple[float, Array]:
-    u = centre + root @ z
-    x, slope, gradient, bend = u.copy(), np.ones(len(u)), np.zeros(len(u)), np.zeros(len(u))
-    total = 0.0
-    for i in range(len(prior)):
-        lower, upper, mean, precision, rise, fall, rate, constant = prior[i]
+    u, size, effects = centre + root @ z, prior.shape[1], shape[6]
+    x, jacobian, total = u.copy(), np.ones(len(u)), 0.0
+    gradient, of_log_jacobian = np.zeros(len(u)), np.zeros(len(u))
+    for i in range(size):
+        lower, upper = prior[2, i], prior[3, i]
         if math.isfinite(lower):
             share, rest = 1 / (1 + math.exp(-u[i])), 1 / (1 + math.exp(u[i]))
             if math.isfinite(upper):
                 x[i] = lower + (upper - lower) * share
-                slope[i], bend[i] = (upper - lower) * share * rest, rest - share
+                jacobian[i], of_log_jacobian[i] = (upper - lower) * share * rest, rest - share
             else:
                 x[i] = lower + max(u[i], 0.0) + math.log1p(math.exp(-abs(u[i])))
-                slope[i], bend[i] = share, rest
-            total += math.log(slope[i])
-        total += constant - precision * (x[i] - mean) ** 2 / 2 - rate * x[i]
-        gradient[i] = -precision * (x[i] - mean) - rate
-        if rise > 0:
-            total += rise * math.log(x[i] - lower)
-            gradient[i] += rise / (x[i] - lower)
-        if fall > 0:
-            total += fall * math.log(upper - x[i])
-            gradient[i] -= fall / (upper - x[i])
+                jacobian[i], of_log_jacobian[i] = share, rest
+            total += math.log(jacobian[i])
+    total += _prior(x, prior, kernels[5:], gradient)
     total += _likelihood(x, design, rows, shape, kernels, gradient)
-    if shape[5]:
-        total += _intercepts(x, len(prior), shape[6:], kernels[-1], gradient)
-    return total, (gradient * slope + bend) @ root
+    if effects:
+        total += _effects(x, size, effects, shape[7 + effects :], kernels[4], gradient)
+    return total, (gradient * jacobian + of_log_jacobian) @ root
 
 
 class CompiledPosterior:
     """A component's log-posterior on the unbounded scale, Jacobian included.
 
-    Any units' intercepts are sampled, and follow the parameters.
+    Any units' effects are sampled, and follow the parameters.
     """
 
     def __init__(self, joint: Joint) -> None:
-        margins, size, count = joint.margins, joint.layout.size, len(joint.copula.parameters)
-        sizes = [margin.design.width // 2 for margin in margins]
-        distinct, repeats = _distinct_rows(margins)
-        design = np.zeros((size, 2 * sizes[0] + 2 * sizes[-1], len(distinct)))
-        rows = np.zeros((6, len(distinct)))  # A series alone has a partner that is always missing.
-        rows[4], rows[5] = repeats, margins[0].regressors.clusters[0][distinct]
+        margins, prior, count = joint.margins, joint.layout.prior, len(joint.copula.parameters)
+        sizes = [len(margin.inputs) for margin in margins]
+        columns = [margin.loadings.columns for margin in margins]
+        columns += [own.local[:-count, 0] for own in joint.likelihood.designs[len(margins) :]]
+        distinct, repeats = _distinct_rows(joint, columns)
+        design = np.zeros((joint.layout.size, 2 * sizes[0] + 2 * sizes[-1], len(distinct)))
+        sides = np.zeros((4, len(distinct)))  # A series alone has a partner that is always missing.
+        fed: list[int] = []
         for k, (margin, place) in enumerate(zip(margins, joint.places, strict=True)):
             inputs = slice(2 * sizes[0] * k, 2 * sizes[0] * k + 2 * sizes[k])
             design[place, inputs] = margin.design.rows(distinct).dense()
-            rows[2 * k : 2 * k + 2] = (margin.side * margin.closed)[:, distinct]
-        between: Sequence[int] | Array = joint.between if isinstance(joint, MixedJoint) else []
-        intercepts = len(margins) if len(between) else 0
-        # Each margin's number of inputs, whether the copula reflects it, the copula's size, each
-        # unit's number of intercepts, and where their spreads and correlation lie.
-        reflected = joint.copula.reflections(2) < 0
-        shape = np.array([sizes[0], sizes[-1], *reflected, count, intercepts, *between])
-        kernels = [edge_kernel(m.options.link, m.inputs, 1) for m in (margins[0], margins[-1])]
-        kernels += [corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)]
-        kernels += [density_kernel(intercepts, 1, True)] if intercepts else []
+            sides[2 * k : 2 * k + 2] = (margin.side * margin.closed)[:, distinct]
+            fed.extend(sizes[0] * k + margin.loadings.inputs)
+        # For each distinct row: each edge's side, or 0 at an open end; its count; its unit; and
+        # the columns of the units' effects and of the copula's terms.
+        unit = joint.regressors.clusters.of_row[distinct]
+        rows = np.vstack([sides, repeats, unit, np.vstack(columns)[:, distinct]])
+        # Each margin's number of inputs; whether the copula reflects it; the numbers of the
+        # copula's constants, its terms and a unit's effects; the input that each effect feeds; and
+        # where the effects' spreads and correlations lie.
+        reflected, terms = joint.copula.reflections(2) < 0, sum(map(len, columns)) - len(fed)
+        shape = [sizes[0], sizes[-1], *reflected, count, terms, len(fed), *fed, *joint.between]
+        kernels = [
+            *(edge_kernel(m.options.link, m.inputs, 1) for m in (margins[0], margins[-1])),
+            *(corner_kernel(joint.copula.base, 2, count, 1, quick) for quick in (True, False)),
+            density_kernel(joint.effects, 1, True) if fed else None,
+            *(prior_kernel(form, 1) if form in prior.form else None for form in range(len(FORMS))),
+        ]
         self._fixed = (
-            np.column_stack(joint.layout.prior),
-            design.reshape(size, -1),
-            rows,
-            shape,
-            np.array([address(kernel) for kernel in kernels], dtype=np.int64),
+            np.array(prior),
+            design.reshape(len(design), -1),
+            np.ascontiguousarray(rows),
+            np.array(shape, dtype=np.int64),
+            np.array([address(own) if own else 0 for own in kernels], dtype=np.int64),
         )
 
     def whitened(self, centre: Array, root: Array) -> Callable[[Array], tuple[float, Array]]:
@@ -268,15 +304,11 @@ class CompiledPosterior:
         return partial(_posterior, *fixed)
 
 
-def _distinct_rows(margins: Sequence[Margin]) -> tuple[Array, Array]:
+def _distinct_rows(joint: Joint, columns: Sequence[Array]) -> tuple[Array, Array]:
     """One row of each kind, and how many there are. Ordinal pasts recur, and often."""
-    columns = np.vstack(
-        [
-            part.reshape(-1, len(margin.response))
-            for margin in margins
-            for part in (margin.response, margin.side, margin.design.values, margin.design.local)
-        ]
-    )
-    if margins[0].options.intercepts:
-        columns = np.vstack([columns, margins[0].regressors.clusters[0]])
-    return np.unique(columns.T, axis=0, return_index=True, return_counts=True)[1:]
+    parts = [
+        x for m in joint.margins for x in (m.response, m.side, m.design.values, m.design.local)
+    ]
+    parts += [*columns, joint.regressors.clusters.of_row * bool(joint.effects.size)]
+    table = np.vstack([part.reshape(-1, joint.rows) for part in parts])
+    return np.unique(table.T, axis=0, return_index=True, return_counts=True)[1:]

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.backends.edges import Bands
-from bayespair.backends.rows import RowModel
+from bayespair.backends.priors import log_prior
+from bayespair.backends.rows import Bands, RowModel
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import Copula
 from bayespair.model.design import Design
@@ -27,9 +27,10 @@ class Point(NamedTuple):
     value: float
     gradient: Array
     curvature: Array  # The negative Hessian.
+    precision: Array  # The prior's share of the curvature, which is diagonal.
     loglik: float
-    slopes: Array  # Each row's derivatives by its inputs, from which scores follow.
-    by_unit: Array | None = None  # The units' scores, where their intercepts are integrated out.
+    by_input: Array  # Each row's derivatives by its inputs, from which scores follow.
+    by_unit: Array | None = None  # The units' scores, where their effects are integrated out.
 
 
 class Likelihood(NamedTuple):
@@ -37,7 +38,7 @@ class Likelihood(NamedTuple):
 
     copula: Copula
     bands: Sequence[Bands]  # For each margin.
-    designs: Sequence[Design]  # For each margin, and then for any parameters of the copula.
+    designs: Sequence[Design]  # For each margin, and then for the copula, if it has parameters.
     places: Sequence[slice]  # Where the parameters of each design lie,
     inputs: Sequence[slice]  # and its inputs.
     prior: Prior
@@ -71,47 +72,49 @@ class Likelihood(NamedTuple):
             for design, place in zip(self.designs, self.places, strict=True)
         ]
         count = len(self.bands)
-        theta = inputs[count] if inputs[count:] else inputs[0][:0]
+        theta = np.concatenate([inputs[0][:0], *inputs[count:]])
         return RowModel(self.bands, self.copula, inputs[:count], theta)
 
     def evaluate(self, x: Array, rough: bool = False) -> list[Point]:
         """Each model of a stack, at its row of ``x``. Only the curvature can be ``rough``."""
-        log_prior, gradient, precision = self.prior.evaluate(x)
+        of_prior, gradient, precision = log_prior(self.prior, x)
         (count, size), rows = x.shape, self.designs[0].local.shape[-1]
         model, loglik, curvature = self.at(x), np.zeros(count), np.zeros((count, size, size))
         curvature.reshape(count, -1)[:, :: size + 1] = precision
         width = self.inputs[-1].stop
-        slopes = np.empty((count, width, rows))
+        by_input = np.empty((count, width, rows))
         with np.errstate(all="ignore"):  # A row without probability spoils only its own model.
             for start in range(0, rows, CHUNK):
                 part = slice(start, start + CHUNK)
                 found = model.at(part if count == 1 else slice(None), 2)
                 loglik += found.value.reshape(count, -1).sum(axis=1)
-                slopes[..., part] = found.gradient.reshape(width, count, -1).swapaxes(0, 1)
-                bend = found.hessian.reshape(width, width, count, -1).transpose(2, 0, 1, 3)
-                self.subtract(curvature, bend, part, rough)
+                by_input[..., part] = found.gradient.reshape(width, count, -1).swapaxes(0, 1)
+                hessians = found.hessian.reshape(width, width, count, -1).transpose(2, 0, 1, 3)
+                self.subtract(curvature, hessians, part, rough)
             for place, inputs, design in zip(self.places, self.inputs, self.designs, strict=True):
-                gradient[:, place] += design.gradient(slopes[:, inputs])
-            loglik[~np.isfinite(loglik + log_prior + curvature.sum(axis=(1, 2)))] = -np.inf
-        value = np.where(loglik > -np.inf, loglik + log_prior, -np.inf)
-        return list(map(Point, value.tolist(), gradient, curvature, loglik.tolist(), slopes))
+                gradient[:, place] += design.gradient(by_input[:, inputs])
+            loglik[~np.isfinite(loglik + of_prior + curvature.sum(axis=(1, 2)))] = -np.inf
+        value = np.where(loglik > -np.inf, loglik + of_prior, -np.inf)
+        return list(
+            map(Point, value.tolist(), gradient, curvature, precision, loglik.tolist(), by_input)
+        )
 
-    def subtract(self, curvature: Array, bend: Array, part: slice, rough: bool = False) -> None:
+    def subtract(self, curvature: Array, hessians: Array, part: slice, rough: bool = False) -> None:
         """Take the rows' Hessians from inputs to parameters, and subtract their sum."""
         designs = [design.rows(part) for design in self.designs]
         blocks = list(zip(self.places, self.inputs, designs, strict=True))
         for i, (left, a, first) in enumerate(blocks):
             for right, b, second in blocks[i:]:
-                block = first.hessian(bend[..., a, b, :], second, rough)
+                block = first.hessian(hessians[..., a, b, :], second, rough)
                 if left == right:
                     curvature[..., left, left] -= (block + block.mT) / 2
                 else:
                     curvature[..., left, right] -= block
                     curvature[..., right, left] -= block.mT
 
-    def scores(self, slopes: Array, part: slice = slice(None)) -> Array:
+    def scores(self, by_input: Array, part: slice = slice(None)) -> Array:
         """One model's gradient in some rows, as (parameter, row)."""
-        scores = np.zeros((len(self.prior.lower), slopes.shape[1]))
+        scores = np.zeros((len(self.prior.lower), by_input.shape[1]))
         for place, inputs, design in zip(self.places, self.inputs, self.designs, strict=True):
-            design.rows(part).scores(slopes[inputs], out=scores[place])
+            design.rows(part).scores(by_input[inputs], out=scores[place])
         return scores

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespair.backends.joint import Joint
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.model.distributions import Distribution
 from bayespair.model.margin import Margin
@@ -48,7 +49,7 @@ def variables(joint: Joint) -> list[Variable]:
     """In the order of the pair's working parameters."""
     first, second = joint.margins
     found = [*_of_margin(first, "first"), *_of_margin(second, "second")]
-    for block in filter(len, joint.layout.blocks[2:]):
+    for block in joint.layout.blocks[2:]:
         terms = [label.coordinate for label in block.labels]
         found.append(Variable(block.labels[0].kind, terms, block.distributions, block.start))
     return found
@@ -66,5 +67,5 @@ def checksum(joint: Joint) -> float:
     """
     prior = joint.layout.prior
     point = prior.constrain(np.sin(1.0 + np.arange(joint.layout.size)) / 10)
-    rows = Joint.pointwise(joint, point)  # With any intercepts at zero.
-    return float(rows[np.isfinite(rows)].sum() + prior.evaluate(point)[0])
+    rows = joint.rows_at(point).at(slice(None), 0).value  # With any units' effects at zero.
+    return float(rows[np.isfinite(rows)].sum() + log_prior(prior, point).value)

@@ -8,14 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
-from bayespair.backends.joint import Joint, MixedJoint
+from bayespair.backends.joint import Joint
 from bayespair.backends.pair_variables import Variable, checksum, observed_ranks, variables
 from bayespair.backends.rectangle_op import LogRectangle
 from bayespair.base.arrays import Array, Tensor
+from bayespair.model.dependence import UnitEffects
 from bayespair.model.distributions import Prior
-from bayespair.model.edge import PREDICTOR, cumulative, log_odds
+from bayespair.model.edge import cumulative, log_odds
 from bayespair.model.graph import LIMIT, saturate
-from bayespair.model.intercepts import log_density
 from bayespair.model.margin import Margin
 from bayespair.model.regressors import Regressors
 from bayespair.model.terms.persistence import sides
@@ -28,15 +28,10 @@ def _bounded(variable: Variable) -> Tensor:
 
     def logp(value: Tensor, start: Tensor) -> Tensor:
         inside = (value >= prior.lower) & (value <= prior.upper)
-        density = prior.constant - prior.precision * (value - prior.centre) ** 2 / 2
-        if prior.rise.any():
-            density += prior.rise * pt.log(value - prior.lower)
-            density += prior.fall * pt.log(prior.upper - value)
+        density = prior.constant + distributions[0].log_density(value, *prior[:4])
         return pt.switch(inside, density, -np.inf)
 
     def random(start: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        if distributions[0].form == "flat":
-            raise NotImplementedError("Flat priors cannot be sampled from. Use priors='weak'.")
         shape = tuple(size or (1,))[:-1]
         return np.stack([density.draw(shape, rng) for density in distributions], axis=-1)
 
@@ -57,37 +52,46 @@ def _random_variable(variable: Variable) -> Tensor:
     off_zero = name.endswith("unit_sd") and first.form == "flat"
     if name in ("copula", "unit_correlation") or off_zero:
         return _bounded(variable)
-    if first.form == "normal":
-        location, scale = np.array([(d.location, d.scale) for d in distributions]).T
-        return pm.Normal(name, location, scale, dims=dims)
     if first.form != "flat":
-        family = pm.Gamma if first.form == "gamma" else pm.Beta
-        return family(name, *np.array([d.shapes for d in distributions]).T, dims=dims)
+        family = getattr(pm, first.form.title())
+        return family(name, *np.array([own.arguments for own in distributions]).T, dims=dims)
     if np.isfinite(first.upper):
         return pm.Uniform(name, first.lower, first.upper, dims=dims)
     return (pm.HalfFlat if first.lower == 0 else pm.Flat)(name, dims=dims)
 
 
-def _intercepts(between: Tensor) -> Tensor:
-    """Each unit's two, given their standard deviations and their correlation."""
+def _effects(distribution: UnitEffects, between: Tensor) -> Tensor:
+    """Each unit's, given their standard deviations and their correlations."""
+    count, shared = distribution.size, distribution.size + len(distribution.correlated)
 
     def logp(value: Tensor, between: Tensor) -> Tensor:
-        return log_density([value[..., 0], value[..., 1]], [between[..., i] for i in range(3)])
+        effects = [value[..., i] for i in range(count)]
+        return distribution.log_density(effects, [between[..., i] for i in range(shared)])
 
     def random(between: Array, rng: np.random.Generator, size: Any = None) -> Array:
-        first, other = rng.standard_normal((2, *(size or between.shape[:-1])))
-        second = between[..., 2] * first + np.sqrt(1 - between[..., 2] ** 2) * other
-        return np.stack([first, second], axis=-1) * between[..., :2]
+        roots = np.linalg.cholesky(np.apply_along_axis(distribution.covariance, -1, between))
+        return (roots @ rng.standard_normal((*(size or between.shape[:-1]), count, 1)))[..., 0]
 
+    name, dim = ("unit_intercept", "series") if count == 2 else ("unit_effect", "unit_sd_term")
     return pm.CustomDist(
-        "unit_intercept",
+        name,
         between,
         logp=logp,
         random=random,
-        support_point=lambda rv, size, between: pt.zeros((*size, 2)),
-        signature="(a)->(2)",
-        dims=("unit", "series"),
+        support_point=lambda rv, size, between: pt.zeros((*size, count)),
+        signature=f"(a)->({count})",
+        dims=("unit", dim),
     )
+
+
+def _by_effect(margin: Margin, parameters: Tensor) -> Iterator[tuple[str, Tensor]]:
+    """The input that each effect feeds, and what it adds in each row.
+
+    The units' effects follow the margin's parameters, one unit after another.
+    """
+    first = len(margin.parameters) + margin.regressors.clusters.of_row * len(margin.spreads)
+    for effect, (fed, column) in enumerate(zip(*margin.loadings, strict=True)):
+        yield margin.inputs[fed], parameters[first + effect] * column
 
 
 def _weights(margin: Margin) -> Iterator[tuple[str, slice, Array]]:
@@ -99,7 +103,7 @@ def _weights(margin: Margin) -> Iterator[tuple[str, slice, Array]]:
         weights = np.zeros((place.stop - place.start, 1, 1))
         if term.pattern is not None:
             weights = weights + term.pattern.T[:, :, None]
-        if (columns := margin.working_columns(term)) is not None:
+        if not term.varies_by_unit and (columns := margin.working_columns(term)) is not None:
             weights = weights + columns.reshape(len(columns), -1, len(margin.response))
         yield term.feeds, place, weights
 
@@ -108,8 +112,7 @@ def _edges(margin: Margin, parameters: Tensor, rank: Tensor) -> Tensor:
     """The log-odds below and above each row's rank, as (edge, row). Rank 0 spans all states.
 
     The weights are picked out before they meet the parameters, so that for observed ranks
-    PyTensor folds all but one product for each input into constants. Any units' intercepts
-    follow the margin's parameters.
+    PyTensor folds all but one product for each input into constants.
     """
     declared, top = len(margin.regressors.panel.states[margin.name]), len(margin.states) - 1
     below = np.searchsorted(margin.states, np.arange(declared + 1)) - 1
@@ -128,8 +131,8 @@ def _edges(margin: Margin, parameters: Tensor, rank: Tensor) -> Tensor:
         )
         flat = design.reshape((size, 2 * len(rows)))
         inputs[name] = pt.dot(parameters[:size], flat).reshape((2, len(rows)))
-    if margin.options.intercepts:
-        inputs[PREDICTOR] += parameters[size + margin.regressors.clusters[0]]
+    for name, shift in _by_effect(margin, parameters):
+        inputs[name] += shift
     side = at_edges(sides(margin.states, margin.last))
     odds = saturate(log_odds(margin.options.link, inputs, side))
     return pt.switch(
@@ -143,8 +146,8 @@ def _ranks_at(margin: Margin, parameters: Array, uniforms: Array) -> Array:
     inputs = dict.fromkeys(margin.inputs, np.zeros_like(side))
     for feeds, place, weights in _weights(margin):
         inputs[feeds] = inputs[feeds] + np.tensordot(parameters[place], weights, 1)
-    if margin.options.intercepts:
-        inputs[PREDICTOR] += parameters[len(margin.parameters) + margin.regressors.clusters[0]]
+    for name, shift in _by_effect(margin, parameters):
+        inputs[name] = inputs[name] + shift
     passed = uniforms > cumulative(margin.options.link, inputs, side)
     return margin.states[passed.sum(axis=0)] + 1
 
@@ -152,11 +155,13 @@ def _ranks_at(margin: Margin, parameters: Array, uniforms: Array) -> Array:
 def _rectangle(joint: Joint, working: list[Tensor], theta: Tensor, dim: str) -> None:
     copula, margins, observed = joint.copula, joint.margins, observed_ranks(joint)
     count, rows = len(copula.parameters), len(observed)
+    design = joint.likelihood.designs[2].local if count else np.zeros((1, 0, rows))
 
     def logp(value: Tensor, first: Tensor, second: Tensor, theta: Tensor) -> Tensor:
         points = [_edges(margins[k], x.ravel(), value[:, k]) for k, x in enumerate((first, second))]
         if count:
-            points.append(pt.broadcast_to(theta.ravel()[:, None], (count, rows)))
+            inputs = pt.dot(theta.ravel(), design.reshape(len(design), -1))
+            points.append(inputs.reshape((count, rows)))
         return LogRectangle(copula)(pt.concatenate(points))[0]
 
     def random(*inputs: Array, rng: np.random.Generator, size: Any = None) -> Array:
@@ -165,7 +170,7 @@ def _rectangle(joint: Joint, working: list[Tensor], theta: Tensor, dim: str) -> 
         first, second, theta = (np.broadcast_to(x, (*shape, x.shape[-1])) for x in inputs)
         ranks = np.empty((*shape, 2), dtype=np.int64)
         for panel in np.ndindex(shape[:-1]):
-            uniforms = copula.sample(theta[panel].T[:count], 2, rng)
+            uniforms = copula.sample(np.tensordot(theta[panel][0], design, 1), 2, rng)
             for k, x in enumerate((first, second)):
                 ranks[panel][:, k] = _ranks_at(margins[k], x[panel][0], uniforms[k])
         return ranks * (observed > 0)
@@ -185,20 +190,20 @@ def _rectangle(joint: Joint, working: list[Tensor], theta: Tensor, dim: str) -> 
 
 def _row_coords(data: Regressors) -> dict[str, list[str]]:
     """The rows' own labels first, and then those of any units that have rows."""
-    unit, time = np.divmod(data.rows, len(data.panel))
+    unit, time = data.cells.take(data.rows)
     times = data.panel.index[time].astype(str).tolist()
-    if not data.panel.units:
+    if not data.clustered:
         return {"time": times}
     units = np.array(list(map(str, data.panel.units)))[unit]
     return {
         "row": [f"{own}, {time}" for own, time in zip(units, times, strict=True)],
-        "unit": units[data.clusters[1]].tolist(),
+        "unit": units[data.clusters.starts].tolist(),
     }
 
 
 def pair_model(joint: Joint) -> pm.Model:
     layout, free = joint.layout, variables(joint)
-    rows = _row_coords(joint.margins[0].regressors)
+    rows = _row_coords(joint.regressors)
     coords = rows | {"series": [margin.name for margin in joint.margins]}
     for kind, positions in layout.kinds.items():
         coords[f"{kind}_term"] = [layout.labels[i].coordinate for i in positions]
@@ -217,9 +222,14 @@ def pair_model(joint: Joint) -> pm.Model:
         for kind, positions in layout.kinds.items():
             if kind not in made:
                 pm.Deterministic(kind, pt.dot(report[positions], margins), dims=f"{kind}_term")
-        if isinstance(joint, MixedJoint):
-            between = [made["first_unit_sd"], made["second_unit_sd"], made["unit_correlation"]]
-            intercepts = _intercepts(pt.concatenate(between))
-            working = [pt.concatenate([own, intercepts[:, k]]) for k, own in enumerate(working)]
-        _rectangle(joint, working, made.get("copula", pt.zeros(1)), next(iter(rows)))
+        whole = pt.concatenate(list(made.values()))
+        if joint.effects.size:
+            effects, cut = (
+                _effects(joint.effects, whole[joint.between]),
+                len(joint.margins[0].spreads),
+            )
+            by_margin = zip(working, (effects[:, :cut], effects[:, cut:]), strict=True)
+            working = [pt.concatenate([own, effect.ravel()]) for own, effect in by_margin]
+        theta = whole[joint.likelihood.places[2]] if joint.copula.parameters else pt.zeros(1)
+        _rectangle(joint, working, theta, next(iter(rows)))
     return model

@@ -62,11 +62,11 @@ class LogRectangle(Op):
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
-        (points,), (by_value, by_slopes), parts = inputs, cotangents, []
+        (points,), (by_value, by_gradient), parts = inputs, cotangents, []
         if not isinstance(by_value.type, DisconnectedType):
             parts.append(by_value * outputs[1])
-        if not isinstance(by_slopes.type, DisconnectedType):
-            parts.append(grad(None, points, known_grads={self.graph(points)[1]: by_slopes}))
+        if not isinstance(by_gradient.type, DisconnectedType):
+            parts.append(grad(None, points, known_grads={self.graph(points)[1]: by_gradient}))
         return [pt.add(*parts) if parts[1:] else parts[0]]
 
     if not hasattr(Op, "pullback"):  # Its name before PyTensor 3.

@@ -3,11 +3,9 @@
 import pandas as pd
 
 import bayespair as bp
-from bayespair.api.shown import inside
+from bayespair.api.shown import outline
 from bayespair.cli.results import account
 from bayespair.display.blocks import Block, Heading, Paragraph
-from bayespair.display.outlines.fit import of_fit
-from bayespair.display.outlines.forecast import of_forecast
 from bayespair.panel import Panel
 from bayespair.panel.panel import from_codes
 
@@ -51,4 +49,4 @@ NEXT_STEPS: list[Block] = [
 def demonstrate(horizon: int, seed: int) -> None:
     fitted = bp.Model(_rivers(seed), copula="gaussian").fit(seed=seed)
     future = fitted.forecast(horizon, seed=seed)
-    account([*INTRODUCTION, *of_fit(inside(fitted)), *of_forecast(inside(future)), *NEXT_STEPS])
+    account([*INTRODUCTION, *outline(fitted), *outline(future), *NEXT_STEPS])

@@ -23,7 +23,7 @@ from bayespair.cli.options import (
 )
 from bayespair.cli.specifying import Build, recipe
 from bayespair.panel import Panel
-from bayespair.workflows.refitting import plan_again
+from bayespair.workflows.auto import chosen_again
 
 if TYPE_CHECKING:
     from bayespair.api.fit import Fit
@@ -139,7 +139,7 @@ def _fitted(build: Build, settings: dict[str, Any], panel: Panel) -> "bp.Fit":
 
 
 def _again(fit: "bp.Fit", panel: Panel) -> "bp.Model":
-    return model_of(plan_again(inside(fit).plan, panel))
+    return model_of(chosen_again(inside(fit).ensemble, panel))
 
 
 def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayespair.api.shown import inside
+from bayespair.api.shown import inside, outline
 from bayespair.cli import messages, values
 from bayespair.cli.messages import flag, translate
 from bayespair.cli.options import Event, given, refuse
@@ -203,7 +203,7 @@ def of_panel(panel: Panel, show: str | None, format: str) -> None:
 
 def explain(fit: "Fit") -> None:
     """Say what was chosen, when the result that is printed will not."""
-    for reason in inside(fit).plan.search.reasons:
+    for reason in inside(fit).ensemble.search.reasons:
         messages.note(f"chosen: {reason}")
 
 
@@ -241,9 +241,7 @@ def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: 
 
     prob = only("prob")
     if show is None and format == "table":
-        from bayespair.display.outlines.fit import of_fit
-
-        return account(of_fit(inside(fit), **prob))
+        return account(outline(fit, **prob))
     explain(fit)
     tables = {
         "summary": lambda: fit.summary(**prob),
@@ -297,9 +295,7 @@ def of_forecast(
     forecast: "Forecast", show: str | None, format: str, event: Event, prob: float | None
 ) -> None:
     if show is None and format == "table":
-        from bayespair.display.outlines.forecast import of_forecast
-
-        return account(of_forecast(inside(forecast), whole=True))
+        return account(outline(forecast, whole=True))
     if show == "nowcast" and forecast.nowcast.empty:
         messages.note("note: The last row is complete, so there is nothing to nowcast.")
     for message in forecast.notes:
@@ -320,9 +316,7 @@ def of_forecast(
 def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float | None) -> None:
     level = [] if prob is None else [prob]
     if show is None and format == "table":
-        from bayespair.display.outlines.backtest import of_backtest
-
-        return account(of_backtest(inside(backtest), *level))
+        return account(outline(backtest, *level))
     show = show or "scores"
     if show == "differences":
         return _print(backtest.differences(*level), show, format)

@@ -8,7 +8,7 @@ import pyarrow
 from scipy import linalg, optimize
 
 from bayespair.backends.compiled import CompiledPosterior
-from bayespair.backends.joint import Joint, MixedJoint
+from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import arviz
 from bayespair.inference.sample import STATISTICS, Attempt, Whitening
@@ -39,8 +39,8 @@ def run_chain(joint: Joint, mode: Array, attempt: Attempt, seed: int) -> dict[st
     from nutpie.compiled_pyfunc import from_pyfunc
 
     density, settings, thin = CompiledPosterior(joint), attempt.settings, attempt.thin
-    if isinstance(joint, MixedJoint):
-        centre, root = _with_intercepts(joint, mode)
+    if joint.effects.size:
+        centre, root = _with_effects(joint, mode)
     else:
         centre, root = attempt.whitening or _laplace(joint, density, mode)
     size = len(centre)
@@ -92,19 +92,20 @@ def _inside(joint: Joint, mode: Array) -> Array:
 def _root(joint: Joint, u: Array) -> Array:
     """Of the covariance that the curvature implies, on the unbounded scale."""
     prior = joint.layout.prior
-    slope = prior.slope(u)
-    curvature = joint.evaluate(prior.constrain(u)).curvature * slope * slope[:, None]
+    jacobian = prior.jacobian(u)
+    curvature = joint.evaluate(prior.constrain(u)).curvature * jacobian * jacobian[:, None]
     values, vectors = np.linalg.eigh(curvature + np.diag(prior.jacobian_curvature))
     return (vectors / np.sqrt(np.maximum(abs(values), 1e-2))) @ vectors.T
 
 
-def _with_intercepts(joint: MixedJoint, mode: Array) -> Whitening:
-    """A normal fit to the parameters, and to the units' intercepts given them."""
+def _with_effects(joint: Joint, mode: Array) -> Whitening:
+    """A normal fit to the parameters, and to the units' effects given them."""
     prior, centre = joint.layout.prior, _inside(joint, mode)
-    own, latent = _root(joint, centre), joint.latent(prior.constrain(centre))
-    root = linalg.block_diag(own, *latent.roots)
-    root[len(own) :, : len(own)] = latent.slopes.reshape(-1, len(own)) * prior.slope(centre) @ own
-    return Whitening(np.append(centre, latent.modes), root)
+    own = _root(joint, centre)
+    modes, roots, regressions = joint.quadrature.normal_fit(prior.constrain(centre))
+    root = linalg.block_diag(own, *roots)
+    root[len(own) :, : len(own)] = regressions.reshape(-1, len(own)) * prior.jacobian(centre) @ own
+    return Whitening(np.append(centre, modes), root)
 
 
 def _laplace(joint: Joint, density: CompiledPosterior, mode: Array) -> Whitening:

@@ -36,10 +36,11 @@ def _digest(*parts: object) -> str:
 def _identity(system: System, settings: object) -> dict[str, str]:
     data, layout = system.regressors, system.layout
     margins = data.specification.margins, data.used, data.past.lags[1], data.exogenous
+    spans = data.spans.first, data.spans.lengths
     distributions = [block.distributions for block in layout.blocks]
     return {
         "code": CODE,
-        "data": _digest(system.panel.codes.astype(np.int64), system.panel.states),
+        "data": _digest(*spans, data.codes.astype(np.int64), system.panel.states),
         "model": _digest(*margins, system.copulas, layout.names, distributions),
         "settings": _digest(settings),
     }

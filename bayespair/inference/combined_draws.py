@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import linalg
 
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.pair import Contribution
@@ -33,14 +34,14 @@ def _covariance(u: Array, curvature: Array, prior: Prior) -> Array:
     return share * np.cov(u.T) + (1 - share) * normal
 
 
-def _errors(part: Contribution, slope: Array, covariance: Array, errors: str) -> Array:
+def _errors(part: Contribution, jacobian: Array, covariance: Array, errors: str) -> Array:
     """A component's error, as a map from one standard normal for each row and each prior.
 
     It is the usual influence, stretched as little as possible to have the posterior's covariance,
     unless the sandwich is asked for.
     """
     root = power(covariance, 0.5)
-    scores = root @ (slope[:, None] * np.hstack([part.scores, np.diag(np.sqrt(part.precision))]))
+    scores = root @ (jacobian[:, None] * np.hstack([part.scores, np.diag(np.sqrt(part.precision))]))
     if errors == "sandwich":
         return root @ scores
     return root @ power(scores @ scores.T, -0.5) @ scores
@@ -69,18 +70,18 @@ def combine_draws(
             totals = np.zeros((len(u), size)), np.zeros((len(u), size)), np.zeros((size, rows))
         weighted, quantiles, data_rows = totals
 
-        slope = prior.slope(u).mean(axis=0)
-        covariance = _covariance(u, part.curvature * slope * slope[:, None], prior)
+        jacobian = prior.jacobian(u).mean(axis=0)
+        covariance = _covariance(u, part.curvature * jacobian * jacobian[:, None], prior)
         weight = weight_matrix(estimator.weights, np.linalg.inv(covariance))
-        errors = weight @ _errors(part, slope, covariance, estimator.errors)
+        errors = weight @ _errors(part, jacobian, covariance, estimator.errors)
         block = np.ix_(where, where)
         weight_sum[block] += weight
         spread[block] += weight @ covariance @ weight
         data_rows[where] += errors[:, :rows]
         prior_rows[block] += errors[:, rows:]
         # A prior's curvature at a mode near its bound says little of where the draws lie.
-        precision = prior.evaluate(draws.mean(axis=(0, 1)))[2]
-        shifted[where] += weight @ covariance @ ((slope * precision)[:, None] * shifts[where])
+        precision = log_prior(prior, draws.mean(axis=(0, 1))).precision
+        shifted[where] += weight @ covariance @ ((jacobian * precision)[:, None] * shifts[where])
         weighted[:, where] += u @ weight
         quantiles[:, where] += np.sort(u - u.mean(axis=0), axis=0) / np.sqrt(np.diag(covariance))
         count[where] += 1

@@ -28,19 +28,20 @@ def _start(system: System) -> Array:
 
 def _pairwise(joints: list[tuple[Array, Joint]], x: Array) -> Point:
     value, loglik, gradient, curvature = 0.0, 0.0, np.zeros(len(x)), np.zeros((len(x), len(x)))
+    precision = np.zeros(len(x))
     for where, joint in joints:
         point = joint.evaluate(x[where])
         value, loglik = value + point.value, loglik + point.loglik
         gradient[where] += point.gradient
+        precision[where] += point.precision
         add_block(curvature, where, point.curvature)
-    return Point(value, gradient, curvature, loglik, np.empty(0), point.by_unit)
+    return Point(value, gradient, curvature, precision, loglik, np.empty(0), point.by_unit)
 
 
-def _of_priors(system: System, x: Array, count: Array) -> Array:
+def _of_priors(system: System, optimum: Optimum, count: Array | int = 1) -> Array:
     """The priors' part of a sandwich's filling, where each enters the objective so many times."""
-    precision = system.layout.prior.evaluate(x)[2]
-    shifts = (count * precision)[:, None] * system.prior_shifts
-    return np.diag(count**2 * precision) + shifts @ shifts.T
+    shifts = optimum.point.precision[:, None] * system.prior_shifts
+    return np.diag(count * optimum.point.precision) + shifts @ shifts.T
 
 
 def fit_pairwise(system: System, estimator: Estimator) -> Result:
@@ -59,12 +60,11 @@ def fit_pairwise(system: System, estimator: Estimator) -> Result:
     optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
     scores, count = np.zeros((layout.size, system.regressors.score_columns)), np.zeros(layout.size)
     for where, joint in joints:
-        own = optimum.x[where]
-        point, precision = joint.evaluate(own), joint.layout.prior.evaluate(own)[2]
-        part = Contribution(where, own, point.curvature, joint.scores(point), precision)
+        point = joint.evaluate(own := optimum.x[where])
+        part = Contribution(where, own, point.curvature, joint.scores(point), point.precision)
         scores[where] += with_errors(part, estimator.errors).scores
         count[where] += 1
-    meat = scores @ scores.T + _of_priors(system, optimum.x, count)
+    meat = scores @ scores.T + _of_priors(system, optimum, count)
     return _result(system, estimator, optimum, meat)
 
 
@@ -72,7 +72,7 @@ def full_joint(system: System) -> Joint:
     """All series under one copula, or the reason why there is no such likelihood."""
     size, copulas = len(system.names), set(system.copulas.values()) or {INDEPENDENCE}
     copula = next(iter(copulas))
-    if system.has_intercepts:
+    if system.has_effects:
         reason = "the units' intercepts are integrated out for one pair at a time"
     elif len(copulas) > 1:
         reason = "these pairs have different families, which define no joint distribution"
@@ -85,7 +85,7 @@ def full_joint(system: System) -> Joint:
         reason += "copula have none" if system.shared else "copulas have none"
         reason += " that can be computed"
     else:
-        return Joint(system.margins, copula, list(system.dependence.values()))
+        return Joint(system.margins, list(system.dependence.values()))
     raise ModelError(
         hint("`method='full'`")
         + " needs the exact likelihood, but "
@@ -111,13 +111,13 @@ def fit_full(system: System, estimator: Estimator) -> Result:
                 + hint("Use `method='pairwise'`.")
             )
     optimum = maximise(joint.evaluate, start, system.layout.prior)
-    meat, once = None, np.ones(system.layout.size)
-    if estimator.errors == "sandwich" or system.panel.units:
+    meat = None
+    if estimator.errors == "sandwich" or system.regressors.clustered:
         scores = joint.scores(optimum.point)
-        meat = scores @ scores.T + _of_priors(system, optimum.x, once)
-    elif system.hierarchy:
-        information = optimum.point.curvature - np.diag(joint.layout.prior.evaluate(optimum.x)[2])
-        meat = information + _of_priors(system, optimum.x, once)
+        meat = scores @ scores.T + _of_priors(system, optimum)
+    elif system.pools:
+        information = optimum.point.curvature - np.diag(optimum.point.precision)
+        meat = information + _of_priors(system, optimum)
     return _result(system, estimator, optimum, meat)
 
 

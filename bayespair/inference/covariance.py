@@ -31,7 +31,7 @@ class Covariance:
     def variances(self, linear: Any) -> Array:
         total = np.zeros(linear.shape[0])
         for part in self.columns():
-            part = linear @ part  # A second name would hold both blocks while the next is made.
+            part = linear @ part
             total += np.einsum("ij,ij->i", part, part)
         return total
 

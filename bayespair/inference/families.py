@@ -1,6 +1,7 @@
 """Choosing each pair's copula by BIC."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from bayespair.base.jobs import Runner
 from bayespair.inference.modes import estimates_alone, fit_joints, stack_size
 from bayespair.model.copulas import COPULAS, SIGN_PROBE, Copula
 from bayespair.model.specification import Pair
-from bayespair.model.system import System, copula_block
+from bayespair.model.system import System
 
 _CLEAR_SIGN = 0.1  # With Kendall's tau beyond this, rotations of the other sign are not tried.
 
@@ -29,10 +30,11 @@ class Candidate(NamedTuple):
 
 
 def _fit(system: System, alone: list[Array], tried: list[tuple[Pair, Copula]]) -> list[Candidate]:
-    joints, candidates = [], []
-    for (a, b), copula in tried:
-        block = copula_block(copula, system.names[a], system.names[b], system.priors)
-        joints.append(Joint.of(system, (a, b), (copula, block)))
+    joints = [
+        Joint([system.margins[k] for k in pair], [system.dependence_by(pair, copula)])
+        for pair, copula in tried
+    ]
+    candidates = []
     for (pair, copula), joint, optimum in zip(
         tried, joints, fit_joints(joints, alone), strict=True
     ):
@@ -62,20 +64,13 @@ def _try(
     return [[found[tried] for tried in own] for own in plausible]
 
 
-def choose_families(
-    system: System, runner: Runner, lead: float
-) -> tuple[dict[Pair, Copula], pd.DataFrame]:
-    """Fit every candidate of each pair that has a choice, and return the best with the table.
-
-    The first candidate starts with ``lead`` off its BIC.
-    """
+def choose_families(system: System, runner: Runner) -> tuple[System, pd.DataFrame]:
+    """Fit every candidate of each pair that has a choice, and return the best with the table."""
     candidates = system.regressors.specification.candidates
     jobs = [(pair, copulas) for pair, copulas in candidates.items() if len(copulas) > 1]
     shared = system, estimates_alone(system.margins)
     tables = list(runner.map_in_batches(_try, shared, jobs, "Choosing copulas", stack_size(system)))
     costs = [np.array([c.bic + 1e12 * (not c.converged) for c in table]) for table in tables]
-    for cost in costs:
-        cost[0] -= lead
     if system.shared:
         costs = [np.sum(costs, axis=0)] * len(tables)
     tried = [
@@ -84,7 +79,7 @@ def choose_families(
         for i, candidate in enumerate(table)
     ]
     chosen = {(c.first, c.second): COPULAS[c.family] for c in tried if c.chosen}
-    return system.copulas | chosen, _table(tried, system.names)
+    return replace(system, copulas={**system.copulas, **chosen}), _table(tried, system.names)
 
 
 def _table(tried: list[Candidate], names: tuple[str, ...]) -> pd.DataFrame:

@@ -53,7 +53,7 @@ listed = partial(some, most=8)
 def _blame(system: System) -> str:
     """Name the series whose gaps cost the others most of the rows that they lose."""
     data = system.regressors
-    later = data.age >= max(data.lags)
+    later = data.spans.age >= max(data.lags)
     lost = ((data.codes >= 0) & ~data.used)[later].any(axis=1)
     absent = np.any([codes < 0 for codes in data.past.lags.values()], axis=0)[later]
     causes = np.flatnonzero(absent[lost].sum(axis=0) > lost.sum() / 3)
@@ -101,7 +101,7 @@ def _about_data(system: System) -> list[str]:
             + hint("That biases lag terms toward zero; compare with `missing='drop'`.")
         )
     component, rows, size = system.tightest
-    if rows < size and not system.hierarchy:
+    if rows < size and not system.pools:
         messages.append(
             f"{system.title(component)} has {rows} rows for {size} parameters, so the priors "
             "decide much of the result. " + hint("Try `priors='shrink'`, or fewer lags.")
@@ -115,12 +115,12 @@ def _about_data(system: System) -> list[str]:
 
 
 def _about_units(system: System) -> list[str]:
-    if not system.panel.units:
-        return []
-    data, messages = system.regressors, []
-    lengths = np.bincount(data.clusters[0])
+    data, messages = system.regressors, list[str]()
+    if not data.clustered:
+        return messages
+    lengths = np.bincount(data.clusters.of_row)
     if idle := len(system.panel.units) - len(lengths):
-        used = set((data.rows // len(system.panel)).tolist())
+        used = set(data.clusters.units.tolist())
         names = (str(unit) for i, unit in enumerate(system.panel.units) if i not in used)
         messages.append(
             f"{idle:,} of {len(system.panel.units):,} units have no row with all its lags, and add "
@@ -131,7 +131,7 @@ def _about_units(system: System) -> list[str]:
             f"With {len(lengths)} units, intervals are too narrow for whatever differs between "
             "units: thresholds, unit_sd, unit_correlation, and covariates that vary by unit alone."
         )
-    if system.has_intercepts and data.depth(0) and lengths.mean() < _FEW_PERIODS:
+    if system.has_effects and data.depth(0) and lengths.mean() < _FEW_PERIODS:
         messages.append(
             f"Units have {lengths.mean():.1f} rows on average. The model takes a unit's first "
             "state to say nothing of its intercept, so own lags come out too strong and "

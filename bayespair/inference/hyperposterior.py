@@ -23,11 +23,11 @@ class Hyperpriors(NamedTuple):
     """How alike the series are taken to be, before the data has its say."""
 
     cross_lag: float  # The typical scale of the cross lags, in logits,
-    firmness: float  # and the shape of its gamma prior.
+    cross_lag_shape: float  # and the shape of its gamma prior.
     spread: float  # A factor on each group's typical spread,
     spreads: Mapping[str, float]  # unless the group has its own.
     means: Mapping[str, float]  # The prior scale of a group's mean, where not the weak one.
-    doubted: tuple[str, ...]  # Kinds of term whose means take their prior scale from the data.
+    optional: tuple[str, ...]  # Kinds of term that may be absent: their means' scale is learnt.
 
 
 # A scale near zero would claim that there are no cross lags, which a short panel cannot show, so
@@ -38,11 +38,11 @@ HYPERPRIORS = {
     "hierarchical": Hyperpriors(0.6, 5.0, 1.0, {}, {}, ()),
     "pooled": Hyperpriors(
         cross_lag=0.1,
-        firmness=1.0,
+        cross_lag_shape=1.0,
         spread=0.3,
         spreads={"memory": 0.1, "common": 0.1},
         means={"memory": 0.5, "common": 1.0},
-        doubted=("memory", "common", "volatility", "season"),
+        optional=("memory", "common", "volatility", "season"),
     ),
 }
 
@@ -101,14 +101,16 @@ def shared_scale(information: Array, pull: Array, inside: Array, typical: float)
     return float(np.exp(weights @ np.log(_SPREADS)))
 
 
-def heavy_tailed(precision: Array, pull: Array, belief: Hyperpriors) -> tuple[Spread, Array, Array]:
+def heavy_tailed(
+    precision: Array, pull: Array, hyperpriors: Hyperpriors
+) -> tuple[Spread, Array, Array]:
     """Members from one Student's t about zero: its scale, and each member's mean and variance."""
     values = _SPREADS[_SPREADS < 3]
     ratio = (values[:, None] / _SCALES) ** 2
     mixing = special.softmax(_TAIL / 2 * (np.log(ratio) - ratio), axis=1)  # (value, scale)
     evidence = special.softmax(_log_evidence(precision[:, None], pull[:, None], _SCALES**2), axis=1)
     by_value = evidence @ mixing.T + 1e-300  # (member, value)
-    prior = belief.firmness * (np.log(values) - values / belief.cross_lag)
+    prior = hyperpriors.cross_lag_shape * (np.log(values) - values / hyperpriors.cross_lag)
     weights = special.softmax(np.log(by_value).sum(axis=0) + prior)
 
     shares = evidence * ((weights / by_value) @ mixing)  # (member, scale)

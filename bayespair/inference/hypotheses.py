@@ -85,7 +85,7 @@ def adjusted(p: Array, method: str) -> Array:
 def sluggish(system: System, changes: int = _CHANGES) -> list[str]:
     """The series with cross lags that change state too seldom for Wald's tests and intervals."""
     few = []
-    for margin in () if system.hierarchy else system.margins:
+    for margin in () if system.pools else system.margins:
         slopes = margin.slopes.stop - margin.slopes.start
         if len(margin.group("cross_lags")) and margin.changes < changes * slopes:
             few.append(margin.name)
@@ -94,7 +94,7 @@ def sluggish(system: System, changes: int = _CHANGES) -> list[str]:
 
 def _spare(result: Result, margin: Margin) -> float:
     """Nearly all that is known of a sticky series' slopes comes from its changes of state."""
-    if result.estimator.errors == "sandwich" or result.system.hierarchy:
+    if result.estimator.errors == "sandwich" or result.system.pools:
         return np.inf
     return max(margin.changes - (margin.slopes.stop - margin.slopes.start), _LEAST_SPARE)
 

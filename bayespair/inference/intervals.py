@@ -39,16 +39,16 @@ class Scales(NamedTuple):
         """
         step = 1e-4
         low, z, high = (copula.fisher_z(theta + x) for x in (-step, 0.0, step))
-        slope = (high - low) / (2 * step)
+        derivative = (high - low) / (2 * step)
         narrowing = copula.family.narrowing(theta)
-        return z, slope / np.sqrt(1 + narrowing * (slope * self.se[where]) ** 2)
+        return z, derivative / np.sqrt(1 + narrowing * (derivative * self.se[where]) ** 2)
 
     def moved(self, centre: Array, steps: Array) -> Array:
         """``centre + steps``, to first order, on the last axis."""
-        moved = self.layout.prior.bend(centre, steps)
+        moved = self.layout.prior.moved(centre, steps)
         for copula, where in self.copulas.items():
-            z, slope = self._fisher_z(copula, centre[where], where)
-            moved[..., where] = copula.at_fisher_z(z + slope * steps[..., where])[0]
+            z, derivative = self._fisher_z(copula, centre[where], where)
+            moved[..., where] = copula.at_fisher_z(z + derivative * steps[..., where])[0]
         return moved
 
     def ends(self, estimate: Array, steps: Array) -> Array:
@@ -65,7 +65,7 @@ class Scales(NamedTuple):
         distances = estimate - null
         for copula, where in self.copulas.items():
             (parameter,) = copula.parameters
-            z, slope = self._fisher_z(copula, estimate[where], where)
+            z, derivative = self._fisher_z(copula, estimate[where], where)
             inside = np.clip(null[where], parameter.lower, parameter.upper)
-            distances[where] = (z - copula.fisher_z(inside)) / slope
+            distances[where] = (z - copula.fisher_z(inside)) / derivative
         return distances

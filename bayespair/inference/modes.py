@@ -5,35 +5,37 @@ from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
-from bayespair.backends.joint import Joint, MixedJoint
+from bayespair.backends.joint import Joint
 from bayespair.backends.likelihood import CHUNK, Likelihood, Point
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.base.jobs.runner import batches
 from bayespair.inference.newton import EXACT, Optimum, maximise, maximise_each
-from bayespair.inference.starts import start_of
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
 
 #: With more parameters than this, a model's time goes on its Hessians.
 WIDE = 64
 _WIDE_EXACT = 1e-11  # Shared among so many, it leaves each a millionth of its error from the mode.
+_ONE_STEP = 10.0  # A squared distance from the mode, in errors, that one more step will cover.
+_STRONGEST = 0.9  # Of a first guess at a correlation.
 
 
 def stack_size(system: System) -> int:
     """How many of a system's components go through the kernels together."""
-    return 1 if system.has_intercepts else CHUNK // len(system.regressors.rows)
+    return 1 if system.has_effects else CHUNK // len(system.regressors.rows)
 
 
 def _stackable(joints: Sequence[Joint]) -> Iterator[Sequence[int]]:
     alike: dict[Hashable, list[int]] = defaultdict(list)
     for i, joint in enumerate(joints):
-        alike[i if isinstance(joint, MixedJoint) else joint.likelihood.shape].append(i)
+        alike[i if joint.effects.size else joint.likelihood.shape].append(i)
     for own in alike.values():
         yield from batches(own, CHUNK // joints[own[0]].rows)
 
 
 def _climb_together(joints: Sequence[Joint], starts: Array, tolerance: float) -> list[Optimum]:
-    if isinstance(joints[0], MixedJoint):
+    if joints[0].effects.size:
         return [maximise(joints[0].evaluate, starts[0], joints[0].layout.prior, tolerance)]
     stack = Likelihood.stack([joint.likelihood for joint in joints])
 
@@ -64,7 +66,7 @@ def fit_alone(
 ) -> list[Optimum]:
     """Each series by itself."""
     starts = starts or [margin.block.start for margin in margins]
-    return climb([Joint.alone(margin) for margin in margins], starts, tolerance)
+    return climb([Joint([margin]) for margin in margins], starts, tolerance)
 
 
 def estimates_alone(margins: Sequence[Margin]) -> list[Array]:
@@ -80,3 +82,47 @@ def fit_joints(joints: Sequence[Joint], alone: Sequence[Array]) -> list[Optimum]
     for i, second in zip(failed, again, strict=True):
         optima[i] = max(optima[i], second, key=lambda own: (own.converged, own.point.value))
     return optima
+
+
+def start_of(joint: Joint, alone: Sequence[Array]) -> Array:
+    """``alone`` has every series' own estimates.
+
+    A step over the units' effects takes every row at seven nodes. So the dependence is first
+    guessed at the likeliest effects alone, which about halves the number of such steps.
+    """
+    x = joint.layout.start.copy()
+    for margin, place in zip(joint.margins, joint.places, strict=True):
+        x[place] = alone[margin.series]
+    for correlated in joint.effects.correlated:
+        effects = joint.likeliest_effects(x)
+        x[joint.between[-1]] = _correlation(
+            effects[np.ix_(correlated, joint.regressors.clusters.starts)]
+        )
+        if joint.copula.parameters:
+            x[joint.theta] = _copula_given(joint, x, effects)
+    return x
+
+
+def _correlation(effects: Array) -> float:
+    """With an uncorrelated unit added, as a series' effects may all be zero."""
+    products = effects @ effects.T + np.eye(2)
+    correlation = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1])
+    return float(np.clip(correlation, -_STRONGEST, _STRONGEST))
+
+
+def _copula_given(joint: Joint, x: Array, effects: Array) -> Array:
+    """Roughly its mode, with the margins and the effects held."""
+    model, inputs = joint.rows_at(x), joint.likelihood.inputs[-1]
+    prior = joint.layout.prior.take(joint.theta)
+
+    def evaluate(theta: Array) -> Point:
+        of_prior, pull, precision = log_prior(prior, theta)
+        rows = model._replace(theta=np.repeat(theta[:, None], joint.rows, axis=1))
+        found = rows.at(slice(None), 2, effects)
+        with np.errstate(all="ignore"):  # A row without probability leaves the start as it was.
+            loglik, gradient = float(found.value.sum()), found.gradient[inputs].sum(axis=-1)
+            curvature = np.diag(precision) - found.hessian[inputs, inputs].sum(axis=-1)
+        value = loglik + float(of_prior) if np.isfinite(curvature).all() else -np.inf
+        return Point(value, pull + gradient, curvature, precision, loglik, found.gradient)
+
+    return maximise(evaluate, x[joint.theta], prior, _ONE_STEP).x

@@ -17,6 +17,7 @@ from bayespair.inference.arviz_versions import mixing
 from bayespair.inference.covariance import power
 from bayespair.inference.modes import fit_joints
 from bayespair.inference.pair import Mode, describe
+from bayespair.inference.result import Estimator
 from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
 from bayespair.model.layout import Layout
 from bayespair.model.system import Component, System
@@ -43,11 +44,11 @@ def sample_components(
     system: System,
     alone: list[Array],
     components: Sequence[Component],
-    settings: Sampling,
-    seed: int,
+    estimator: Estimator,
     runner: Runner,
 ) -> Generator[tuple[Component, Mode, Sample], None, None]:
     """Each component's best sample, as soon as it is final. Those that are rerun come last."""
+    settings, seed = estimator.sampling or Sampling(), estimator.seed
     due = dict.fromkeys(components, Attempt(1, settings))
     best: dict[Component, Sample] = {}
     while due:

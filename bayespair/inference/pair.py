@@ -37,7 +37,6 @@ class Contribution(NamedTuple):
     curvature: Array
     scores: Array  # (parameter, row), or by unit
     precision: Array  # The prior's share of the curvature, which is diagonal.
-    stretch: tuple[Array, Array] | None = None  # For small-sample errors, if already worked out.
 
 
 def describe(optimum: Optimum, joint: Joint) -> Mode:
@@ -81,13 +80,13 @@ def contribution(
     if not mode.converged:
         return _substitute(system, component, x[joint.places[-1].stop :])
     point = joint.evaluate(x) if point is None else point
-    scores, precision = joint.scores(point), joint.layout.prior.evaluate(x)[2]
+    scores, precision = joint.scores(point), point.precision
     curvature = _hold(point.curvature, scores, precision, mode.pinned)
     return Contribution(system.positions(component), x, curvature, scores, precision)
 
 
 def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> Array:
-    """Cut each parameter at a bound loose from the rest, which then stand given that bound.
+    """Zero the cross terms of each parameter at a bound, so that the rest are conditional on it.
 
     The Hessian there can have either sign, so the scores supply its information.
     """
@@ -102,7 +101,7 @@ def _hold(curvature: Array, scores: Array, precision: Array, pinned: Array) -> A
 def contribution_alone(system: System, margin: Margin, optimum: Optimum) -> Contribution:
     """A series fitted alone, whether or not that converged."""
     x, point, converged, pinned = optimum
-    scores, precision = Joint.alone(margin).scores(point), margin.block.prior.evaluate(x)[2]
+    scores, precision = Joint([margin]).scores(point), point.precision
     curvature = point.curvature if converged else scores @ scores.T + np.diag(precision)
     curvature = _hold(curvature, scores, precision, pinned)
     return Contribution(system.positions((margin.series,)), x, curvature, scores, precision)
@@ -115,7 +114,7 @@ def _substitute(system: System, component: Component, theta: Array) -> Contribut
     """
     margins = [system.margins[k] for k in component]
     parts = [
-        contribution_alone(system, margin, optimum)[1:5]
+        contribution_alone(system, margin, optimum)[1:]
         for margin, optimum in zip(margins, fit_alone(margins), strict=True)
     ]
     zeros = np.zeros((len(theta), parts[0][2].shape[1]))

@@ -4,19 +4,19 @@ That scale is Fisher's z of the Gaussian copula with the same Kendall's tau. The
 it are normal about a common mean. The margins are held at their own estimates meanwhile.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from bayespair.backends.edges import Bands, edges
 from bayespair.backends.joint import Joint
 from bayespair.backends.rectangle import log_rectangle
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.inference.hyperposterior import normal_spread
 from bayespair.model.copulas import SIGN_PROBE, Copula, tau_of_fisher_z
-from bayespair.model.distributions import Distribution
-from bayespair.model.hierarchy import MEAN_DEPENDENCE, SCORES, Hierarchy, Hyperparameter
+from bayespair.model.distributions import Distribution, Normal
+from bayespair.model.hierarchy import MEAN_DEPENDENCE, SCORES, Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
 from bayespair.model.margin import Margin
 from bayespair.model.specification import Pair
@@ -28,10 +28,10 @@ _STRONGEST = 2.5
 _NODES = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])  # Gauss and Hermite's, in standard deviations.
 
 
-def _odds(margin: Margin, mode: Array) -> Array:
-    inputs = margin.design.inputs(mode)
-    inputs[:2] += Joint.alone(margin).intercepts(mode)
-    return edges(Bands.of(margin), inputs, slice(None), 0).odds
+def _odds(margin: Margin) -> Array:
+    """At the edges of each row's band. A pooled margin starts from its own estimate."""
+    joint, x = Joint([margin]), margin.block.start
+    return joint.rows_at(x).edges(slice(None), 0, joint.likeliest_effects(x))[0].odds
 
 
 def _pointwise(copula: Copula, odds: Array, z: float) -> Array:
@@ -60,7 +60,7 @@ def _prior(copula: Copula, centre: float, spread: float) -> Distribution:
     low, middle, high = np.where(beyond, 2 * parameter.independence - theta, theta)
     scale = max(abs(high - low) / 2, 1e-6)
     location = max(middle, parameter.lower - 2 * scale)
-    return Distribution("normal", float(location), float(scale), parameter.lower, parameter.upper)
+    return Normal(float(location), float(scale), parameter.lower, parameter.upper)
 
 
 def _pooled_pairs(system: System) -> Mapping[Pair, Copula]:
@@ -73,11 +73,11 @@ def _pooled_pairs(system: System) -> Mapping[Pair, Copula]:
     }
 
 
-def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hierarchy:
-    """``modes`` are the margins' estimates."""
+def pool_copulas(system: System, runner: Runner) -> System:
+    """The system with its copulas' priors learnt too, once its margins' are."""
     if not (pairs := _pooled_pairs(system)):
-        return Hierarchy()
-    odds = np.stack(list(map(_odds, system.margins, modes)))
+        return system
+    odds = np.stack(list(map(_odds, system.margins)))
     centres, errors = np.zeros(len(pairs)), np.full(len(pairs), 0.25)
     for _ in range(_TURNS):
         jobs = list(zip(pairs, pairs.values(), centres, errors, strict=True))
@@ -100,14 +100,17 @@ def pool_copulas(system: System, modes: Sequence[Array], runner: Runner) -> Hier
         if (np.hypot(centres - before[0], errors - before[1]) < _SETTLED * errors).all():
             break
 
-    error, priors, loadings = float(np.sqrt(variance)), {}, {}
+    error, earlier = float(np.sqrt(variance)), system.priors
+    learnt, loadings = dict(earlier.learnt), dict(earlier.loadings)
     for pair, copula in pairs.items():
         if copula == system.copulas[pair]:
-            name, prior = system.dependence[pair].labels[0].name, _prior(copula, mean, within)
+            name = system.dependence[pair].constants.labels[0].name
+            prior = _prior(copula, mean, within)
             shift = (copula.direction or 1) * prior.scale * error / within
-            priors[name], loadings[name] = prior, {"dependence": shift}
+            learnt[name], loadings[name] = prior, {"dependence": shift}
     hyperparameters = (
+        *earlier.hyperparameters,
         Hyperparameter(MEAN_DEPENDENCE, tau_of_fisher_z(mean + error * SCORES), signed=True),
         Hyperparameter(Label("dependence_sd", "all", "Fisher z"), spread.quantiles, signed=False),
     )
-    return Hierarchy(priors, loadings, hyperparameters)
+    return replace(system, priors=ModelPriors(earlier.stated, learnt, loadings, hyperparameters))

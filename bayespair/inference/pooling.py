@@ -8,10 +8,12 @@ expectation propagation (Minka, 2001).
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.hyperposterior import (
@@ -23,11 +25,13 @@ from bayespair.inference.hyperposterior import (
 )
 from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum
-from bayespair.model.hierarchy import SCORES, Hierarchy, Hyperparameter
+from bayespair.model.distributions import Distribution
+from bayespair.model.hierarchy import SCORES, Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
 from bayespair.model.links import LINKS
 from bayespair.model.margin import Margin
 from bayespair.model.priors import GROUPS
+from bayespair.model.system import System
 
 _FITS, _SWEEPS = 8, 3
 _SETTLED = 0.2  # Stop when a turn moves no estimate by more than this many errors.
@@ -35,12 +39,6 @@ _NEAR = 0.01  # A squared distance from the mode, in errors, at which the quadra
 _DAMPING = 0.7
 _REACH = 2.0  # How many typical spreads a mean may move from its members, on one set of quadratics.
 _CROSS_REACH = 2.0  # How far a cross lag may move on one set, in logits.
-
-
-class Pooled(NamedTuple):
-    hierarchy: Hierarchy
-    margins: list[Margin]  # Under these priors,
-    modes: list[Array]  # and their estimates, each series alone.
 
 
 class _Quadratic(NamedTuple):
@@ -51,8 +49,8 @@ class _Quadratic(NamedTuple):
 
     @classmethod
     def at(cls, margin: Margin, optimum: Optimum) -> "_Quadratic":
-        _, prior_gradient, prior_precision = margin.block.prior.evaluate(optimum.x)
-        # A bend of the wrong sign still says how far the quadratic can be trusted.
+        _, prior_gradient, prior_precision = log_prior(margin.block.prior, optimum.x)
+        # Where the likelihood is convex, the size of its curvature still limits the step.
         values, vectors = np.linalg.eigh(optimum.point.curvature - np.diag(prior_precision))
         information = (vectors * abs(values)) @ vectors.T
         return cls(information, information @ optimum.x + optimum.point.gradient - prior_gradient)
@@ -61,9 +59,8 @@ class _Quadratic(NamedTuple):
 class _Pool:
     """All margins' parameters end to end, each with a normal prior as a precision and a pull."""
 
-    def __init__(self, margins: Sequence[Margin], belief: Hyperpriors) -> None:
-        self.belief = belief
-        self.margins = margins
+    def __init__(self, margins: Sequence[Margin], hyperpriors: Hyperpriors) -> None:
+        self.hyperpriors = hyperpriors
         ends = np.cumsum([0, *(len(margin.block) for margin in margins)])
         self.places = list(map(slice, ends, ends[1:]))
         self.parameters = [x for margin in margins for x in margin.parameters]
@@ -87,10 +84,12 @@ class _Pool:
         self.kinds = np.array([self.parameters[i].kind for i in first])
         self.groups = [GROUPS[self.parameters[i].group] for i in first]
         self.typical_spreads = [
-            group.spread * belief.spreads.get(self.parameters[i].group, belief.spread)
+            group.spread * hyperpriors.spreads.get(self.parameters[i].group, hyperpriors.spread)
             for i, group in zip(first, self.groups, strict=True)
         ]
-        self.bounds = np.reshape([self.weak[i][-2:] for i in first], (-1, 2)).T
+        self.bounds = np.reshape(
+            [(self.weak[i].lower, self.weak[i].upper) for i in first], (-1, 2)
+        ).T
         mean_priors = np.reshape([self._mean_prior(i) for i in first], (-1, 2))
         self.mean_locations, self.mean_scales = mean_priors.T
 
@@ -98,24 +97,18 @@ class _Pool:
         self.least_precision = self.precision.copy()
         for inside, scale in zip(self.members.T, self.mean_scales, strict=True):
             self.precision[inside] = np.maximum(self.precision, (scale * self.unit) ** -2)[inside]
-        self.precision[self.cross] = (belief.cross_lag * self.unit[self.cross]) ** -2
+        self.precision[self.cross] = (hyperpriors.cross_lag * self.unit[self.cross]) ** -2
         self.pull = self.precision * [prior.mode for prior in self.weak]
 
     def _mean_prior(self, member: int) -> tuple[float, float]:
         parameter, weak, unit = self.parameters[member], self.weak[member], self.unit[member]
-        scale = self.belief.means.get(parameter.group, weak.scale / unit)
+        scale = self.hyperpriors.means.get(parameter.group, weak.scale / unit)
         return weak.location / unit, scale if parameter.lag == 1 else min(scale, 1.5)
 
-    def under_priors(self) -> list[Margin]:
-        priors = self.priors()
-        return [margin.with_priors(priors.distributions(margin.block)) for margin in self.margins]
-
-    def priors(self) -> Hierarchy:
+    def learnt(self) -> dict[str, Distribution]:
         centres, scales = self.pull / self.precision, self.precision**-0.5
         changed = np.flatnonzero(self.pooled | self.cross)
-        return Hierarchy(
-            {self.names[i]: self.weak[i].peaked_at(centres[i], scales[i]) for i in changed}
-        )
+        return {self.names[i]: self.weak[i].peaked_at(centres[i], scales[i]) for i in changed}
 
     def linearise(self, margins: Sequence[Margin], optima: Sequence[Optimum]) -> None:
         """Take the likelihoods' quadratics at a fit, and those of the priors that do not pool."""
@@ -123,7 +116,7 @@ class _Pool:
         self.averages = self.estimates @ self.members / self.members.sum(axis=0)
         self.quadratics = list(map(_Quadratic.at, margins, optima))
         for margin, optimum, place in zip(margins, optima, self.places, strict=True):
-            _, gradient, precision = margin.block.prior.evaluate(optimum.x)
+            _, gradient, precision = log_prior(margin.block.prior, optimum.x)
             fixed = ~(self.cross | self.pooled)[place]
             self.precision[place][fixed] = precision[fixed]
             self.pull[place][fixed] = (precision * optimum.x + gradient)[fixed]
@@ -161,8 +154,9 @@ class _Pool:
 
     def _shrink(self, precision: Array, pull: Array) -> None:
         cross, unit = self.cross, self.unit[self.cross]
-        self.cross_scale, mean, variance = heavy_tailed(precision, pull, self.belief)
-        # A lone surprise has a slope but no bend, and heavy tails would follow it without end.
+        self.cross_scale, mean, variance = heavy_tailed(precision, pull, self.hyperpriors)
+        # One outlying move gives a gradient with no curvature. Under heavy tails the mean of such
+        # a quadratic is unbounded, so each turn's step is limited.
         last = self.estimates[cross]
         mean = np.clip(mean, last - _CROSS_REACH, last + _CROSS_REACH)
         matched = np.maximum((1 / variance - precision) / unit**2, self.least_precision[cross])
@@ -183,9 +177,9 @@ class _Pool:
             pull += weighted @ covariance @ (own.pull + self.pull[place] * ~self.pooled[place])
         return _Quadratic(information, pull)
 
-    def _rescale_doubted(self, information: Array, pull: Array) -> None:
-        """Give each doubted kind's means a new prior scale, which the next sweep reads too."""
-        for kind in self.belief.doubted:
+    def _rescale_optional(self, information: Array, pull: Array) -> None:
+        """Give each optional kind's means a new prior scale, which the next sweep reads too."""
+        for kind in self.hyperpriors.optional:
             if (inside := self.kinds == kind).any():
                 known = information + np.diag(~inside / self.mean_scales**2)
                 typical = self.groups[inside.argmax()].spread
@@ -194,7 +188,7 @@ class _Pool:
     def _centre(self) -> None:
         information, pull = self._likelihood_of_means()
         pull += self.mean_locations / self.mean_scales**2
-        self._rescale_doubted(information, pull)
+        self._rescale_optional(information, pull)
         self.mean_covariance = np.linalg.inv(information + np.diag(self.mean_scales**-2.0))
         step = self.mean_covariance @ pull - self.averages
         reach = _REACH * np.array([group.spread for group in self.groups])
@@ -202,7 +196,7 @@ class _Pool:
         self.means = np.clip(self.means, *self.bounds)
         self.pull[self.pooled] = (self.precision * (self.loading @ self.means))[self.pooled]
 
-    def hierarchy(self) -> Hierarchy:
+    def priors(self, weak_priors: ModelPriors) -> ModelPriors:
         found, errors = [], np.sqrt(np.diag(self.mean_covariance))
         if self.cross.any():
             label = Label("cross_lag_scale", "all", "cross lags")
@@ -220,17 +214,18 @@ class _Pool:
             self.names[i]: dict(zip(self.roles, shifts[i].tolist(), strict=True))
             for i in np.flatnonzero(self.pooled)
         }
-        return Hierarchy(self.priors().priors, loadings, tuple(found))
+        return ModelPriors(weak_priors.stated, self.learnt(), loadings, tuple(found))
 
 
-def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
-    """``margins`` have the weak priors."""
-    pool = _Pool(margins, belief)
+def pool_margins(system: System, hyperpriors: Hyperpriors) -> System:
+    """From the weak priors to learnt ones. Each margin then starts from its own estimate."""
+    margins = system.margins
+    pool = _Pool(margins, hyperpriors)
     for margin in margins:
         _ = margin.design  # Built once, and shared by the copies under other priors.
     modes = [margin.block.start for margin in margins]
     for turn in range(_FITS):
-        current = pool.under_priors()
+        current = system.under(replace(system.priors, learnt=pool.learnt())).margins
         optima = fit_alone(current, modes, _NEAR)
         moved = max(
             (abs(new.x - old) * np.sqrt(abs(np.diag(new.point.curvature)))).max()
@@ -242,4 +237,5 @@ def pool_margins(margins: Sequence[Margin], belief: Hyperpriors) -> Pooled:
         pool.linearise(current, optima)
         for _ in range(_SWEEPS):
             pool.sweep()
-    return Pooled(pool.hierarchy(), list(map(Margin.starting_at, current, modes)), modes)
+    started = tuple(map(Margin.starting_at, current, modes))
+    return replace(system, priors=pool.priors(system.priors), margins=started)

@@ -61,7 +61,9 @@ class Result:
     @property
     def names(self) -> list[str]:
         """Those of the parameters, and then of any hyperparameters."""
-        return self.system.layout.names + [own.label.name for own in self.system.hyperparameters]
+        return self.system.layout.names + [
+            own.label.name for own in self.system.priors.hyperparameters
+        ]
 
     def combinations(self, matrix: Any) -> tuple[Array, Array]:
         """The estimate and covariance of linear combinations of all that ``names`` lists.
@@ -69,7 +71,9 @@ class Result:
         Hyperparameters count as uncorrelated with the rest.
         """
         layout = self.system.layout
-        means, errors = np.reshape([own.moments for own in self.system.hyperparameters], (-1, 2)).T
+        means, errors = np.reshape(
+            [own.moments for own in self.system.priors.hyperparameters], (-1, 2)
+        ).T
         first, rest = matrix[:, : layout.size], matrix[:, layout.size :]
         covariance = self.covariance.of(first @ layout.report)
         if len(means):

@@ -29,7 +29,7 @@ class Sampling:
 
     def checked(self, system: System) -> "Sampling":
         """Refuse a model that these settings cannot sample."""
-        if system.priors is None:
+        if system.priors.flat:
             raise ModelError(
                 hint(
                     "NUTS needs proper priors. With flat ones, a separated term or a rare state "
@@ -37,7 +37,7 @@ class Sampling:
                     "`priors='weak'`."
                 )
             )
-        if system.between and len(system.panel.units) > MAX_UNITS:
+        if system.has_effects and len(system.panel.units) > MAX_UNITS:
             raise ModelError(
                 f"NUTS samples every unit's intercepts, and takes at most {MAX_UNITS:,} units. "
                 + hint("Use `method='map'`.")

@@ -4,6 +4,7 @@ Neither needs the wider model to be fitted. The scores of what is tested are cle
 the fitted parameters (Neyman's C(alpha) test), so any consistent estimate serves.
 """
 
+import copy
 from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -13,13 +14,13 @@ import pandas as pd
 from scipy import linalg, special
 
 from bayespair.backends.joint import Joint
-from bayespair.backends.outcomes import Outcome
 from bayespair.base.arrays import Array
 from bayespair.inference.hypotheses import adjusted
 from bayespair.inference.modes import estimates_alone
+from bayespair.model.distributions import Flat
+from bayespair.model.layout import Block, Label
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
-from bayespair.model.variants import spanning, with_free_slopes
 
 MOVES = ("down", "stay", "up")
 ALL_TERMS = "(all)"
@@ -29,14 +30,60 @@ _LEAST_FOR_SLOPES, _LEAST_FOR_MOVES = 0.5, 1.0
 _TAIL = 0.25
 _TINY = 1e-200
 
-# The weights and values by which any intercepts are averaged over.
+# The weights and values by which the units' effects are averaged over.
 Nodes = Sequence[tuple[float, Array | None]]
+
+
+def spanning(margin: Margin, lowest: Array | int, highest: Array | int) -> Margin:
+    """As if each row were only known to lie between two positions among the margin's states."""
+    other, used, top = copy.copy(margin), margin.response >= 0, len(margin.states) - 1
+    edges = np.stack([np.where(used, lowest - 1, -1), np.where(used, highest, top)])
+    other.cuts, other.closed = edges.clip(0, top - 1), (edges >= 0) & (edges < top)
+    return other
+
+
+def with_free_slopes(margin: Margin) -> Margin:
+    """With further parameters by which each slope differs between thresholds, slope by slope.
+
+    They are contrasts of unit length, on columns whose larger values are about one. So the
+    information on each is, roughly, a count of the rows that tell of it.
+    """
+    design, block, size = margin.design, margin.block, len(margin.block)
+    squares = design.values**2
+    typical = np.sqrt((squares**2).sum(axis=1) / squares.sum(axis=1).clip(1e-300)).clip(1e-300)
+    contrasts = linalg.helmert(len(margin.states) - 1)[:, margin.cuts]
+    columns = (design.values / typical[:, None])[:, None, None] * contrasts
+    count = len(columns) * len(contrasts)
+    local = np.zeros((count, *design.local.shape[1:]))
+    local[:, :2] = columns.reshape(local[:, :2].shape)
+
+    other = copy.copy(margin)
+    other.cuts, other.closed = margin.cuts, margin.closed
+    other.design = design._replace(
+        others=np.append(design.others, size + np.arange(count)),
+        local=np.concatenate([design.local, local]),
+    )
+    other.block = Block(
+        block.labels + tuple(Label("departure", margin.name, str(i)) for i in range(count)),
+        block.distributions + (Flat(),) * count,
+        np.append(block.start, np.zeros(count)),
+        linalg.block_diag(block.report, np.eye(count)),
+    )
+    return other
 
 
 class Test(NamedTuple):
     statistic: float
     df: int
     p: float
+
+
+def _probability(outcome: Joint, x: Array, effects: Array | None = None) -> tuple[Array, Array]:
+    """By row, of what some margins span, and its gradient as (parameter, row)."""
+    rows = outcome.rows_at(x).at(slice(None), 2, effects)
+    probability = np.exp(rows.value)
+    by_input = np.nan_to_num(rows.gradient, posinf=0.0, neginf=0.0) * probability
+    return probability, outcome.likelihood.scores(by_input)
 
 
 def _regression(information: Array, fitted: int) -> Array:
@@ -67,8 +114,8 @@ def _test(score: Array, information: Array, least: float) -> Test:
 def _expected_information(margin: Margin, x: Array) -> Array:
     information = np.zeros((len(x), len(x)))
     for state in range(len(margin.states)):
-        outcome = Outcome([with_free_slopes(spanning(margin, state, state))])
-        probability, gradient = outcome.probability(x)
+        outcome = Joint([with_free_slopes(spanning(margin, state, state))])
+        probability, gradient = _probability(outcome, x)
         weighted = gradient / np.sqrt(probability + _TINY)
         information += weighted @ weighted.T
     return information
@@ -81,13 +128,12 @@ def _slope_tests(margin: Margin, estimate: Array) -> Iterator[tuple[str, Test]]:
         return
     score, information = np.zeros(0), np.zeros((0, 0))
     if each:
-        wider = Joint.alone(with_free_slopes(margin))
+        wider = Joint([with_free_slopes(margin)])
         x = np.append(estimate, np.zeros(each * len(terms)))
         point = wider.evaluate(x)
         curvature = point.curvature  # A unit's outcomes are too many to take expectations over.
-        if not margin.options.intercepts:
-            precision = wider.layout.prior.evaluate(x)[2]
-            curvature = _expected_information(margin, x) + np.diag(precision)
+        if not wider.effects.size:
+            curvature = _expected_information(margin, x) + np.diag(point.precision)
         score, information = _cleared(point.gradient, curvature, size)
     for number, term in enumerate(terms):
         own = slice(number * each, (number + 1) * each)
@@ -141,14 +187,13 @@ def _move_probabilities(
 ) -> tuple[Array, Array]:
     """As (move, move, row), and their gradients as (parameter, move, move, row)."""
     probability, gradient = np.zeros((3, 3, joint.rows)), np.zeros((len(x), 3, 3, joint.rows))
-    *between, dependence = joint.layout.blocks[2:]
     first, second = map(enumerate, map(_moving, joint.margins, moves))
     for (i, (one, possible)), (j, (other, also)) in product(first, second):
-        outcome = Outcome([one, other], joint.copula, [dependence], between)
-        for weight, intercepts in nodes:
-            own, slopes = outcome.probability(x, intercepts)
+        outcome = Joint([one, other], joint.dependence)
+        for weight, effects in nodes:
+            own, by_parameter = _probability(outcome, x, effects)
             probability[i, j] += weight * own * (possible & also)
-            gradient[:, i, j] += weight * slopes * (possible & also)
+            gradient[:, i, j] += weight * by_parameter * (possible & also)
     return probability, gradient
 
 

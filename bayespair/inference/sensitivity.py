@@ -1,6 +1,6 @@
 """How far each posterior moves when the prior, or the likelihood, is raised to a power.
 
-The measure is the slope of the cumulative Jensen-Shannon distance in the log of that power
+The measure is the derivative of the cumulative Jensen-Shannon distance in the log of that power
 (Kallioinen, Paananen, Bürkner and Vehtari, 2024). Only a pair has a true posterior, so it is taken
 in each pair, and averaged over the pairs that share a parameter.
 """
@@ -10,20 +10,15 @@ import pandas as pd
 from scipy import special
 
 from bayespair.backends.joint import Joint
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference.pair import contribution, dense_report
 from bayespair.inference.result import Result
-from bayespair.model.distributions import Prior
 from bayespair.model.system import Component
 
 THRESHOLD = 0.05  # The authors', and ArviZ's.
 _REACH = 3.6  # The distance is taken over the range of the draws. This is that of 4,000 normals.
-
-
-def log_prior(prior: Prior, draws: Array) -> Array:
-    """Of working parameters on the last axis."""
-    return np.apply_along_axis(lambda x: prior.evaluate(x)[0], -1, draws)
 
 
 def _of_draws(joint: Joint, draws: Array) -> Array:
@@ -33,14 +28,14 @@ def _of_draws(joint: Joint, draws: Array) -> Array:
 
     prior, size = joint.layout.prior, joint.layout.size
     density = CompiledPosterior(joint).whitened(np.zeros(size), np.eye(size))
-    unbounded, priors = prior.unconstrain(draws), log_prior(prior, draws)
+    unbounded, priors = prior.unconstrain(draws), log_prior(prior, draws).value
     posterior = np.array([[density(u)[0] for u in chain] for chain in unbounded])
-    likelihood = posterior - np.log(prior.slope(unbounded)).sum(axis=-1) - priors
+    likelihood = posterior - np.log(prior.jacobian(unbounded)).sum(axis=-1) - priors
     return power_scaling(joint.layout.reported(draws), priors, likelihood)
 
 
 def _of_normal(shift: Array, stretch: Array) -> Array:
-    """The measure for a normal, from the slopes of its standardised mean and of its log spread."""
+    """The measure for a normal, from the derivatives of its standardised mean and log spread."""
     z, step = np.linspace(-_REACH, _REACH, 201, retstep=True)
     weight = step * np.exp(-z * z) / (2 * np.pi) / special.ndtr(z)
     constant, linear, square = weight @ np.vander(z, 3, increasing=True)
@@ -55,7 +50,7 @@ def _of_mode(result: Result, component: Component, joint: Joint) -> Array:
     report = dense_report(joint)
     moved = np.linalg.solve(part.curvature, report.T).T
     variance = (moved * report).sum(axis=1)
-    pull = joint.layout.prior.evaluate(part.estimate)[1] * ~result.modes[component].pinned
+    pull = log_prior(joint.layout.prior, part.estimate).gradient * ~result.modes[component].pinned
     shift = moved @ pull / np.sqrt(variance)
     share = np.clip(moved**2 @ part.precision / variance, 0, 1)
     return np.stack([_of_normal(shift, share / 2), _of_normal(shift, (1 - share) / 2)])
@@ -67,8 +62,8 @@ def prior_sensitivity(result: Result) -> pd.DataFrame:
     with ONE_THREAD:
         for component in system.components:
             joint, where = Joint.of(system, component), system.positions(component)
-            # Integrating units' intercepts out at every draw would cost more than the sampling.
-            if component in result.samples and not system.has_intercepts:
+            # Integrating units' effects out at every draw would cost more than the sampling.
+            if component in result.samples and not system.has_effects:
                 total[:, where] += _of_draws(joint, result.samples[component].draws)
             else:
                 total[:, where] += _of_mode(result, component, joint)

@@ -43,40 +43,30 @@ def stretch(part: Contribution) -> tuple[Array, Array]:
     return root @ directions * lacking, measures.T
 
 
+def shortfall(part: Contribution) -> Array:
+    """What a component's scores lack."""
+    lacking, measures = stretch(part)
+    return lacking @ (measures @ part.scores)
+
+
 def with_errors(part: Contribution, errors: str) -> Contribution:
     """A component's contribution, with the scores from which this kind of errors follows."""
-    if errors == "sandwich":
-        return part
-    lacking, measures = part.stretch or stretch(part)
-    return part._replace(scores=part.scores + lacking @ (measures @ part.scores))
-
-
-def by_pair(system: System, estimator: Estimator) -> bool:
-    return estimator.errors != "sandwich" and not by_margin(system, estimator)
+    return part if errors == "sandwich" else part._replace(scores=part.scores + shortfall(part))
 
 
 def by_margin(system: System, estimator: Estimator) -> bool:
     """Whether margins are stretched in place of pairs. Only Hessian weights sum plain scores."""
-    if estimator.errors == "sandwich" or estimator.weights != "hessian" or system.panel.units:
+    if estimator.errors == "sandwich" or estimator.weights != "hessian":
         return False
     _, rows, size = system.tightest
-    return size > WIDE and rows > _ROWS_TO_SPARE * size
+    return size > WIDE and rows > _ROWS_TO_SPARE * size and not system.regressors.clustered
 
 
-def stretch_copula(part: Contribution, of_margins: int) -> Contribution:
-    """Stretch in place the scores that follow those of the margins' parameters."""
+def of_copula(part: Contribution, of_margins: int) -> Contribution:
+    """The part that follows the margins' parameters, given those."""
     own = slice(int((part.positions < of_margins).sum()), None)
-    if not len(part.positions[own]):
-        return part
-    copula = Contribution(
-        part.positions[own],
-        part.estimate[own],
-        part.curvature[own, own],
-        part.scores[own],
-        part.precision[own],
-    )
-    part.scores[own] = with_errors(copula, ERRORS[0]).scores
-    return part
+    positions, estimate, curvature, scores, precision = (field[own] for field in part)
+    return Contribution(positions, estimate, curvature[:, own], scores, precision)
 
 
 def stretch_margins(system: System, summed: Array, alone: list[Array]) -> None:
@@ -85,5 +75,5 @@ def stretch_margins(system: System, summed: Array, alone: list[Array]) -> None:
         lacking, measures = stretch(
             contribution_alone(system, margin, *fit_alone([margin], [start]))
         )
-        own = summed[system.layout.slices[margin.block], : system.regressors.score_columns]
+        own = summed[system.layout.slices[margin.block]]
         own += lacking @ (measures @ own)

@@ -1,5 +1,7 @@
-"""Draws that users made from a pair's PyMC model: read, checked, and brought to one shape."""
+"""A whole fit from draws that users made from each pair's PyMC model, once they are checked."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +9,16 @@ import numpy as np
 from bayespair.backends.joint import Joint
 from bayespair.backends.pair_variables import checksum, observed_ranks, variables
 from bayespair.base.arrays import Array
-from bayespair.errors import ModelError, hint
+from bayespair.errors import ModelError, hint, some
 from bayespair.inference.arviz_versions import group, mixing
-from bayespair.inference.sample import STATISTICS, Sample
+from bayespair.inference.modes import estimates_alone, fit_joints
+from bayespair.inference.pair import describe
+from bayespair.inference.result import Estimator, Result
+from bayespair.inference.sample import STATISTICS, Sample, Sampling
+from bayespair.inference.two_stage import by_nuts
+from bayespair.model.specification import ordered
+from bayespair.model.system import Component, System
+from bayespair.panel.alignment import pair_numbers
 
 _LEAST_DRAWS = 10  # In each chain.
 _GRADIENTS, _FAR = 300, 6.0  # How many draws the last check reads, and its limit in errors.
@@ -51,8 +60,12 @@ def _lie_elsewhere(joint: Joint, draws: Array, ess: float) -> bool:
     points = [joint.evaluate(x) for x in prior.constrain(unbounded)]
     if not np.isfinite([point.value for point in points]).all():
         return True
-    jacobian = np.log(prior.slope(unbounded + step) / prior.slope(unbounded - step)) / (2 * step)
-    gradients = np.array([point.gradient for point in points]) * prior.slope(unbounded) + jacobian
+    of_log_jacobian = np.log(
+        prior.jacobian(unbounded + step) / prior.jacobian(unbounded - step)
+    ) / (2 * step)
+    gradients = (
+        np.array([point.gradient for point in points]) * prior.jacobian(unbounded) + of_log_jacobian
+    )
     error = gradients.std(axis=0) / np.sqrt(np.clip(ess, 1, len(gradients)))
     return bool((abs(gradients.mean(axis=0)) > _FAR * error).any())
 
@@ -84,7 +97,7 @@ def _statistic(statistics: Any, name: str, posterior: Any) -> Array:
     return np.full((posterior.sizes["chain"], posterior.sizes["draw"]), np.nan)
 
 
-def read(joint: Joint, trace: Any, title: str) -> Sample:
+def _read(joint: Joint, trace: Any, title: str) -> Sample:
     """A sample with no attempts, since none was made here."""
     posterior = group(trace, "posterior")
     if not posterior:
@@ -101,7 +114,7 @@ def read(joint: Joint, trace: Any, title: str) -> Sample:
     return sample
 
 
-def thinned(sample: Sample, chains: int, draws: int) -> Sample:
+def _thinned(sample: Sample, chains: int, draws: int) -> Sample:
     """Evenly spaced draws from all chains. A divergence passes to the nearest earlier one kept."""
     total = sample.diverging.size
     if sample.diverging.shape == (chains, draws):
@@ -113,3 +126,59 @@ def thinned(sample: Sample, chains: int, draws: int) -> Sample:
         name: own.reshape(chains, draws, *own.shape[1:]) for name, own in fields.items()
     }
     return sample._replace(**shaped, ess_bulk=min(sample.ess_bulk, float(len(kept))))
+
+
+def _by_pair(system: System, traces: Any) -> dict[Component, Any]:
+    if not isinstance(traces, Mapping):
+        raise ModelError(
+            "combine takes a dict from pairs of names to their draws, such as "
+            f"{{('a', 'b'): idata}}, not a {type(traces).__name__}."
+        )
+    found: dict[Component, Any] = {}
+    for key, trace in traces.items():
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise ModelError(f"Each key must be a pair of series' names, not {key!r}.")
+        pair = ordered(pair_numbers(system.names, key))
+        if pair not in system.copulas:
+            raise ModelError(hint("`pairs=`") + f" leaves out {key[0]!r} and {key[1]!r}.")
+        if pair in found:
+            raise ModelError(f"{system.title(pair)} is given twice.")
+        found[pair] = trace
+    if missing := [system.title(pair) for pair in system.copulas if pair not in found]:
+        raise ModelError(
+            f"Draws are missing for {some(missing)}. Sample every pair, or leave some out of the "
+            + hint("model with `pairs=`.")
+        )
+    if not found:
+        raise ModelError(hint("This model has no pairs to combine. Use `model.fit`."))
+    return {pair: found[pair] for pair in system.copulas}
+
+
+def combine(system: System, traces: Any, estimator: Estimator) -> tuple[Result, list[str]]:
+    """The result, and any warning. A series in no pair has no PyMC model, and is sampled here."""
+    given = {
+        pair: _read(Joint.of(system, pair), trace, system.title(pair))
+        for pair, trace in _by_pair(system, traces).items()
+    }
+    shapes = {pair: sample.diverging.shape for pair, sample in given.items()}
+    chains, draws = min(shapes.values(), key=np.prod)
+    sampling = Sampling(draws=draws, chains=chains).checked(system)
+    alone, finished = estimates_alone(system.margins), {}
+    for pair, sample in given.items():
+        joint = Joint.of(system, pair)
+        finished[pair] = (
+            describe(fit_joints([joint], alone)[0], joint),
+            _thinned(sample, chains, draws),
+        )
+    longer = [
+        f"{system.title(pair)} ({shape[0]} by {shape[1]:,})"
+        for pair, shape in shapes.items()
+        if np.prod(shape) > chains * draws
+    ]
+    warning = (
+        f"The pairs have unequal numbers of draws, so {some(longer)} had to be thinned evenly to "
+        f"the shortest run's {chains} chains by {draws:,} draws."
+    )
+    return by_nuts(system, replace(estimator, sampling=sampling), finished), [warning] * bool(
+        longer
+    )

@@ -12,7 +12,6 @@ each source of uncertainty in hierarchical priors' centres.
 
 from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -23,19 +22,12 @@ from bayespair.inference import small_samples
 from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
 from bayespair.inference.modes import estimates_alone
 from bayespair.inference.pair import Contribution
-from bayespair.inference.result import Estimator
-from bayespair.inference.weights import WeightSum, add_block, runs
+from bayespair.inference.weights import WeightSum, add_block
 from bayespair.model.layout import Layout
 from bayespair.model.system import System
 
 WEIGHTS = ("hessian", "diagonal", "mean")
 _COLUMNS = 1024
-
-
-class Synthesis(NamedTuple):
-    estimate: Array
-    covariance: Covariance
-    recombined: Array  # Where the weighted mean was invalid, and gave way to another.
 
 
 def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -> Array:
@@ -50,36 +42,61 @@ def weight_matrix(weights: str, curvature: Array, report: Array | None = None) -
     return report.T * (inverse * (curvature @ inverse)).sum(axis=0) @ report
 
 
-class _Sums:
-    """The sums over components, taken as they arrive so that no component's scores are kept."""
+class Synthesis:
+    """Sums over the components, taken one by one so that no component's scores are kept.
 
-    def __init__(self, parts: Iterable[Contribution], system: System, weights: str) -> None:
-        layout, size = system.layout, system.layout.size
-        margins = [layout.slices[margin.block] for margin in system.margins]
-        self.weight, self.weighted = WeightSum(system.common, margins), np.zeros(size)
-        self.rows: Any = None
+    Scores come with the errors that they are to give, unless they are stretched ``by_margin``.
+    """
+
+    def __init__(self, system: System, weights: str, by_margin: bool = False) -> None:
+        self._system, self._weights, self._by_margin = system, weights, by_margin
+        layout, size, rows = system.layout, system.layout.size, system.regressors.score_columns
+        self.weight = WeightSum(system.common, [layout.slices[m.block] for m in system.margins])
+        self._weighted = np.zeros(size)
+        self._rows = np.zeros((size, rows + system.prior_shifts.shape[1]))
+        self.scores, self._shifts = self._rows[:, :rows], self._rows[:, rows:]
         # With Hessian weights W[p] H[p]^-1 is the identity, and the prior's rows stay diagonal.
-        self.prior = np.zeros(size if weights == "hessian" else (size, size))
-        self.estimates: list[tuple[Array, Array]] = []
-        for where, estimate, curvature, scores, precision, _ in parts:
-            report = layout.report[where][:, where].toarray() if weights == "diagonal" else None
-            weight = weight_matrix(weights, curvature, report)
-            self.weight.add(where, weight)
-            self.weighted[where] += weight @ (estimate - layout.start[where])
-            self.estimates.append((where, estimate))
-            if system.prior_shifts.size:
-                scores = np.hstack([scores, precision[:, None] * system.prior_shifts[where]])
-            if weights == "hessian":
-                self.prior[where] += np.sqrt(precision)
-            else:
-                mixing = linalg.cho_solve(linalg.cho_factor(curvature), weight).T
-                add_block(self.prior, where, mixing * np.sqrt(precision))
-                scores = mixing @ scores
-            if self.rows is None:
-                self.rows = np.zeros((size, scores.shape[1]))
-            for own, to in runs(where):
-                self.rows[to] += scores[own]
+        self._prior = np.zeros(size if weights == "hessian" else (size, size))
+        self._estimates: list[tuple[Array, Array]] = []
+
+    def add(self, part: Contribution) -> None:
+        system, layout = self._system, self._system.layout
+        where, estimate, curvature, scores, precision = part
+        report = layout.report[where][:, where].toarray() if self._weights == "diagonal" else None
+        weight = weight_matrix(self._weights, curvature, report)
+        self.weight.add(where, weight)
+        self._weighted[where] += weight @ (estimate - layout.start[where])
+        self._estimates.append((where, estimate))
+        shifts = precision[:, None] * system.prior_shifts[where]
+        if self._weights == "hessian":
+            self._prior[where] += np.sqrt(precision)
+        else:
+            mixing = linalg.cho_solve(linalg.cho_factor(curvature), weight).T
+            add_block(self._prior, where, mixing * np.sqrt(precision))
+            scores, shifts = mixing @ scores, mixing @ shifts
+        self.scores[where] += scores
+        self._shifts[where] += shifts
+        if self._by_margin and where[-1] >= system.of_margins:
+            copula = small_samples.of_copula(part, system.of_margins)
+            self.scores[copula.positions] += small_samples.shortfall(copula)
+
+    def combined(self, alone: list[Array] | None = None) -> tuple[Array, Covariance, Array]:
+        """The estimate, its covariance, and where the weighted mean gave way to a valid one.
+
+        ``alone`` holds the series' own estimates, where they are at hand.
+        """
+        system, layout = self._system, self._system.layout
         self.weight.invert()
+        if self._by_margin:
+            with ONE_THREAD:
+                alone = alone or estimates_alone(system.margins)
+                small_samples.stretch_margins(system, self.scores, alone)
+        estimate = layout.start + self.weight.solve(self._weighted[:, None])[:, 0]
+        covariance = Covariance(partial(_influences, self.weight, self._rows, self._prior))
+        if layout.size <= DENSE:
+            covariance = DenseCovariance(covariance.of(sparse.eye_array(layout.size, format="csr")))
+        estimate, recombined = _made_valid(estimate, self._estimates, layout)
+        return estimate, covariance, recombined
 
 
 def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]:
@@ -91,35 +108,6 @@ def _influences(weight: WeightSum, rows: Array, prior: Array) -> Iterator[Array]
             else:  # The diagonal of a matrix.
                 columns = weight.columns(start, start + len(part))
                 yield np.multiply(columns, part, out=columns)
-
-
-def _corrected_sums(
-    parts: Iterable[Contribution], system: System, estimator: Estimator, alone: list[Array] | None
-) -> _Sums:
-    if not small_samples.by_margin(system, estimator):
-        corrected = (small_samples.with_errors(part, estimator.errors) for part in parts)
-        return _Sums(corrected, system, estimator.weights)
-    corrected = (small_samples.stretch_copula(part, system.of_margins) for part in parts)
-    sums = _Sums(corrected, system, estimator.weights)
-    with ONE_THREAD:
-        small_samples.stretch_margins(system, sums.rows, alone or estimates_alone(system.margins))
-    return sums
-
-
-def synthesise(
-    parts: Iterable[Contribution],
-    system: System,
-    estimator: Estimator,
-    alone: list[Array] | None = None,
-) -> Synthesis:
-    """``alone`` holds the series' own estimates, where they are at hand."""
-    layout, sums = system.layout, _corrected_sums(parts, system, estimator, alone)
-    estimate = layout.start + sums.weight.solve(sums.weighted[:, None])[:, 0]
-    covariance = Covariance(partial(_influences, sums.weight, sums.rows, sums.prior))
-    if layout.size <= DENSE:
-        covariance = DenseCovariance(covariance.of(sparse.eye_array(layout.size, format="csr")))
-    estimate, recombined = _made_valid(estimate, sums.estimates, layout)
-    return Synthesis(estimate, covariance, recombined)
 
 
 def _made_valid(
@@ -151,15 +139,12 @@ def effective_parameters(parts: Iterable[Contribution], system: System) -> float
     likelihood, whose scores' covariance should equal its information, so the penalty is scaled up
     by any shortfall between the two.
     """
-    counts = np.zeros(2)
-
-    def counted() -> Iterator[Contribution]:
-        for part in parts:
-            inverse = np.linalg.inv(part.curvature)
-            counts[0] += len(inverse) - np.diag(inverse) @ part.precision
-            counts[1] += (part.scores * (inverse @ part.scores)).sum()
-            yield part
-
-    sums = _Sums(counted(), system, "hessian")
-    rows = sums.rows[:, : system.regressors.score_columns]
-    return float((rows * sums.weight.solve(rows)).sum() * max(1.0, counts[0] / counts[1]))
+    synthesis, expected, observed = Synthesis(system, "hessian"), 0.0, 0.0
+    for part in parts:
+        inverse = np.linalg.inv(part.curvature)
+        expected += len(inverse) - np.diag(inverse) @ part.precision
+        observed += (part.scores * (inverse @ part.scores)).sum()
+        synthesis.add(part)
+    synthesis.weight.invert()
+    trace = (synthesis.scores * synthesis.weight.solve(synthesis.scores)).sum()
+    return float(trace * max(1.0, expected / observed))

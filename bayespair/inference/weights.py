@@ -15,20 +15,12 @@ from bayespair.inference.inversion import invert_in_place
 from bayespair.model.layout import block_diagonal
 
 
-def runs(positions: Array) -> list[tuple[slice, slice]]:
-    """Each run of adjacent positions: where it lies among them, and what it points to.
-
-    Adding through slices is done in place, and through positions by way of two copies.
-    """
+def add_block(total: Array, positions: Array, block: Array) -> None:
+    """``total[positions, positions] += block``, by runs of adjacent positions."""
     ends = [0, *(np.flatnonzero(np.diff(positions) != 1) + 1).tolist(), len(positions)]
-    return [(slice(a, b), slice(positions[a], positions[b - 1] + 1)) for a, b in pairwise(ends)]
-
-
-def add_block(total: Array, positions: Array, block: Array, upper: bool = False) -> None:
-    """``total[positions, positions] += block``, or at least in its ``upper`` triangle."""
-    for (rows, to_rows), (columns, to_columns) in product(runs(positions), repeat=2):
-        if not upper or to_rows.start <= to_columns.start:
-            total[to_rows, to_columns] += block[rows, columns]
+    runs = [(slice(a, b), slice(positions[a], positions[b - 1] + 1)) for a, b in pairwise(ends)]
+    for (rows, to_rows), (columns, to_columns) in product(runs, repeat=2):
+        total[to_rows, to_columns] += block[rows, columns]
 
 
 class WeightSum:
@@ -48,9 +40,9 @@ class WeightSum:
         if cut < len(positions):
             inverse = np.linalg.inv(weight[cut:, cut:])
             regression = inverse @ weight[cut:, :cut]
-            block = block - weight[:cut, cut:].dot(regression)  # @ is slow for a single column.
+            block = block - np.dot(weight[:cut, cut:], regression)
             self._own.append((positions[:cut], regression, inverse))
-        add_block(self._matrix, positions[:cut], block, upper=True)
+        add_block(self._matrix, positions[:cut], block)
 
     def invert(self) -> None:
         self._matrix.ravel()[:: self.common + 1] *= 1 + 1e-13

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
-from bayespair.panel.labels import plain
+from bayespair.tables.labels import plain
 
 MAX_LEVELS = 200
 

@@ -11,6 +11,7 @@ from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.covariate_columns import Column, as_levels, columns_for, encode, is_numeric
+from bayespair.model.past import Cells
 from bayespair.model.seasons import Cycle, positions
 from bayespair.panel import Panel, limits
 from bayespair.panel.alignment import (
@@ -18,17 +19,16 @@ from bayespair.panel.alignment import (
     by_time,
     indexed,
     locate,
-    locate_cells,
+    locate_rows,
     refuse_repeats,
     series_number,
     varies_by,
 )
 from bayespair.panel.calendars import kind_of_time
-from bayespair.panel.labels import listed, several
+from bayespair.panel.panel import stacked
 from bayespair.panel.spacing import has_step, stretch
 from bayespair.tables.frames import is_table
-
-__all__ = ["Column", "Covariates", "Frames", "aligned"]
+from bayespair.tables.labels import listed, several
 
 Frames = dict[str | None, pd.DataFrame]  # By series, or under None for all series.
 _ALIGNED = "bayespair.aligned"
@@ -126,6 +126,10 @@ def _by_unit(panel: Panel, frame: pd.DataFrame) -> bool:
     return bool(panel.units) and varies_by(frame.index) == "unit"
 
 
+def _everywhere(units: Sequence[Any], index: pd.Index) -> Cells:
+    return Cells(np.arange(len(units) or 1)[:, None], np.arange(len(index)))
+
+
 @dataclass(frozen=True)
 class Covariates:
     """The columns of a panel's model that need no series' past, at any time of its calendar.
@@ -157,7 +161,8 @@ class Covariates:
         on the panel, or a level that only occurs outside it, still gets its column.
         """
         frames, columns = _frames(panel, data), []
-        by_name = _lags(frames, lags)
+        by_name, (spans, _) = _lags(frames, lags), stacked(panel)
+        cells = Cells(spans.unit, spans.time)
         for owner, frame in frames.items():
             for name in frame:
                 if by_name[name] != (0,) and _by_unit(panel, frame):
@@ -166,7 +171,7 @@ class Covariates:
                         "Leave them out."
                     )
                 times = [_earlier(panel, panel.index, lag) for lag in by_name[name]]
-                rows = [locate_cells(frame.index, panel.units, own) for own in times]
+                rows = [locate_rows(frame.index, panel.units, own, *cells) for own in times]
                 used = np.setdiff1d(np.concatenate(rows), [-1])
                 seen = frame[name].iloc[used].dropna()
                 if not is_numeric(seen):
@@ -181,71 +186,72 @@ class Covariates:
         columns += [Column("trend", "trend")] * trend
         return cls(panel, frames, cycles, trend, tuple(columns))
 
-    def values(self, index: pd.Index, units: Sequence[Any] | None = None) -> Array:
-        """Every column at the times of a regular index, NaN where unknown.
+    def values(
+        self, index: pd.Index, units: Sequence[Any] | None = None, cells: Cells | None = None
+    ) -> Array:
+        """Every column on a last axis, NaN where unknown.
 
-        A panel with units gives unit by time by column, for these labels or else for its own.
+        ``cells`` are positions in a regular index and among some units, by default the panel's.
+        Without them, the result is (unit, time, column).
         """
-        units = self._units(units)
+        units = self.panel.units if units is None else units
+        cells = Cells(*np.broadcast_arrays(*(cells or _everywhere(units, index))))
         times = {lag: _earlier(self.panel, index, lag) for lag in {c.lag for c in self.columns}}
-        parts: list[Array] = [np.empty((len(index), 0))]
-        parts += [cycle.values(self.panel, index) for cycle in self.cycles]
-        parts += [positions(self.panel, index)] if self.trend else []
-        common, shape = np.column_stack(parts), (len(units),) if self.panel.units else ()
-        if self.panel.units and not units:
-            return np.empty((0, len(index), len(self.columns)))
-        own = [self._column(c, units, times[c.lag]) for c in self.columns if c.source is not None]
-        common = np.broadcast_to(common, (*shape, *common.shape))
+        timed: list[Array] = [np.empty((len(index), 0))]
+        timed += [cycle.values(self.panel, index) for cycle in self.cycles]
+        timed += [positions(self.panel, index)] if self.trend else []
+        own = [
+            self._column(c, units, times[c.lag], cells)
+            for c in self.columns
+            if c.source is not None
+        ]
+        common = np.column_stack(timed)[cells.time]
         return np.concatenate([*(column[..., None] for column in own), common], axis=-1)
 
-    def _units(self, units: Sequence[Any] | None) -> tuple[Any, ...]:
-        return tuple(units) if units is not None and self.panel.units else self.panel.units
-
-    def _column(self, column: Column, units: tuple[Any, ...], times: pd.Index) -> Array:
-        values = np.full((len(units), len(times)) if units else len(times), np.nan)
-        extra = self.supplied
-        for frame in (extra.get(column.owner), extra.get(None), self.frames[column.owner]):
+    def _column(self, column: Column, units: Sequence[Any], times: pd.Index, cells: Cells) -> Array:
+        values, later = np.full(cells.time.shape, np.nan), self.supplied
+        for frame in (later.get(column.owner), later.get(None), self.frames[column.owner]):
             if frame is not None and column.source in frame:
                 known = frame[column.source].dropna()
-                rows = locate_cells(known.index, units, times)
+                rows = locate_rows(known.index, units, times, *cells)
                 found = (rows >= 0) & np.isnan(values)
                 values[found] = encode(column, known.iloc[rows[found]])
         return values
 
-    def lacking(
-        self, index: pd.Index, values: Array, units: Sequence[Any] | None = None
-    ) -> str | None:
-        """Which covariates these times need and lack, in words. `units` are those of `values`."""
+    def lacking(self, index: pd.Index, units: Sequence[Any], cells: Cells, values: Array) -> str:
+        """Which covariates some cells need and lack, in words, from their ``values``."""
+        unit, time = np.broadcast_arrays(*cells)
         absent, whose = np.isnan(values), ""
         if not absent.any():
-            return None
-        if absent.ndim == 3:
-            short = np.array(self._units(units), object)[absent.any(axis=(1, 2))]
+            return ""
+        if len(units):
+            short = [units[i] for i in np.unique(unit[absent.any(axis=-1)])]
             whose = f", for the unit{'s' * (len(short) > 1)} {listed(short, 5)}"
-            absent = absent.sum(axis=0) > 0
         # Each gap as the row that is needed, then the row that needs it and the lag between them.
         gaps, names = [], []
-        for i in np.flatnonzero(absent.any(axis=0)):
-            column = self.columns[i]
-            names.append(repr(column.source))
-            ends = np.flatnonzero(absent[:, i])[[0, -1]]
-            gaps += [(row - column.lag, row, column.lag) for row in ends]
+        for column, own in zip(self.columns, np.moveaxis(absent, -1, 0), strict=True):
+            if own.any():
+                names.append(repr(column.source))
+                gaps += [
+                    (t - column.lag, t, column.lag) for t in (time[own].min(), time[own].max())
+                ]
         first, last = (
             _earlier(self.panel, index, lag)[row] for _, row, lag in (min(gaps), max(gaps))
         )
         return f"the covariates {', '.join(dict.fromkeys(names))} from {first} to {last}{whose}"
 
     def require(self, index: pd.Index, units: Sequence[Any] | None = None) -> Array:
-        """``values``, refusing any that is unknown."""
+        """``values`` as (unit, time, column), refusing any that is unknown."""
+        units = self.panel.units if units is None else units
         values = self.values(index, units)
-        if lacking := self.lacking(index, values, units):
+        if lacking := self.lacking(index, units, _everywhere(units, index), values):
             raise ModelError(
                 f"This needs {lacking}. "
                 + hint("Pass them as `covariates=`, in a `DataFrame` indexed by those times.")
             )
         return values
 
-    def given(self, data: Any, index: pd.Index) -> "Covariates":
+    def with_later(self, data: Any, index: pd.Index) -> "Covariates":
         """With further values, meant for ``index``. A plain frame has one row for each time."""
         sources = {c.source for c in self.columns if c.source is not None}
         frames = _frames(self.panel, data, index, sources)

@@ -1,7 +1,6 @@
 """The linear map from a block's parameters to each row's inputs, and the chain rule back."""
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +23,8 @@ class Design(NamedTuple):
     local: Array  # (other parameter, input, row)
 
     @staticmethod
-    @lru_cache(maxsize=4)
-    def identity(size: int, rows: int) -> "Design":
-        local = np.repeat(np.eye(size)[:, :, None], rows, axis=2)
-        return Design(slice(0, 0), np.empty((0, rows)), np.arange(size), local)
+    def without_slopes(local: Array) -> "Design":
+        return Design(slice(0, 0), np.empty((0, local.shape[2])), np.arange(len(local)), local)
 
     @staticmethod
     def stack(alike: Sequence["Design"]) -> "Design":
@@ -75,18 +72,18 @@ class Design(NamedTuple):
         if self.values.size:
             np.multiply(self.values, _both_edges(by_input), out=out[self.slopes])
 
-    def hessian(self, bend: Array, right: "Design", rough: bool = False) -> Array:
+    def hessian(self, by_inputs: Array, right: "Design", rough: bool = False) -> Array:
         """The sum over rows of second derivatives, given as (own input, right's input, row).
 
         A ``rough`` one has single precision, which is enough for a step that is not the last.
         """
-        block = np.empty((*bend.shape[:-3], self.size, right.size))
-        moved = np.einsum("...abr,...pbr->...par", bend, right.local)
+        block = np.empty((*by_inputs.shape[:-3], self.size, right.size))
+        moved = np.einsum("...abr,...pbr->...par", by_inputs, right.local)
         block[..., self.others[:, None], right.others] = _flat(self.local) @ _flat(moved).mT
         if self.values.size:
             block[..., self.slopes, right.others] = self.values @ _both_edges(moved).mT
         if right.values.size:
-            both = _both_edges(bend)
+            both = _both_edges(by_inputs)
             local = np.einsum("...par,...ar->...pr", self.local, both)
             block[..., self.others, right.slopes] = local @ right.values.mT
             if self.values.size:

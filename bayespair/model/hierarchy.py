@@ -1,4 +1,4 @@
-"""What hierarchical priors come to, once their hyperparameters' posterior is known."""
+"""A model's priors as a whole, with what pooling has learnt of them from the data."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
+from bayespair.model.copulas import CopulaParameter
 from bayespair.model.distributions import Distribution
-from bayespair.model.layout import Block, Label, Layout
+from bayespair.model.layout import Label, Layout
+from bayespair.model.priors import Parameter, Priors, copula_prior, prior_of
 
 #: The normal scores at which a hyperparameter's posterior quantiles are kept.
 SCORES = np.linspace(-4, 4, 161)
@@ -50,27 +52,32 @@ class Hyperparameter(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Hierarchy:
-    """Each pooled parameter's prior, by its name, given the means of the groups.
+class ModelPriors:
+    """Every parameter's prior: as the user stated it, unless pooling has learnt another.
 
-    ``loadings`` say how far that prior's centre moves with each of some independent standard
-    normals, which stand for the uncertainty of those means.
+    ``loadings`` say how far a learnt prior's centre moves with each of some independent standard
+    normals, which stand for the uncertainty of the groups' means. Both go by parameters' names.
     """
 
-    priors: Mapping[str, Distribution] = field(default_factory=dict)
+    stated: Priors | None  # None where they are flat.
+    learnt: Mapping[str, Distribution] = field(default_factory=dict)
     loadings: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     hyperparameters: tuple[Hyperparameter, ...] = ()
 
-    def __or__(self, other: "Hierarchy") -> "Hierarchy":
-        return Hierarchy(
-            {**self.priors, **other.priors},
-            {**self.loadings, **other.loadings},
-            self.hyperparameters + other.hyperparameters,
-        )
+    @property
+    def flat(self) -> bool:
+        return self.stated is None
 
-    def distributions(self, block: Block) -> tuple[Distribution, ...]:
-        own = zip(block.labels, block.distributions, strict=True)
-        return tuple(self.priors.get(label.name, default) for label, default in own)
+    def of_term(
+        self, parameter: Parameter, label: Label, link_unit: float, units: float
+    ) -> Distribution:
+        learnt = self.learnt and self.learnt.get(label.name)
+        return learnt or prior_of(parameter, label, self.stated, link_unit, units)
+
+    def of_copula(self, parameter: CopulaParameter, label: Label, first: bool) -> Distribution:
+        return self.learnt.get(label.name) or copula_prior(
+            parameter, label.name, self.stated, first
+        )
 
     def shifts(self, layout: Layout) -> Array:
         """The loadings as (parameter, standard normal)."""

@@ -35,7 +35,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """The parameters of one margin, or of one copula."""
+    """Parameters that belong together, such as those of one margin or of one copula."""
 
     labels: tuple[Label, ...]
     distributions: tuple[Distribution, ...]
@@ -48,6 +48,9 @@ class Block:
     @cached_property
     def prior(self) -> Prior:
         return Prior.of(self.distributions)
+
+
+NO_PARAMETERS = Block((), (), np.empty(0), np.empty((0, 0)))
 
 
 def block_diagonal(blocks: Sequence[Array]) -> sparse.csr_array:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from bayespair.errors import DataError
 from bayespair.model.design import Design
 from bayespair.model.distributions import Distribution
 from bayespair.model.edge import INPUTS, PREDICTOR
+from bayespair.model.hierarchy import ModelPriors
 from bayespair.model.layout import Block, Label
 from bayespair.model.links import LINKS
 from bayespair.model.past import Past
-from bayespair.model.priors import Priors, prior_of
 from bayespair.model.regressors import Regressors
 from bayespair.model.terms.persistence import sides
 from bayespair.model.terms.term import Rows, Term
@@ -24,22 +24,29 @@ from bayespair.model.terms.term import Rows, Term
 Kind = TypeVar("Kind", bound=Term)
 
 
+class Loadings(NamedTuple):
+    """How a unit's effects enter a margin's fitted rows."""
+
+    inputs: Array  # The place, among the margin's inputs, of the one that each effect feeds.
+    columns: Array  # (effect, row)
+
+
 def _is_slope(term: Term) -> bool:
     return term.regressor and term.feeds == PREDICTOR
 
 
 class Margin:
-    """``priors`` is None where they are flat.
+    """Slopes are the coefficients of the predictor's regressors.
 
-    Slopes are the regressors of the predictor. They are centred while fitting, which moves only
-    the thresholds, and they lie together among the parameters.
+    They lie together among the parameters. Their columns are centred while fitting, which moves
+    only the thresholds.
     """
 
-    def __init__(self, regressors: Regressors, series: int, priors: Priors | None) -> None:
+    def __init__(self, regressors: Regressors, series: int, priors: ModelPriors) -> None:
         self.regressors, self.series = regressors, series
         self.name = regressors.panel.names[series]
         self.options = regressors.specification.margins[series]
-        rows = self._rows(flat=priors is None)
+        rows = self._rows(flat=priors.flat)
         #: The codes that have probability: under flat priors, only those observed.
         self.states = rows.states
         thresholds, *others = (term.adapted(rows) for term in regressors.terms[series])
@@ -53,6 +60,8 @@ class Margin:
         self.slopes = slice(ends[1], ends[1 + sum(map(_is_slope, by_term))])
         self.inputs = tuple(name for name in INPUTS if any(t.feeds == name for t in by_term))
 
+        #: The places of the standard deviations of its units' effects.
+        self.spreads = np.flatnonzero([t.varies_by_unit for t, own in by_term.items() for _ in own])
         self.mean, self.centre = np.zeros((2, ends[-1]))
         self.scale = np.ones(ends[-1])
         self._standardise(rows)
@@ -67,7 +76,10 @@ class Margin:
             raise DataError(
                 f"{self.name!r} is constant in the {used.sum()} rows that have all their lags."
             )
-        return Rows(self.regressors.past, used, states, counts[states], flat)
+        data = self.regressors
+        if data.specification.as_in_format_2 and data.clustered and not used.any():
+            data = replace(data, on_calendar=True)  # Over which its columns were then centred.
+        return Rows(data.past, data.used[:, self.series], states, counts[states], flat)
 
     def _standardise(self, rows: Rows) -> None:
         for term, place in self.terms.items():
@@ -79,22 +91,27 @@ class Margin:
         self.scale[self.scale == 0] = 1.0
         self.centre[self.slopes] = self.mean[self.slopes]
 
-    def _block(self, priors: Priors | None) -> Block:
+    def _block(self, priors: ModelPriors) -> Block:
         labels = tuple(Label(x.kind, self.name, x.term) for x in self.parameters)
-        unit = LINKS[self.options.link].unit
-        distributions = tuple(
-            prior_of(parameter, label, priors, unit, scale)
-            for parameter, label, scale in zip(self.parameters, labels, self.scale, strict=True)
-        )
+        distributions = self._distributions(labels, priors)
         report, count = np.diag(1 / self.scale), len(self.states) - 1
         report[:count] = -self.centre / self.scale
         report[:count, :count] = self.adapted[0].pattern
         return Block(labels, distributions, np.array([x.start for x in self.parameters]), report)
 
-    def with_priors(self, distributions: Sequence[Distribution]) -> "Margin":
-        """The same regression under other priors for its working parameters."""
-        other = copy.copy(self)
-        other.block = replace(self.block, distributions=tuple(distributions))
+    def _distributions(
+        self, labels: Sequence[Label], priors: ModelPriors
+    ) -> tuple[Distribution, ...]:
+        unit = LINKS[self.options.link].unit
+        own = zip(self.parameters, labels, self.scale.tolist(), strict=True)
+        return tuple(
+            priors.of_term(parameter, label, unit, scale) for parameter, label, scale in own
+        )
+
+    def under(self, priors: ModelPriors) -> "Margin":
+        """The same regression under other proper priors."""
+        other, distributions = copy.copy(self), self._distributions(self.block.labels, priors)
+        other.block = replace(self.block, distributions=distributions)
         return other
 
     def starting_at(self, estimate: Array) -> "Margin":
@@ -102,10 +119,6 @@ class Margin:
         other = copy.copy(self)
         other.block = replace(self.block, start=estimate)
         return other
-
-    def under(self, priors: Priors) -> "Margin":
-        """The same regression under other proper priors."""
-        return self.with_priors(self._block(priors).distributions)
 
     def term(self, kind: type[Kind]) -> tuple[Kind, slice] | None:
         """Its term of one kind, with the place of its parameters, if it has one."""
@@ -167,6 +180,8 @@ class Margin:
         values = np.empty((size - len(others), rows))
         local = np.zeros((len(others), len(self.inputs), 2, rows))
         for term, place in self.terms.items():
+            if term.varies_by_unit:
+                continue
             columns = self.working_columns(term)
             if _is_slope(term):
                 values[place.start - self.slopes.start : place.stop - self.slopes.start] = columns
@@ -181,7 +196,18 @@ class Margin:
                 own += columns[:, None]
         return Design(self.slopes, values, others, local.reshape(len(others), -1, rows))
 
+    @cached_property
+    def loadings(self) -> Loadings:
+        varying = [term for term in self.terms if term.varies_by_unit]
+        inputs = [self.inputs.index(term.feeds) for term in varying for _ in term.parameters]
+        columns = [np.empty((0, len(self.response))), *map(self.working_columns, varying)]
+        return Loadings(np.array(inputs, int), np.vstack(columns))  # type: ignore[arg-type]
+
+    def effects_of(self, place: slice) -> slice:
+        """Where a term's effects lie among the margin's, from the place of its parameters."""
+        return slice(*np.searchsorted(self.spreads, [place.start, place.stop]))
+
     def __getstate__(self) -> dict[str, Any]:
         # A worker rebuilds the large arrays faster than it could receive them.
-        cached = {"response", "last", "cuts", "closed", "side", "design"}
+        cached = {"response", "last", "cuts", "closed", "side", "design", "loadings"}
         return {name: value for name, value in self.__dict__.items() if name not in cached}

@@ -1,18 +1,40 @@
 """What terms may read of the time before a row: lagged states, covariates and running summaries.
 
-States are codes from 0, and -1 where missing. A panel's codes are (time, series), after an axis
-of units if it has any, so that nothing crosses from one unit to the next.
+States are codes from 0, and -1 where missing. Codes are (row, series), with the rows of all units
+end to end, as their ``Spans`` say.
 """
 
-import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from bayespair.base.arrays import Array
+from bayespair.panel.spans import Spans
+
+
+class Cells(NamedTuple):
+    """Units and times, as positions in a panel. The two arrays broadcast together."""
+
+    unit: Array
+    time: Array
+
+    @classmethod
+    def grid(cls, units: int, times: Array) -> "Cells":
+        """Every unit at each of some times, one unit after another."""
+        return cls(np.repeat(np.arange(units), len(times)), np.tile(times, units))
+
+    def take(self, chosen: Array | slice | list[int]) -> "Cells":
+        return Cells(self.unit[chosen], self.time[chosen])
+
+    def later(self, periods: int) -> "Cells":
+        return Cells(self.unit, self.time + periods)
+
+    def onward(self, steps: int) -> "Cells":
+        """Each with the periods that follow it, as (cell, step)."""
+        return Cells(self.unit[:, None], self.time[:, None] + np.arange(steps))
 
 
 class Recursion(Hashable, Protocol):
@@ -36,7 +58,8 @@ class Past:
     lags: dict[int, Array]  # For each lag, (row, series).
     exogenous: Array  # (covariate column, row), with one row if all share it.
     running: dict[Recursion, Array] = field(default_factory=dict)
-    intercepts: Array | None = None  # The units' own, as (series, version, row).
+    #: By series, the effects of each row's unit, as (effect, version, row).
+    effects: Mapping[int, Array] = field(default_factory=dict)
     _totals: dict[Recursion, Array] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -56,7 +79,7 @@ class Past:
             {lag: codes[chosen] for lag, codes in self.lags.items()},
             self.exogenous[:, chosen],
             {recursion: state[..., chosen] for recursion, state in self.running.items()},
-            None if self.intercepts is None else self.intercepts[..., chosen],
+            {series: own[..., chosen] for series, own in self.effects.items()},
         )
 
 
@@ -66,40 +89,34 @@ def decays(half_lives: tuple[float, ...]) -> Array:
     return 0.5 ** (1 / np.array(half_lives))[:, None, None]
 
 
-def run_through(recursion: Recursion, codes: Array) -> Array:
-    """A recursion's state before each row and after the last: (value, series, [unit,] time)."""
-    by_time = codes.reshape(-1, *codes.shape[-2:]).transpose(1, 2, 0)
-    state = np.repeat(recursion.start(codes.shape[-1]), by_time.shape[2], axis=2)
-    states = np.empty((len(by_time) + 1, *state.shape))
-    for time, row in enumerate(by_time):
-        states[time] = state
-        state = recursion.advance(state, row)
-    states[-1] = state
-    return np.moveaxis(states, 0, -1).reshape(*state.shape[:2], *codes.shape[:-2], -1).copy()
+def run_through(recursion: Recursion, spans: Spans, codes: Array) -> Array:
+    """A recursion's state before each row of a unit, and after its last: (value, series, place)."""
+    # With the longest units first, those that go on are always the leading ones.
+    longest = np.argsort(-spans.lengths, kind="stable")
+    rows = np.lexsort((np.argsort(longest)[spans.unit], spans.age))
+    ends = np.bincount(spans.age).cumsum().tolist()
+    by_age, start = codes[rows].T, recursion.start(codes.shape[1])
+    states = [np.repeat(start, spans.count, axis=2)]
+    for first, stop in zip([0, *ends], ends, strict=False):
+        states.append(recursion.advance(states[-1][..., : stop - first], by_age[:, first:stop]))
+    order = np.append(spans.starts[longest] + longest, rows + spans.unit[rows] + 1)
+    return np.concatenate(states, axis=2).take(np.argsort(order), axis=2)
 
 
-def stacked(codes: Array) -> Array:
-    """The rows of all units, end to end."""
-    return codes.reshape(math.prod(codes.shape[:-1]), codes.shape[-1])
+def places(spans: Spans, cells: Cells) -> Array:
+    """Where the past of some cells lies among those states. A unit's stands still beyond it."""
+    unit, time = cells
+    return spans.starts[unit] + unit + np.clip(time - spans.first[unit], 0, spans.lengths[unit])
 
 
-def padded(codes: Array, rows: int) -> Array:
-    """With some missing rows after the last time."""
-    return np.concatenate(
-        [codes, np.full((*codes.shape[:-2], rows, codes.shape[-1]), -1, codes.dtype)], -2
-    )
+def last_seen(spans: Spans, codes: Array) -> tuple[Array, Array]:
+    """Each series' latest observed code in its unit, or -1, and how many rows back that lies."""
+    latest = spans.latest(codes >= 0)
+    found = np.take_along_axis(codes, latest, axis=0)
+    return np.where(latest >= 0, found, -1), np.arange(len(codes))[:, None] - latest
 
 
-def carry(codes: Array, max_gap: int) -> Array:
+def carry(spans: Spans, codes: Array, max_gap: float) -> Array:
     """Fill each missing cell from the last observation, if that is at most ``max_gap`` back."""
-    time = np.arange(codes.shape[-2])[:, None]
-    last = np.maximum.accumulate(np.where(codes >= 0, time, -1), axis=-2)
-    filled = np.take_along_axis(codes, np.maximum(last, 0), axis=-2)
-    return np.where((last >= 0) & (time - last <= max_gap), filled, -1)
-
-
-def shifted(codes: Array, lag: int) -> Array:
-    """Row t holds the codes of row t - lag, and -1 before the start."""
-    out = np.full_like(codes, -1)
-    out[..., lag:, :] = codes[..., : max(codes.shape[-2] - lag, 0), :]
-    return out
+    found, gaps = last_seen(spans, codes)
+    return np.where(gaps <= max_gap, found, -1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from bayespair.errors import ModelError
 from bayespair.model.copulas.family import CopulaParameter
-from bayespair.model.distributions import Distribution
+from bayespair.model.distributions import FORMS, Beta, Distribution, Flat, Gamma, Normal
 from bayespair.model.layout import Label
 
 Setting = tuple[float, float]
@@ -42,10 +42,10 @@ GROUPS = {
     "repeat": Group("beta", 0.5, math.sqrt(0.05), "repeat", spread=0.15, in_logits=False),
 }
 _FLAT = {
-    "unit_sd": Distribution("flat", lower=0.01),  # At zero the intercepts have no density.
-    "normal": Distribution("flat"),
-    "gamma": Distribution("flat", lower=0.0),
-    "beta": Distribution("flat", lower=1e-6, upper=1 - 1e-6),
+    "unit_sd": Flat(lower=0.01),  # At zero the units' effects have no density.
+    "normal": Flat(),
+    "gamma": Flat(lower=0.0),
+    "beta": Flat(lower=1e-6, upper=1 - 1e-6),
 }
 
 
@@ -178,16 +178,16 @@ def prior_of(
 
 def _checked(name: str, form: str, mean: float, spread: float) -> Distribution:
     if form == "normal":
-        return Distribution(form, mean, spread)
+        return Normal(mean, spread)
     if form == "gamma":
         if not mean > spread:
             raise ModelError(
                 f"The prior for {name} must vanish at zero, so its mean ({mean:g}) must exceed its "
                 f"standard deviation ({spread:g})."
             )
-        return Distribution(form, mean, spread, lower=0.0)
-    beta = Distribution(form, mean, spread, 0.0, 1.0)
-    if not (0 < mean < 1 and min(beta.shapes) > 1):
+        return Gamma(mean, spread, lower=0.0)
+    beta = Beta(mean, spread, 0.0, 1.0)
+    if not (0 < mean < 1 and min(beta.arguments) > 1):
         raise ModelError(
             f"The prior for {name} must vanish at 0 and 1. Give a mean between them, and a "
             f"smaller standard deviation than {spread:g}."
@@ -200,14 +200,14 @@ def copula_prior(
 ) -> Distribution:
     bounds = parameter.lower, parameter.upper
     if priors is None:
-        return Distribution("flat", 0.0, math.inf, *bounds)
+        return Flat(0.0, math.inf, *bounds)
     setting = priors.terms.get(name) or (priors.copula if first else None)
     if setting is None:
-        return Distribution(parameter.form, parameter.independence, parameter.spread, *bounds)
+        return FORMS[parameter.form](parameter.independence, parameter.spread, *bounds)
     location, scale = setting
     if not parameter.lower - 3 * scale < location < parameter.upper + 3 * scale:
         raise ModelError(
             f"The prior for {name} lies at {location:g}, outside that copula's range of "
             f"{parameter.lower:g} to {parameter.upper:g}."
         )
-    return Distribution("normal", location, scale, *bounds)
+    return Normal(location, scale, *bounds)

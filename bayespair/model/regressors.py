@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import DataError, ModelError, hint
 from bayespair.model.covariates import Covariates
-from bayespair.model.past import Past, Recursion, carry, run_through, shifted, stacked
+from bayespair.model.past import Cells, Past, Recursion, carry, places, run_through
 from bayespair.model.specification import POOLING, Specification
-from bayespair.model.terms import TERMS
+from bayespair.model.terms import COPULA_TERMS, TERMS
 from bayespair.model.terms.term import Setting, Term
 from bayespair.panel import Panel
+from bayespair.panel.panel import stacked
+from bayespair.panel.spans import Spans
 
 MIN_ROWS, _LEAST_UNITS = 4, 3
 MAX_EACH, MAX_TOTAL = 3_000, 30_000  # The weight matrix of that total takes 7 GB.
@@ -29,13 +32,22 @@ class RowCount(NamedTuple):
     missing: int
 
 
+class Clusters(NamedTuple):
+    """The units that have fitted rows."""
+
+    units: Array  # Their places in the panel.
+    starts: Array  # Each one's first among the fitted rows.
+    of_row: Array  # Each fitted row's place among them.
+
+
 @dataclass(frozen=True, eq=False)
 class Regressors:
-    """A panel with units has their rows end to end, each over the whole calendar."""
+    """The rows of all units lie end to end, each within its own span. A sequence is one unit."""
 
     panel: Panel
     specification: Specification
     allowed: Array | None = None  # (row, series): the only responses to use, for comparisons.
+    on_calendar: bool = False  # Whether every unit has a row for every period.
 
     @cached_property
     def covariates(self) -> Covariates:
@@ -50,71 +62,88 @@ class Regressors:
         )
 
     @cached_property
-    def exogenous(self) -> Array:
-        """(row, column)"""
-        return stacked(self.covariates.values(self.panel.index))
+    def _stacked(self) -> tuple[Spans, Array]:
+        if self.on_calendar:
+            return Spans.whole(*self.panel.codes.shape[:2]), np.concatenate(self.panel.codes)
+        return stacked(self.panel)
 
-    @cached_property
+    @property
+    def spans(self) -> Spans:
+        return self._stacked[0]
+
+    @property
     def codes(self) -> Array:
         """(row, series)"""
-        return stacked(self.panel.codes)
+        return self._stacked[1]
 
     @cached_property
-    def age(self) -> Array:
-        """How many periods after its unit's first each row lies, or -1 outside the unit's span."""
-        if not self.panel.units:
-            return np.arange(len(self.panel))
-        seen = np.any(self.panel.codes >= 0, axis=2)
-        begun, unfinished = np.maximum.accumulate(seen, 1), np.maximum.accumulate(seen[:, ::-1], 1)
-        return np.where(unfinished[:, ::-1], begun.cumsum(axis=1) - 1, -1).ravel()
+    def exogenous(self) -> Array:
+        """(row, column)"""
+        return self.covariates.values(self.panel.index, self.panel.units, self.cells)
+
+    @property
+    def clustered(self) -> bool:
+        """Whether errors take the units as independent. Of one unit, they take its rows to be."""
+        return self.spans.count > 1
 
     @cached_property
-    def clusters(self) -> tuple[Array, Array]:
-        """Each fitted row's place among the units that have any, and each such unit's first row."""
-        _, starts, unit = np.unique(
-            self.rows // len(self.panel), return_index=True, return_inverse=True
-        )
-        return unit, starts
+    def clusters(self) -> Clusters:
+        units = self.spans.unit[self.rows]
+        return Clusters(*np.unique(units, return_index=True, return_inverse=True))
 
     @property
     def score_columns(self) -> int:
-        return len(self.rows) + (len(self.clusters[1]) if self.panel.units else 0)
+        return len(self.rows) + (len(self.clusters.units) if self.clustered else 0)
+
+    def _terms(self, kinds: list[type[Term]], series: int) -> list[Term]:
+        setting = Setting(self.panel, series, self.specification.margins[series], self.covariates)
+        return [term for kind in kinds for term in kind.of(setting)]
 
     @cached_property
     def terms(self) -> list[list[Term]]:
         """Each series' terms, before they are adapted to its rows."""
-        settings = (
-            Setting(self.panel, series, options, self.covariates)
-            for series, options in enumerate(self.specification.margins)
-        )
-        return [[term for kind in TERMS for term in kind.of(own)] for own in settings]
+        return [self._terms(TERMS, series) for series in range(len(self.panel.names))]
+
+    @cached_property
+    def copula_terms(self) -> list[Term]:
+        """The same for every pair, which has its own coefficients unless the copula is shared."""
+        return self._terms(COPULA_TERMS, 0)
 
     @cached_property
     def lags(self) -> list[int]:
-        return sorted({1}.union(*(term.lags for own in self.terms for term in own)))
+        return sorted({1}.union(*(term.lags for term in chain(*self.terms, self.copula_terms))))
 
     @cached_property
     def recursions(self) -> list[Recursion]:
-        return list(dict.fromkeys(r for own in self.terms for t in own for r in t.recursions))
+        terms = chain(*self.terms, self.copula_terms)
+        return list(dict.fromkeys(own for term in terms for own in term.recursions))
 
     def depth(self, series: int) -> int:
         return max((lag for term in self.terms[series] for lag in term.lags), default=0)
 
-    def carried(self, codes: Array) -> Array:
+    def carried(self, spans: Spans, codes: Array) -> Array:
         """Codes with the gaps filled that the model lets a lag cross."""
         own = self.specification
         if own.missing != "fill":
-            return codes if own.missing == "drop" else carry(codes, own.max_gap)
-        carried = carry(codes, codes.shape[-2])
+            return codes if own.missing == "drop" else carry(spans, codes, own.max_gap)
+        carried = carry(spans, codes, np.inf)
         return np.where(carried < 0, self.typical, carried)
 
-    def recent(self, codes: Array) -> Array:
-        """(row, series): false where filling would have to invent a series' own last state."""
-        own = self.specification
-        if own.missing != "fill":
-            return np.ones(codes.shape, dtype=bool)
-        looks_back = np.array([self.depth(series) > 0 for series in range(codes.shape[-1])])
-        return (shifted(carry(codes, own.max_gap), 1) >= 0) | ~looks_back
+    def carried_at(self, spans: Spans, carried: Array, cells: Cells) -> Array:
+        """Those codes in some cells. Outside a unit's span there are none."""
+        found = spans.at(carried, *cells)
+        if self.specification.as_in_format_2 and self.specification.missing == "fill":
+            found[(cells.time >= 0) & (cells.time < spans.first[cells.unit])] = self.typical
+        return found
+
+    def recent(self, spans: Spans, lately: Array, cells: Cells) -> Array:
+        """(cell, series): false where filling would have to invent a series' own last state.
+
+        ``lately`` has the codes carried over no more than the longest gap allowed.
+        """
+        fills = self.specification.missing == "fill"
+        needed = np.array([fills and self.depth(series) > 0 for series in range(lately.shape[1])])
+        return (spans.at(lately, *cells.later(-1)) >= 0) | ~needed
 
     @cached_property
     def typical(self) -> Array:
@@ -123,26 +152,27 @@ class Regressors:
         medians = np.ma.median(np.ma.masked_less(self.codes, 0), axis=0)
         return np.where(np.ma.getmaskarray(medians), middles, medians).astype(np.int16)
 
-    def running(self, codes: Array) -> dict[Recursion, Array]:
-        """Each running summary before every row of some codes, and after the last."""
-        return {recursion: run_through(recursion, codes) for recursion in self.recursions}
+    def running(self, spans: Spans, codes: Array) -> dict[Recursion, Array]:
+        """Each running summary before every row of a unit, and after its last."""
+        return {recursion: run_through(recursion, spans, codes) for recursion in self.recursions}
 
     @cached_property
     def summaries(self) -> dict[Recursion, Array]:
-        return self.running(self.panel.codes)
+        return self.running(self.spans, self.codes)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """The unit and time of every row."""
+        return Cells(self.spans.unit, self.spans.time)
 
     @cached_property
     def past(self) -> Past:
-        """The past of every row of the panel."""
-        codes = self.carried(self.panel.codes)
-        running = {
-            key: state[..., :-1].reshape(*state.shape[:2], -1)
-            for key, state in self.summaries.items()
-        }
-        return Past(self._lagged(codes), self.exogenous.T, running)
-
-    def _lagged(self, codes: Array) -> dict[int, Array]:
-        return {lag: stacked(shifted(codes, lag)) for lag in self.lags}
+        """The past of every row."""
+        spans, carried = self.spans, self.carried(self.spans, self.codes)
+        lags = {lag: self.carried_at(spans, carried, self.cells.later(-lag)) for lag in self.lags}
+        before = places(spans, self.cells) if self.clustered else slice(-1)  # A view, if it can be.
+        running = {key: states[..., before] for key, states in self.summaries.items()}
+        return Past(lags, self.exogenous.T, running)
 
     def _known(self, past: Past) -> Array:
         """(row, series): whether everything that a series is regressed on is known."""
@@ -151,7 +181,9 @@ class Regressors:
     @cached_property
     def used(self) -> Array:
         """(row, series): the response is observed, and its regressors are known."""
-        usable = self._known(self.past) & (self.codes >= 0) & stacked(self.recent(self.panel.codes))
+        usable = self._known(self.past) & (self.codes >= 0)
+        lately = carry(self.spans, self.codes, self.specification.max_gap)
+        usable &= self.recent(self.spans, lately, self.cells)
         return usable if self.allowed is None else usable & self.allowed
 
     @cached_property
@@ -161,11 +193,11 @@ class Regressors:
 
     @cached_property
     def counts(self) -> list[RowCount]:
-        observed = replace(self.past, lags=self._lagged(self.panel.codes))
-        complete = self._known(observed)
+        observed = {lag: self.spans.shifted(self.codes, lag) for lag in self.lags}
+        complete = self._known(replace(self.past, lags=observed))
         counts = []
         for k, used in enumerate(self.used.T):
-            seen = self.codes[self.age >= self.depth(k), k] >= 0
+            seen = self.codes[self.spans.age >= self.depth(k), k] >= 0
             carried = used & ~complete[:, k]
             numbers = used.sum(), carried.sum(), seen.sum() - used.sum(), (~seen).sum()
             counts.append(RowCount(*map(int, numbers)))
@@ -198,10 +230,11 @@ class Regressors:
     def check(self) -> None:
         """Refuse a model too large to hold, or one that leaves a margin next to nothing to fit."""
         self._check_size()
-        if self.specification.margins[0].intercepts and 0 < len(self.clusters[1]) < _LEAST_UNITS:
+        varying = any(term.varies_by_unit for term in chain(*self.terms))
+        if varying and 0 < len(self.clusters.units) < _LEAST_UNITS:
             raise DataError(
-                f"Only {len(self.clusters[1])} units have rows to fit, which cannot show how units "
-                "differ. " + hint("Pool them with `unit_effects='none'`, or fit each alone.")
+                f"Only {len(self.clusters.units)} units have rows to fit, which cannot show how "
+                "units differ. " + hint("Pool them with `unit_effects='none'`, or fit each alone.")
             )
         names, seen = self.panel.names, self.codes >= 0
         counts, own = self.used.sum(axis=0), self.specification

@@ -18,7 +18,7 @@ from bayespair.model.priors import Priors
 from bayespair.model.seasons import Cycle, cycles
 from bayespair.panel import Panel
 from bayespair.panel.alignment import by_pair, keyed, marked, pair_numbers, series_number
-from bayespair.panel.labels import several
+from bayespair.tables.labels import several
 
 Pair = tuple[int, int]
 CODINGS = ("linear", "dummy", "mixed", "relative")
@@ -66,6 +66,8 @@ class Specification:
     max_gap: int
     unit_effects: str
     covariate_lags: Mapping[str, tuple[int, ...]]
+    #: A fit that was saved in format 2 keeps how it read its units. docs/saving.md says how.
+    as_in_format_2: bool = False
 
     def with_margins(self, **changes: Any) -> "Specification":
         return replace(self, margins=tuple(replace(own, **changes) for own in self.margins))
@@ -144,7 +146,7 @@ def specify(panel: Panel, arguments: Mapping[str, Any], constant_ok: bool = True
     one_of("missing", given["missing"], MISSING)
     if not isinstance(given["priors"], Priors):
         one_of("priors", given["priors"], PRIORS)
-    margins = tuple(_margin_options(names, given, bool(panel.units)))
+    margins = tuple(_margin_options(names, given, len(panel.units) > 1))
     shared, trend = flag("shared_copula", given["shared_copula"]), flag("trend", given["trend"])
     candidates = _copula_candidates(names, given["copula"], given["pairs"], shared)
     lags = _covariate_lags(panel, given["covariates"], given["covariate_lags"])

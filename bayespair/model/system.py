@@ -1,8 +1,8 @@
 """A fully specified model on its data: every margin, every pair's copula, and one layout."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,86 +10,90 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.copulas import GAUSSIAN, Copula
-from bayespair.model.hierarchy import Hierarchy, Hyperparameter
-from bayespair.model.layout import Block, Label, Layout
+from bayespair.model.dependence import Dependence, between_units
+from bayespair.model.hierarchy import ModelPriors
+from bayespair.model.layout import Block, Layout
 from bayespair.model.margin import Margin
-from bayespair.model.priors import Priors, copula_prior
 from bayespair.model.regressors import Regressors
-from bayespair.model.specification import Pair
+from bayespair.model.specification import POOLING, Pair
 from bayespair.model.terms.exogenous import Exogenous
+from bayespair.panel import Panel
 
 #: What stage one fits: a pair, or a series that is in no pair.
 Component = tuple[int, ...]
 
 
-def copula_block(copula: Copula, first: str, second: str, priors: Priors | None) -> Block:
-    parameters = copula.parameters
-    suffixes = [f".{p.name}" if len(parameters) > 1 else "" for p in parameters]
-    labels = tuple(Label("copula", first, second + suffix) for suffix in suffixes)
-    distributions = tuple(
-        copula_prior(p, labels[i].name, priors, i == 0) for i, p in enumerate(parameters)
-    )
-    return Block(
-        labels, distributions, np.array([p.start for p in parameters]), np.eye(len(labels))
-    )
-
-
-def _between_block(first: str, second: str, priors: Priors | None) -> Block:
-    label, (correlation,) = Label("unit_correlation", first, second), GAUSSIAN.parameters
-    prior = copula_prior(correlation, label.name, priors, first=False)
-    return Block((label,), (prior,), np.zeros(1), np.eye(1))
-
-
-def _near_its_prior(block: Block, hierarchy: Hierarchy) -> Block:
-    """A copula's block under a hierarchy, whose centre is a good place to climb from."""
-    priors = hierarchy.distributions(block)
-    start = [
-        own.location if own != default and own.lower < own.location < own.upper else usual
-        for own, default, usual in zip(priors, block.distributions, block.start, strict=True)
-    ]
-    return replace(block, distributions=priors, start=np.array(start))
-
-
+@dataclass(frozen=True, eq=False)
 class System:
-    """``priors`` is None where they are flat."""
+    """Everything that follows from these four is made when it is first needed."""
 
-    def __init__(
-        self,
-        regressors: Regressors,
-        copulas: Mapping[Pair, Copula],
-        priors: Priors | None,
-        margins: Sequence[Margin] = (),
-        hierarchy: Hierarchy | None = None,
-    ) -> None:
-        self.regressors, self.panel, self.priors = regressors, regressors.panel, priors
-        self.copulas, self.shared = dict(copulas), regressors.specification.shared_copula
-        self.names = names = self.panel.names
-        self.margins = tuple(margins or (Margin(regressors, k, priors) for k in range(len(names))))
-        if self.shared and copulas:
-            block = copula_block(next(iter(copulas.values())), "all", "all", priors)
-            self.dependence = dict.fromkeys(copulas, block)
-        else:
-            self.dependence = {
-                (a, b): copula_block(copula, names[a], names[b], priors)
-                for (a, b), copula in copulas.items()
-            }
-        self.hierarchy = hierarchy
-        if hierarchy is not None:
-            self.margins = tuple(
-                m.with_priors(hierarchy.distributions(m.block)) for m in self.margins
-            )
-        if hierarchy is not None and not self.shared:
-            self.dependence = {
-                pair: _near_its_prior(block, hierarchy) for pair, block in self.dependence.items()
-            }
-        self.has_intercepts = self.margins[0].options.intercepts
-        #: Each pair's correlation of its units' intercepts, if it has any.
-        self.between = {
-            (a, b): _between_block(names[a], names[b], priors)
-            for a, b in (copulas if self.has_intercepts else ())
-        }
-        of_pairs = [block for pair in self.copulas for block in self.blocks(pair)[2:]]
-        self.layout = Layout([*(margin.block for margin in self.margins), *of_pairs])
+    regressors: Regressors
+    priors: ModelPriors
+    margins: tuple[Margin, ...]
+    copulas: Mapping[Pair, Copula]
+
+    @classmethod
+    def of(
+        cls, regressors: Regressors, priors: ModelPriors, copulas: Mapping[Pair, Copula]
+    ) -> "System":
+        margins = (Margin(regressors, k, priors) for k in range(len(regressors.panel.names)))
+        return cls(regressors, priors, tuple(margins), copulas)
+
+    def under(self, priors: ModelPriors) -> "System":
+        """The same model under other proper priors."""
+        return replace(self, priors=priors, margins=tuple(m.under(priors) for m in self.margins))
+
+    @property
+    def panel(self) -> Panel:
+        return self.regressors.panel
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return self.panel.names
+
+    @property
+    def shared(self) -> bool:
+        return self.regressors.specification.shared_copula
+
+    @property
+    def pools(self) -> bool:
+        """Whether its priors are hierarchical."""
+        return self.regressors.specification.priors in POOLING
+
+    @cached_property
+    def dependence(self) -> dict[Pair, Dependence]:
+        if not (self.shared and self.copulas):
+            return {pair: self.dependence_by(pair, own) for pair, own in self.copulas.items()}
+        copula, terms = next(iter(self.copulas.values())), self.regressors.copula_terms
+        one = Dependence.of(copula, "all", "all", self.priors, terms)
+        return {pair: self._with_between(pair, one) for pair in self.copulas}
+
+    def dependence_by(self, pair: Pair, copula: Copula) -> Dependence:
+        """What a pair would have under some family."""
+        first, second = (self.names[k] for k in pair)
+        own = Dependence.of(copula, first, second, self.priors, self.regressors.copula_terms)
+        return self._with_between(pair, own)
+
+    def _with_between(self, pair: Pair, own: Dependence) -> Dependence:
+        first, second = (self.margins[k] for k in pair)
+        if not (len(first.spreads) and len(second.spreads)):
+            return own
+        return replace(own, between=between_units(first.name, second.name, self.priors))
+
+    @cached_property
+    def layout(self) -> Layout:
+        of_pairs = (block for own in self.dependence.values() for block in own.blocks)
+        return Layout([*(margin.block for margin in self.margins), *of_pairs])
+
+    @cached_property
+    def spreads(self) -> Array:
+        """Where the standard deviations of the units' effects lie, series by series."""
+        return np.concatenate([self.layout.slices[m.block].start + m.spreads for m in self.margins])
+
+    @property
+    def has_effects(self) -> bool:
+        """Whether anything varies by unit."""
+        return len(self.spreads) > 0
 
     @cached_property
     def components(self) -> list[Component]:
@@ -99,17 +103,14 @@ class System:
     @cached_property
     def families(self) -> dict[Block, Copula]:
         """The copula that each block of dependence parameters belongs to."""
-        within = {block: self.copulas[pair] for pair, block in self.dependence.items()}
-        return within | dict.fromkeys(self.between.values(), GAUSSIAN)
-
-    @property
-    def hyperparameters(self) -> tuple[Hyperparameter, ...]:
-        return self.hierarchy.hyperparameters if self.hierarchy else ()
+        within = {own.constants: own.copula for own in self.dependence.values()}
+        between = {own.between: GAUSSIAN for own in self.dependence.values() if own.between}
+        return within | between
 
     @cached_property
     def prior_shifts(self) -> Array:
         """How the priors' centres move with the uncertainty of the hyperparameters."""
-        return (self.hierarchy or Hierarchy()).shifts(self.layout)
+        return self.priors.shifts(self.layout)
 
     @cached_property
     def of_margins(self) -> int:
@@ -122,18 +123,18 @@ class System:
         return self.layout.size if self.shared else self.of_margins
 
     def blocks(self, component: Component) -> list[Block]:
-        """A component's margins, then any correlation between units, and then its copula."""
-        pair = component[0], component[-1]
-        own = [blocks[pair] for blocks in (self.between, self.dependence) if pair in blocks]
-        return [*(self.margins[k].block for k in component), *own]
+        """A component's margins, and then its dependence, whose constants come last."""
+        dependence = self.dependence.get((component[0], component[-1]))
+        own = dependence.blocks if dependence else []
+        return [*(self.margins[k].block for k in component), *filter(len, own)]
 
     def positions(self, component: Component) -> Array:
         """Where a component's parameters lie in the full vector."""
         return self.layout.positions(self.blocks(component))
 
     def theta(self, pair: Pair, parameters: Array) -> Array:
-        """A pair's copula parameters, cut from the first axis of the full vector."""
-        return parameters[self.layout.slices[self.dependence[pair]]]
+        """The constants of a pair's copula, cut from the first axis of the full vector."""
+        return parameters[self.layout.slices[self.dependence[pair].constants]]
 
     def title(self, component: Component) -> str:
         return "-".join(self.names[k] for k in component)
@@ -143,14 +144,11 @@ class System:
         """The component with the fewest rows to spare, its rows, and its parameters."""
         used = self.regressors.used.astype(float)
         both = used.T @ used
+        either = np.diag(both) + np.diag(both)[:, None] - both
         counts = {
             component: (
-                int(
-                    both[component[0], component[0]]
-                    + both[component[-1], component[-1]]
-                    - both[component[0], component[-1]]
-                ),
-                len(self.positions(component)),
+                int(either[component[0], component[-1]]),
+                sum(map(len, self.blocks(component))),
             )
             for component in self.components
         }
@@ -160,7 +158,7 @@ class System:
     def check(self) -> None:
         """Refuse too few rows for flat priors, and names that collide."""
         component, rows, size = self.tightest
-        if self.priors is None and rows < size:
+        if self.priors.flat and rows < size:
             raise ModelError(
                 f"Too few rows for flat priors: {self.title(component)} has {rows} rows for "
                 f"{size} parameters. " + hint("Use `priors='weak'` or 'shrink', or fewer lags.")
@@ -183,5 +181,5 @@ class System:
             raise ModelError(f"Covariate {name!r} is constant in the rows that {series!r} uses.")
         known = [label.name for label in self.layout.labels if label.kind != "threshold"]
         known += [f"{group}[{name}]" for name in self.names for group in ("thresholds", "gaps")]
-        for name in set(self.priors.terms if self.priors else ()) - set(known):
+        for name in set(self.priors.stated.terms if self.priors.stated else ()) - set(known):
             one_of("parameter in the priors' terms", name, known)

@@ -188,14 +188,6 @@ def known_rows(units: Sequence[Label], labels: Sequence[Any]) -> np.ndarray:
     return rows
 
 
-def of_units(codes: np.ndarray, units: Iterable[Any], labels: Iterable[Any]) -> np.ndarray:
-    """The codes of some units, by label. One that is not among `units` has only missing ones."""
-    rows = unit_rows(units, labels)
-    picked = codes[rows]
-    picked[rows < 0] = -1
-    return picked
-
-
 def row_index(units: Sequence[Label], name: str, times: pd.Index, spans: Spans) -> pd.Index:
     """The unit and time of each row of some spans, or a sequence's times."""
     if not units:

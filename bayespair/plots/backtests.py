@@ -23,7 +23,7 @@ from bayespair.plots.canvas import (
     name_rows,
     round_ticks,
 )
-from bayespair.workflows.scoreboard import FORECASTERS
+from bayespair.workflows.backtest import FORECASTERS
 
 _SCORES = {
     "rps": "Ranked probability score",

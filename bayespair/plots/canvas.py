@@ -17,8 +17,8 @@ from matplotlib.transforms import offset_copy
 
 from bayespair.errors import ModelError
 from bayespair.panel.alignment import series_number
-from bayespair.panel.labels import printable, several
 from bayespair.plots.palette import GREY, RULE
+from bayespair.tables.labels import printable, several
 
 FONT = 9.0
 LETTER = 0.6 * FONT / 72  # The mean width of a character, and the height of a line, in inches.

@@ -30,7 +30,6 @@ from bayespair.plots.canvas import (
     round_ticks,
 )
 from bayespair.plots.timeline import time_axis
-from bayespair.workflows.unit_futures import UnitFutures
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -142,11 +141,11 @@ def forecast(
 
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         k, states = past.names.index(name), past.states[name]
-        if isinstance(plain, UnitFutures):
+        if past.units:
             earlier = _shares(past.codes[plain.current[:, k], -shown:, k], len(states))
             probabilities = np.vstack([earlier, plain.shares[:, k, : len(states)]])
         else:
-            probabilities = plain.probabilities[:, k, : len(states)]
+            probabilities = plain.probabilities[0, :, k, : len(states)]
             _history(ax, past.codes[-shown:, k])
         first = len(index) - len(probabilities)
         edges = np.arange(first, len(index) + 1) - 0.5, np.arange(len(states) + 1) - 0.5

@@ -14,7 +14,6 @@ from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, one_of
 from bayespair.panel import Panel
 from bayespair.panel.alignment import unit_numbers
-from bayespair.panel.labels import several
 from bayespair.plots import palette
 from bayespair.plots.canvas import (
     FONT,
@@ -29,6 +28,7 @@ from bayespair.plots.canvas import (
     name_rows,
     round_ticks,
 )
+from bayespair.tables.labels import several
 
 SIGNED_KINDS = ("lag", "covariate", "trend", "season", "memory", "common")
 _PAIR_KINDS = {"copula": "copulas", "unit_correlation": "between units"}

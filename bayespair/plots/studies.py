@@ -12,7 +12,6 @@ from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
 from bayespair.errors import ModelError, one_of
-from bayespair.panel.labels import counted, several
 from bayespair.plots import palette
 from bayespair.plots.canvas import (
     LETTER,
@@ -23,6 +22,7 @@ from bayespair.plots.canvas import (
     literal,
     round_ticks,
 )
+from bayespair.tables.labels import counted, several
 
 _NEEDED = {"estimator", "parameter", "kind", "estimate", "truth"}
 _OWN = _NEEDED | {"replication", "se", "lower", "upper", "seconds", "outcome", "note"}

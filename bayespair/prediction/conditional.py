@@ -13,7 +13,7 @@ from bayespair.model.terms.persistence import sides
 from bayespair.model.terms.term import Term
 
 # A difference of two cumulative probabilities near 1 cannot resolve less than this.
-_RESOLUTION = 1e-16
+RESOLUTION = 1e-16
 
 #: For each kind of term, the columns that were built last, and for what.
 _Recent = dict[type, tuple[Hashable, Array | None]]
@@ -43,9 +43,10 @@ class Conditional:
                 continue
             if np.isnan(columns.sum()):
                 columns = np.where(np.isnan(columns.T), margin.mean[place], columns.T).T
-            inputs[term.feeds] = inputs[term.feeds] + _weighted(self._coefficients[place], columns)
-        if past.intercepts is not None:
-            inputs[edge.PREDICTOR] = inputs[edge.PREDICTOR] + past.intercepts[margin.series]
+            coefficients = self._coefficients[place]
+            if term.varies_by_unit:
+                coefficients = past.effects[margin.series][margin.effects_of(place)]
+            inputs[term.feeds] = inputs[term.feeds] + weighted(coefficients, columns)
         repeats = edge.REPEAT in inputs
         side = sides(margin.states, past.last(margin.series))[:, None] if repeats else np.ones(())
         cumulative = edge.cumulative(margin.options.link, inputs, side)
@@ -59,7 +60,8 @@ def _columns(term: Term, past: Past, recent: _Recent) -> Array | None:
     return columns
 
 
-def _weighted(coefficients: Array, columns: Array) -> Array:
+def weighted(coefficients: Array, columns: Array) -> Array:
+    """The sum over the first axis, of (parameter, version, row) times a term's columns."""
     if columns.ndim == 3:
         return (coefficients[:, None] * columns[:, :, None]).sum(axis=0)
     if coefficients.shape[2] == 1:
@@ -78,12 +80,23 @@ def conditionals(system: System, parameters: Array) -> list[Conditional]:
     return [Conditional(m, parameters[system.layout.slices[m.block]]) for m in system.margins]
 
 
+def masses(cumulative: Array) -> Array:
+    """From (threshold, ...) to (state, ...)."""
+    return np.maximum(np.diff(cumulative, axis=0, prepend=0.0, append=1.0), RESOLUTION)
+
+
 def state_probabilities(margin: Margin, cumulative: Array, width: int) -> Array:
     """From (threshold, ...) to (..., declared state), padded with zeros to ``width`` states."""
-    mass = np.maximum(np.diff(cumulative, axis=0, prepend=0.0, append=1.0), _RESOLUTION)
+    mass = masses(cumulative)
     probabilities = np.zeros((*mass.shape[1:], width))
     probabilities[..., margin.states] = np.moveaxis(mass, 0, -1)
     return probabilities
+
+
+def probabilities_of(system: System, cumulatives: Sequence[Array]) -> Array:
+    """From each series' (threshold, ...) to (..., series, state)."""
+    margins, width = zip(system.margins, cumulatives, strict=True), widest(system)
+    return np.stack([state_probabilities(m, own, width) for m, own in margins], axis=-2)
 
 
 def widest(system: System) -> int:

@@ -10,6 +10,7 @@ from bayespair.backends.rectangle import log_rectangle
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import GAUSSIAN, Copula
 from bayespair.model.graph import LIMIT
+from bayespair.model.past import Past
 from bayespair.model.system import System
 from bayespair.prediction import given
 from bayespair.prediction.given import Boxes, Conditioned, cholesky
@@ -101,14 +102,28 @@ def matched_correlation(system: System, estimate: Array) -> Array:
     return _complete(matrix, known)
 
 
-def intercept_correlation(system: System, estimate: Array) -> Array:
-    """The pairs' correlations between units, as one valid matrix."""
-    matrix = np.eye(len(system.names))
-    known = matrix > 0
-    for (a, b), block in system.between.items():
-        matrix[a, b] = matrix[b, a] = estimate[system.layout.slices[block].start]
-        known[a, b] = known[b, a] = True
+def effect_correlation(system: System, estimate: Array) -> Array:
+    """Of all of a unit's effects, as one valid matrix. The series' first ones are correlated."""
+    matrix = np.eye(len(system.spreads))
+    known, first = matrix > 0, np.cumsum([0, *(len(m.spreads) for m in system.margins)])
+    for pair, own in system.dependence.items():
+        if own.between:
+            a, b = first[list(pair)]
+            matrix[a, b] = matrix[b, a] = estimate[system.layout.slices[own.between].start]
+            known[a, b] = known[b, a] = True
     return nearest_correlation(_complete(matrix, known))
+
+
+def with_copula_terms(system: System, parameters: Array, past: Past) -> Array:
+    """(parameter, path), in which each copula's constant has gained what its terms add."""
+    shape, slices = (len(parameters), max(parameters.shape[1], len(past))), system.layout.slices
+    moved = np.broadcast_to(parameters, shape).copy()
+    for own in system.dependence.values():
+        if own.terms:
+            first, bounds = slices[own.constants].start, own.copula.parameters[0]
+            shift = (parameters[slices[own.coefficients]] * own.columns(past)).sum(axis=0)
+            moved[first] = np.clip(parameters[first] + shift, bounds.lower, bounds.upper)
+    return moved
 
 
 def _one_copula(system: System, parameters: Array) -> tuple[Copula, Array, Array]:
@@ -127,7 +142,7 @@ def values_per_path(system: System) -> int:
     return size**2 if size <= _MOST_FOR_OWN_MATRICES else 0
 
 
-class Dependence:
+class JointCopula:
     """Draws one uniform for each series. ``parameters`` has one column, or one for each path.
 
     ``matched`` is the point estimate's matrix. It fills in the pairs that were not fitted.
@@ -148,7 +163,7 @@ class Dependence:
             repaired = _unit_diagonal(_clip_spectrum(matrices[..., ~valid].T))
             self.factor[..., ~valid] = np.moveaxis(np.linalg.cholesky(repaired), 0, -1)
 
-    def take(self, paths: Array) -> "Dependence":
+    def take(self, paths: Array) -> "JointCopula":
         taken = copy.copy(self)
         taken.theta, taken.exact = self.theta[:, paths], self.exact[paths]
         if hasattr(self, "factor") and self.factor.shape[2] > 1:
@@ -183,7 +198,7 @@ class Dependence:
         return u
 
 
-def joint_copula(system: System, estimate: Array) -> Coupling:
+def coupling(system: System, estimate: Array) -> Coupling:
     """How far the copula that is drawn from lies from the fitted pairs."""
     copula, _, exact = _one_copula(system, estimate[:, None])
     if exact.all():
@@ -198,8 +213,6 @@ def joint_copula(system: System, estimate: Array) -> Coupling:
         if moved or not own.family.normal:
             theirs = log_rectangle(own, corners, system.theta(pair, estimate)).value
             ours = log_rectangle(GAUSSIAN, corners, np.array([valid[pair]])).value
-            shift, distance = (
-                max(shift, moved),
-                max(distance, abs(np.exp(theirs) - np.exp(ours)).max()),
-            )
-    return Coupling(GAUSSIAN.name, bool(distance == 0), float(shift), float(distance))
+            shift = max(shift, float(moved))
+            distance = max(distance, float(abs(np.exp(theirs) - np.exp(ours)).max()))
+    return Coupling(GAUSSIAN.name, distance == 0, shift, distance)

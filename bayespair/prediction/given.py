@@ -149,8 +149,8 @@ def either(chosen: Array, first: Conditioned, second: Conditioned) -> Conditione
 def boxes_of(states: list[Array], cumulatives: list[Array], codes: Array) -> Boxes:
     """The intervals of the series whose codes are not -1.
 
-    ``cumulatives`` are (threshold, ..., path), and each code is one number or an array with a
-    last axis of length 1. A state without probability gets an empty interval.
+    ``cumulatives`` are (threshold, ..., path), and each code is one number or an array that
+    broadcasts with the paths. A state without probability gets an empty interval.
     """
     known, bounds = np.flatnonzero([np.all(own >= 0) for own in codes]), []
     for series in known:

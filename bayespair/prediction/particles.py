@@ -1,5 +1,6 @@
 """Paths that pass through known states: a particle filter, with resampling at every such step."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,13 +8,12 @@ from scipy import special
 
 from bayespair.base.arrays import Array
 from bayespair.model.past import Past
-from bayespair.model.system import System
 from bayespair.prediction.given import boxes_of
-from bayespair.prediction.history import History, Intercepts
-from bayespair.prediction.steps import JointStep, Step, Stepper
+from bayespair.prediction.steps import Chunk
+from bayespair.prediction.timeline import History
+from bayespair.prediction.unit_effects import Effects
 
 _IMPOSSIBLE = -600.0  # A log weight at the floor of what can be computed.
-_ISLAND = 250
 
 
 class Move(NamedTuple):
@@ -38,40 +38,27 @@ def resample(weights: Array, count: int, rng: np.random.Generator) -> Array:
 
 
 class Walk:
-    """Paths on their way. They lie on ``islands`` of equal size, which resampling keeps apart."""
+    """Paths on their way. Resampling keeps the chunk's islands apart."""
 
-    def __init__(self, system: System, step: Step, history: History, islands: int = 0) -> None:
-        self.system, self.step, self.history, self.islands = system, step, history, islands
-        self._states = [margin.states for margin in system.margins]
+    def __init__(self, chunk: Chunk, history: History) -> None:
+        self.system, self.step, _, self.islands = chunk
+        self.history = history
+        self._states = [margin.states for margin in self.system.margins]
+        self._effects: dict[int, Array] = {}
 
-    @classmethod
-    def through_observed(
-        cls,
-        system: System,
-        stepper: Stepper,
-        history: History,
-        paths: int,
-        rng: np.random.Generator,
-    ) -> "Walk":
-        """At least ``paths`` paths, for rows that the fit has seen.
-
-        Those rows must not select among the parameters again, so each island keeps one draw.
-        """
-        islands = max(1, paths // _ISLAND)
-        size = -(-paths // islands)
-        step = stepper(islands, rng).take(np.repeat(np.arange(islands), size))
-        return cls(system, step, history.take(np.zeros(islands * size, int)), islands)
+    def take_effects(self, effects: Effects | None, rng: np.random.Generator) -> None:
+        """A path draws its unit's effects once, under its own parameters, and keeps them."""
+        if effects:
+            effects, drawn = effects.drawn(rng), self.step.drawn
+            self.history = self.history._replace(effects=effects)
+            self._effects = effects.values(None if drawn is None else drawn[:, None])
 
     def past(self, exogenous: Array, rng: np.random.Generator) -> Past:
-        """What the next step reads. A path draws its unit's intercepts once, and keeps them."""
-        history = self.history
-        if history.intercepts:
-            history = history._replace(intercepts=history.intercepts.drawn(rng))
-        elif self.system.has_intercepts and isinstance(self.step, JointStep):
-            new = self.step.new_intercepts(history.paths, rng)
-            history = history._replace(intercepts=Intercepts(new))
-        self.history = history
-        return history.past(self.system.regressors.lags, exogenous)
+        """What the next step reads."""
+        if not self._effects:
+            self.take_effects(self.history.effects, rng)
+        past = self.history.past(self.system.regressors.lags, exogenous)
+        return replace(past, effects=self._effects) if self._effects else past
 
     def advance(
         self,
@@ -80,15 +67,18 @@ class Walk:
         held: Array | None = None,
         given: Array | None = None,
     ) -> Move:
-        """Take a step. ``held`` sets series and ``given`` conditions on them, where not -1."""
+        """Take a step. ``held`` sets series and ``given`` conditions on them, where not -1.
+
+        Both are codes by series, and ``held`` may have them for each path.
+        """
         past = self.past(exogenous, rng)
         parents, log_probability, shown = None, 0.0, None
         if given is None or (given < 0).all():
-            uniforms = self.step.uniforms(len(past), rng)
+            uniforms = self.step.uniforms(past, rng)
             cumulatives = list(self.step.cumulatives(past, rng))
         else:
             cumulatives = list(self.step.cumulatives(past, rng))
-            found = self.step.given(boxes_of(self._states, cumulatives, given), rng)
+            found = self.step.given(past, boxes_of(self._states, cumulatives, given), rng)
             uniforms = found.uniforms()
             shown = [
                 found.cdf(k, own) if given[k] < 0 else own for k, own in enumerate(cumulatives)
@@ -100,10 +90,11 @@ class Walk:
             row[:, series] = states[(uniforms[series] > cumulative).sum(axis=0)]
         for codes in (held, given):
             if codes is not None:
-                row[:, codes >= 0] = codes[codes >= 0]
+                np.copyto(row, codes, where=codes >= 0)
         if parents is not None and shown is not None:
             row, cumulatives = row[parents], [own[:, parents] for own in shown]
             self.history = self.history.take(parents)
+            self._effects = {series: own[..., parents] for series, own in self._effects.items()}
             if not self.islands:
                 self.step = self.step.take(parents)
         self.history = self.history.then(row)

@@ -1,6 +1,10 @@
-"""The one path simulator, behind forecasts, simulated panels and predictive checks."""
+"""The one path simulator, behind forecasts, backtests and simulated panels.
 
-from collections.abc import Sequence
+An *origin* is a unit at a time. Path ``i`` of every origin has the same draw of the parameters, so
+totals over units carry that uncertainty in full.
+"""
+
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,33 +12,31 @@ from scipy import special
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError
+from bayespair.model.past import Cells
 from bayespair.model.system import System
-from bayespair.prediction.conditional import state_probabilities, widest
-from bayespair.prediction.dependence import values_per_path
-from bayespair.prediction.history import History, Timeline
+from bayespair.prediction.conditional import probabilities_of, widest
 from bayespair.prediction.particles import Walk, effective_size, resample
-from bayespair.prediction.steps import Stepper
+from bayespair.prediction.steps import Chunk, Stepper, chunk_size
+from bayespair.prediction.timeline import History, Timeline
 
 MAX_BYTES = 2 * 2**30
-_CHUNK_PATHS, _CHUNK_VALUES = 2500, 2**23
+LONGEST_BRIDGE = 200
 # Each further given state may cost this much log probability, and be no surprise.
 _EACH_STATE = 1.5
 _TELLING_ROWS = 3  # The last rows of a bridge, by which its effective size is judged.
+_LEAST_PARTICLES = 1000
+_FEW_UNITS = 10  # More units than this share the particles that so many would have.
+_LEAST_ISLAND = 25
 
 
 class Paths(NamedTuple):
-    codes: Array  # (origin, draw, step, series)
+    """Each field has the origin on its first axis."""
+
+    codes: Array  # (origin, draw, step, series), after one row for the state before the first step.
     probabilities: Array  # (origin, step, series, state)
-
-
-class Simulated(NamedTuple):
-    """Paths from one origin through given states."""
-
-    codes: Array  # (draw, step, series), after one row for the state before the first step.
-    probabilities: Array  # (step, series, state)
-    log_probability: float  # Of all that was given.
-    effective_size: float  # How many independent paths they are worth, at the worst step.
-    surprise: float = 0.0  # The least log probability of one step's given states.
+    effective_size: Array  # How many independent paths they are worth, at the worst step.
+    log_probability: Array  # Of all that was given.
+    surprise: Array  # The least log probability of one step's given states.
 
 
 def check_size(system: System, draws: int, steps: int) -> None:
@@ -47,56 +49,57 @@ def check_size(system: System, draws: int, steps: int) -> None:
         )
 
 
-def chunk_size(system: System) -> int:
-    """How many paths walk together, so that their parameters stay in the processor's cache."""
-    values = max(system.layout.size, values_per_path(system))
-    return max(1, min(_CHUNK_PATHS, _CHUNK_VALUES // values))
-
-
-def probabilities_of(system: System, cumulatives: Sequence[Array]) -> Array:
-    """From each series' (threshold, ...) to (..., series, state)."""
-    margins = zip(system.margins, cumulatives, strict=True)
-    return np.stack([state_probabilities(m, own, widest(system)) for m, own in margins], axis=-2)
-
-
 def simulate(
-    system: System,
-    stepper: Stepper,
+    chunks: Iterable[Chunk],
     history: History,
     exogenous: Array,
-    draws: int,
     rng: np.random.Generator,
     held: Array | None = None,
     skip: int = 0,
 ) -> Paths:
-    """Run paths from each origin.
+    """Run every chunk's paths from each origin.
 
-    ``history`` is complete, with a path for each origin or for each of its draws, and
-    ``exogenous`` is (origin, step, column). A series takes its code in ``held`` (step, series)
-    where that is not -1. The first ``skip`` steps are not returned.
+    ``history`` is complete, with equally many paths for each origin, which the draws take in turn.
+    ``exogenous`` is (origin, step, column). A series takes its code in ``held`` (origin, step,
+    series) where that is not -1. The first ``skip`` steps are not returned.
 
     Probabilities average each step's conditional ones, which is more precise than counting paths
     and gives a rare state its small chance where no path reaches it.
     """
-    (origins, steps, _), size, chunk = exogenous.shape, len(system.names), chunk_size(system)
-    total = origins * draws
-    check_size(system, total, steps - skip)
-    codes = np.empty((total, steps - skip, size), dtype=np.int16)
-    sums = [np.zeros((len(m.states) - 1, origins, steps - skip)) for m in system.margins]
-    for start in range(0, total, chunk):
-        path = np.arange(start, min(start + chunk, total))
-        origin = path // draws
-        present, first = np.unique(origin, return_index=True)
-        walk = Walk(system, stepper(len(path), rng), history.take(path * history.paths // total))
-        for t in range(steps):
-            known = exogenous[origin if origins > 1 else [0], t].T
-            move = walk.advance(known, rng, None if held is None else held[t])
-            if t >= skip:
-                codes[path, t - skip] = move.row
-                for own, cumulative in zip(sums, move.cumulatives, strict=True):
-                    own[:, present, t - skip] += np.add.reduceat(cumulative, first, 1)
-    probabilities = probabilities_of(system, [own / draws for own in sums])
-    return Paths(codes.reshape(origins, draws, steps - skip, size), probabilities)
+    (origins, steps, _), codes, sums, done = exogenous.shape, [], list[Array](), 0
+    each, holds = history.paths // origins, held is not None and (held >= 0).any()
+    for chunk in chunks:
+        system, total = chunk.system, origins * chunk.paths
+        sums = sums or [
+            np.zeros((len(m.states) - 1, origins, steps - skip)) for m in system.margins
+        ]
+        found = np.empty((total, 1 + steps - skip, len(system.names)), dtype=np.int16)
+        for start in range(0, total, size := chunk_size(system)):
+            origin, draw = np.divmod(np.arange(start, min(start + size, total)), chunk.paths)
+            present, first = np.unique(origin, return_index=True)
+            own = origin if len(present) > 1 else present
+            step = (
+                chunk.step
+                if len(present) == 1 and len(draw) == chunk.paths
+                else chunk.step.take(draw)
+            )
+            walk = Walk(
+                chunk._replace(step=step), history.take(origin * each + (done + draw) % each)
+            )
+            rows = found[start : start + size]
+            for t in range(steps):
+                if t == skip:
+                    rows[:, 0] = walk.history.rows[-1]
+                move = walk.advance(exogenous[own, t].T, rng, held[own, t] if holds else None)  # type: ignore[index]
+                if t >= skip:
+                    rows[:, 1 + t - skip] = move.row
+                    for summed, cumulative in zip(sums, move.cumulatives, strict=True):
+                        summed[:, present, t - skip] += np.add.reduceat(cumulative, first, 1)
+        codes.append(found.reshape(origins, chunk.paths, *found.shape[1:]))
+        done += chunk.paths
+    probabilities = probabilities_of(system, [summed / done for summed in sums])
+    whole = np.concatenate(codes, axis=1) if codes[1:] else codes[0]
+    return Paths(whole, probabilities, np.full(origins, float(done)), *np.zeros((2, origins)))
 
 
 def smoothed(codes: Array, filtered: Array, worth: float | Array) -> Array:
@@ -110,7 +113,8 @@ def smoothed(codes: Array, filtered: Array, worth: float | Array) -> Array:
 
 def _through(
     walk: Walk, exogenous: Array, held: Array, given: Array, rng: np.random.Generator
-) -> Simulated:
+) -> Paths:
+    """From one origin, conditioned on the codes of ``given`` that are not -1."""
     paths, last_given = walk.history.paths, int(np.flatnonzero((given >= 0).any(axis=1))[-1])
     codes = np.empty((paths, 1 + len(given), given.shape[1]), dtype=np.int16)
     codes[:, 0], ancestors, means = walk.history.rows[-1], np.arange(paths), []
@@ -130,78 +134,125 @@ def _through(
     worth = effective_size(np.bincount(ancestors))
     earlier = probabilities[:last_given]
     earlier[:] = smoothed(codes[:, 1 : last_given + 1], earlier, worth)
-    return Simulated(codes, probabilities, log_probability, worth, surprise)
+    return Paths(codes[None], probabilities[None], *np.c_[[worth, log_probability, surprise]])
 
 
-def mixture(parts: Sequence[Simulated], prior: Array, rng: np.random.Generator) -> Simulated:
-    """Parts weighted by their prior weights, and by how probable each found what was given."""
+def mixture(
+    parts: Sequence[Paths], prior: Array, rng: np.random.Generator, in_order: bool = False
+) -> Paths:
+    """Parts by their prior weights and, for one origin, by how probable each found what was given.
+
+    Path ``i`` of every origin comes from the same part. ``in_order`` lays them end to end.
+    """
     if len(parts) == 1:
         return parts[0]
+    weights, codes = prior / prior.sum(), np.concatenate([part.codes for part in parts], axis=1)
+    _, probabilities, worth, log_probability, surprise = zip(*parts, strict=True)
     with np.errstate(divide="ignore"):
-        evidence = np.log(prior / prior.sum()) + [part.log_probability for part in parts]
-    weights = special.softmax(np.maximum(evidence, -1e4))
-    counts = np.array([len(part.codes) for part in parts])
-    kept = resample(np.repeat(weights / counts, counts)[None], counts.sum(), rng)
-    return Simulated(
-        np.concatenate([part.codes for part in parts])[rng.permutation(kept)],
-        np.tensordot(weights, [part.probabilities for part in parts], 1),
-        float(special.logsumexp(evidence)),
-        float(1 / (weights**2 / [part.effective_size for part in parts]).sum()),
-        max(part.surprise for part in parts),
+        evidence = np.log(weights)[:, None] + log_probability
+    if not in_order:
+        if len(codes) == 1:
+            weights = special.softmax(np.maximum(evidence[:, 0], -1e4))
+        counts = np.array([part.codes.shape[1] for part in parts])
+        kept = resample(np.repeat(weights / counts, counts)[None], counts.sum(), rng)
+        codes = codes[:, rng.permutation(kept)]
+    return Paths(
+        codes,
+        np.tensordot(weights, probabilities, 1),
+        1 / (weights[:, None] ** 2 / worth).sum(axis=0),
+        special.logsumexp(evidence, axis=0),
+        np.max(surprise, axis=0),
     )
 
 
-def simulate_given(
-    system: System,
+def _bridge(
     stepper: Stepper,
     history: History,
     exogenous: Array,
-    draws: int,
+    observed: Array,
+    particles: int,
     rng: np.random.Generator,
-    held: Array,
-    given: Array,
-) -> Simulated:
-    """``simulate`` from one origin, conditioned on the codes of ``given`` that are not -1."""
-    if (given < 0).all():
-        codes, probabilities = simulate(system, stepper, history, exogenous[None], draws, rng, held)
-        last = np.broadcast_to(history.rows[-1][:, None], (draws, 1, codes.shape[-1]))
-        return Simulated(np.concatenate([last, codes[0]], axis=1), probabilities[0], 0.0, draws)
-    check_size(system, draws, len(given))
-    groups = np.array_split(np.arange(draws), -(-draws // chunk_size(system)))
-    walks = (
-        Walk(system, stepper(len(own), rng), history.take(own * history.paths // draws))
-        for own in groups
-    )
-    parts = [_through(walk, exogenous, held, given, rng) for walk in walks]
-    return mixture(parts, np.array([len(own) for own in groups], float), rng)
-
-
-def bridge(
-    system: System,
-    stepper: Stepper,
-    timeline: Timeline,
-    exogenous: Array,
-    stop: int,
-    draws: int,
-    rng: np.random.Generator,
-    longest: int,
 ) -> tuple[History, float]:
-    """The history before row ``stop``: the observed one if its last row is complete, or else one
-    for each draw, whose missing cells follow from those observed since the last complete row.
-
-    The number is its effective sample size.
-    """
-    history, end = timeline.launch(stop, longest)
-    if end == stop:
-        return history, draws
+    """From one history through rows with gaps, to one for each particle, and their worth."""
     found, worth = [], 0.0
-    for own in np.array_split(np.arange(draws), -(-draws // chunk_size(system))):
-        walk = Walk.through_observed(system, stepper, history, len(own), rng)
-        ancestors = np.arange(walk.history.paths)
-        for row in range(end, stop):
-            parents = walk.advance(exogenous[row, :, None], rng, given=timeline.codes[row]).parents
-            if parents is not None and row >= stop - _TELLING_ROWS:
+    for own in np.array_split(np.arange(particles), -(-particles // chunk_size(stepper.system))):
+        chunk = stepper.for_observed(len(own), rng)
+        walk, ancestors = (
+            Walk(chunk, history.take(np.zeros(chunk.paths, int))),
+            np.arange(chunk.paths),
+        )
+        for row, codes in enumerate(observed):
+            parents = walk.advance(exogenous[row, :, None], rng, given=codes).parents
+            if parents is not None and row >= len(observed) - _TELLING_ROWS:
                 ancestors = ancestors[parents]
         worth += effective_size(np.bincount(ancestors))
-        found.append(walk.history.take(rng.permutation(walk.history.paths)[: len(own)]))
+        found.append(walk.history.take(rng.permutation(chunk.paths)[: len(own)]))
     return History.joined(found), worth
+
+
+def forecast(
+    stepper: Stepper,
+    timeline: Timeline,
+    origins: Cells,
+    exogenous: Array,
+    draws: int,
+    rng: np.random.Generator,
+    *,
+    held: Array | None = None,
+    given: Array | None = None,
+    crossing: Stepper | None = None,
+    longest: int = LONGEST_BRIDGE,
+) -> Paths:
+    """At least ``draws`` paths from each origin, after it has crossed the gaps of its last rows.
+
+    ``exogenous``, ``held`` and ``given`` are by origin and step. ``crossing`` takes the steps
+    through those gaps, of which there are at most ``longest``.
+    """
+    free = np.full((*exogenous.shape[:2], len(stepper.system.names)), -1)
+    held, given = (free if own is None else own for own in (held, given))
+    several, conditioned = len(exogenous) > 1, (given >= 0).any(axis=(1, 2))
+    # Conditioning resamples paths. Origins still share their draws if it does so within islands.
+    island = max(int(draws**0.5), min(_LEAST_ISLAND, draws)) if several and conditioned.any() else 1
+    chunks: Iterable[Chunk] = stepper.chunks(draws, rng, island)
+    chunks = list(chunks) if several else chunks
+    launched, starts = timeline.launch(origins, longest)
+    apart = conditioned | (starts.time < origins.time)
+    particles = min(draws, max(_LEAST_PARTICLES, draws * _FEW_UNITS // timeline.spans.count))
+
+    def alone(i: int) -> Paths:
+        history, worth = launched.take(np.array([i])), np.inf
+        if len(times := np.arange(starts.time[i], origins.time[i])):
+            gaps = Cells(origins.unit[i], times)
+            rows = timeline.exogenous(gaps), timeline.observed(gaps)
+            history, worth = _bridge(crossing or stepper, history, *rows, particles, rng)
+        if conditioned[i]:
+            run = _conditioned(chunks, history, (exogenous[i], held[i], given[i]), rng, several)
+        else:
+            run = simulate(chunks, history, exogenous[[i]], rng, held[[i]])
+        return run._replace(effective_size=np.minimum(run.effective_size, worth))
+
+    parts = [alone(i) for i in np.flatnonzero(apart).tolist()]
+    if len(rest := np.flatnonzero(~apart)):
+        parts.append(simulate(chunks, launched.take(rest), exogenous[rest], rng, held[rest]))
+    if len(parts) > 1:
+        order = np.argsort(np.argsort(~apart, kind="stable"))
+        parts = [Paths(*(np.concatenate(own)[order] for own in zip(*parts, strict=True)))]
+    if island == 1:
+        return parts[0]
+    return parts[0]._replace(codes=parts[0].codes[:, rng.permutation(parts[0].codes.shape[1])])
+
+
+def _conditioned(
+    chunks: Iterable[Chunk],
+    history: History,
+    steps: tuple[Array, Array, Array],
+    rng: np.random.Generator,
+    in_order: bool,
+) -> Paths:
+    parts, done = [], 0
+    for chunk in chunks:
+        if chunk.step.drawn is None:  # With no draws to keep apart, larger groups resample better.
+            chunk = chunk._replace(islands=0)
+        own = history.take(np.arange(done, done := done + chunk.paths) % history.paths)
+        parts.append(_through(Walk(chunk, own), *steps, rng))
+    return mixture(parts, np.array([part.codes.shape[1] for part in parts]), rng, in_order)

@@ -1,27 +1,16 @@
-"""Whole panels like the observed one, simulated from its first rows."""
+"""Whole panels like the observed one, and the statistics by which they are compared with it."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model.past import stacked
-from bayespair.model.system import System
-from bayespair.prediction.history import History, Timeline
+from bayespair.panel import Panel
+from bayespair.panel.kendall import tau_b
 from bayespair.prediction.particles import Walk
-from bayespair.prediction.paths import check_size, chunk_size, simulate
-from bayespair.prediction.steps import Stepper
-
-
-def replicate(system: System, stepper: Stepper, draws: int, rng: np.random.Generator) -> Array:
-    """As (draw, [unit,] time, series)."""
-    timeline = Timeline(system.regressors, system.panel.codes)
-    if system.panel.units:
-        return _of_units(system, stepper, timeline, draws, rng)
-    history, _ = timeline.launch(timeline.depth, 200)
-    history = history._replace(running=timeline.before(np.array([timeline.depth])).running)
-    exogenous = system.regressors.exogenous[None, timeline.depth :]
-    later = simulate(system, stepper, history, exogenous, draws, rng)
-    first = np.repeat(np.stack(history.rows, axis=1), draws, axis=0)
-    return np.concatenate([first, later.codes[0]], axis=1)
+from bayespair.prediction.paths import check_size
+from bayespair.prediction.steps import Chunk, Stepper, chunk_size
+from bayespair.prediction.timeline import History, Timeline
 
 
 def _hidden(before: History, after: History, absent: Array, typical: Array) -> History:
@@ -31,30 +20,56 @@ def _hidden(before: History, after: History, absent: Array, typical: Array) -> H
     return after._replace(rows=(*earlier, np.where(absent, typical, row)), running=running)
 
 
-def _of_units(
-    system: System, stepper: Stepper, timeline: Timeline, draws: int, rng: np.random.Generator
-) -> Array:
-    """Each unit starts from its own first rows with new intercepts, and keeps to its own span."""
-    data = system.regressors
-    check_size(system, draws, len(data.codes))
-    codes, origins = (
-        np.repeat(data.codes[None], draws, axis=0),
-        np.flatnonzero(data.age == timeline.depth),
-    )
-    history: History = timeline.completed(origins)
-    begun = stacked(np.logical_or.accumulate(system.panel.codes >= 0, axis=1))
-    absent = ~begun & (data.specification.missing == "fill")
-    lengths = (data.age >= timeline.depth).reshape(-1, timeline.periods).sum(axis=1)
-    lengths = lengths[origins // timeline.periods]
-    for own in np.array_split(
-        np.arange(draws), min(draws, 1 + draws * len(origins) // chunk_size(system))
-    ):
+def replicate(stepper: Stepper, draws: int, rng: np.random.Generator) -> Array:
+    """As (draw, row, series). Each unit gets new effects, and keeps to its own span."""
+    system, timeline = stepper.system, Timeline.of(stepper.system, stepper.estimate)
+    data, spans = system.regressors, timeline.spans
+    check_size(system, draws, spans.size)
+    origins = np.flatnonzero(spans.age == timeline.depth)
+    lengths = spans.lengths[spans.unit[origins]] - timeline.depth
+    history = timeline.completed(data.cells.take(origins))
+    history = history._replace(effects=timeline.new_units(len(origins)))
+    latest = timeline.latest(data.cells.later(1))
+    codes = np.repeat(np.where(latest < 0, data.typical, latest)[None], draws, axis=0)
+    absent = (latest < 0) & (data.specification.missing == "fill")
+    count = min(draws, 1 + draws * len(origins) // chunk_size(system))
+    for own in np.array_split(np.arange(draws), count):
         draw, unit = np.divmod(np.arange(len(own) * len(origins)), len(origins))
-        walk = Walk(system, stepper(len(own), rng).take(draw), history.take(unit))
-        for step in range(lengths.max()):
-            rows, alive = origins[unit] + np.minimum(step, lengths[unit] - 1), step < lengths[unit]
-            before, row = walk.history, walk.advance(data.exogenous[rows].T, rng).row
-            codes[own[draw[alive]], rows[alive]] = row[alive]
+        step = stepper.step(len(own), rng).take(draw)
+        walk = Walk(Chunk(system, step, len(draw)), history.take(unit))
+        found = np.empty((lengths.max(initial=0), len(own), *history.rows[-1].shape), np.int16)
+        for t, row in enumerate(found):
+            rows = origins + np.minimum(t, lengths - 1)
+            known, before = data.exogenous[rows[unit] if len(rows) > 1 else rows].T, walk.history
+            row[:] = walk.advance(known, rng).row.reshape(row.shape)
             if absent[rows].any():
-                walk.history = _hidden(before, walk.history, absent[rows], data.typical)
-    return codes.reshape(draws, *system.panel.codes.shape)
+                walk.history = _hidden(before, walk.history, absent[rows[unit]], data.typical)
+        steps, origin = np.nonzero(np.arange(len(found))[:, None] < lengths)
+        codes[own[:, None], origins[origin] + steps] = found[steps, :, origin].swapaxes(0, 1)
+    return codes
+
+
+def _runs(codes: Array) -> tuple[Array, Array]:
+    """Each draw's mean and longest run of one state. A gap ends a run."""
+    seen, time = codes >= 0, np.arange(codes.shape[1])
+    starts = np.diff(codes, axis=1, prepend=-2) != 0
+    age = time - np.maximum.accumulate(np.where(starts, time, 0), axis=1) + 1
+    return seen.sum(axis=1) / (starts & seen).sum(axis=1), (age * seen).max(axis=1)
+
+
+def statistics(panel: Panel, codes: Array) -> Iterator[tuple[str, str, str, Array]]:
+    """Each statistic's name, series, term, and value in every draw of (draw, time, series)."""
+    series = dict(zip(panel.names, np.moveaxis(codes, 2, 0).copy(), strict=True))
+    size = max(map(len, panel.states.values()))
+    for name, x in series.items():
+        for code, label in enumerate(panel.states[name]):
+            yield "frequency", name, str(label), (x == code).sum(axis=1) / (x >= 0).sum(axis=1)
+    for name, x in series.items():
+        for term, values in zip(("mean", "longest"), _runs(x), strict=True):
+            yield "run length", name, term, values
+    for k, (name, x) in enumerate(series.items()):
+        for other in panel.names[k + 1 :]:
+            yield "tau at lag 0", name, other, tau_b(x, series[other], size)
+    for name, x in series.items():
+        for other, y in series.items():
+            yield "tau at lag 1", name, other, tau_b(x[:, 1:], y[:, :-1], size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,72 +12,87 @@ from bayespair.inference.result import Result
 from bayespair.model.past import Past
 from bayespair.model.system import System
 from bayespair.prediction.conditional import Conditional, conditionals, cumulatives
-from bayespair.prediction.dependence import Dependence, intercept_correlation, matched_correlation
+from bayespair.prediction.dependence import (
+    JointCopula,
+    matched_correlation,
+    values_per_path,
+    with_copula_terms,
+)
 from bayespair.prediction.given import Boxes, Conditioned, given_independence
 
 METHODS = ("joint", "vote", "average")
 BALLOTS = ("draw", "mode", "median")
+PARAMETERS = ("posterior", "point")
+
+
+_CHUNK_PATHS, _CHUNK_VALUES = 2500, 2**23
+_ISLAND = 250
 
 
 class Step(Protocol):
     """Each series' next state is the first whose cumulative probability reaches its uniform."""
 
+    #: The parameters as (parameter, path), if they are draws and not estimates.
+    drawn: Array | None
+
     def cumulatives(self, past: Past, rng: np.random.Generator) -> Iterator[Array]:
         """For each series, P(state <= j) as (threshold, path)."""
 
-    def uniforms(self, paths: int, rng: np.random.Generator) -> Array:
+    def uniforms(self, past: Past, rng: np.random.Generator) -> Array:
         """(series, path)"""
 
-    def given(self, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
+    def given(self, past: Past, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
         """Uniforms of which some are known to lie in boxes."""
 
     def take(self, paths: Array) -> "Step":
         """The step for a selection of its paths."""
 
 
-#: Makes the step for a number of paths, drawing their parameters if they have their own.
-Stepper = Callable[[int, np.random.Generator], Step]
-
-
 class JointStep:
-    """``parameters`` is (parameter, path), with one column if all paths share it."""
+    """At the estimate, or at ``drawn`` parameters. ``matched`` is the estimate's correlations."""
 
-    def __init__(self, system: System, parameters: Array, matched: Array) -> None:
-        self._system, self._parameters, self._matched = system, parameters, matched
+    def __init__(
+        self, system: System, estimate: Array, matched: Array, drawn: Array | None = None
+    ) -> None:
+        self._system, self._estimate, self._matched, self.drawn = system, estimate, matched, drawn
+        self._parameters = estimate[:, None] if drawn is None else drawn
 
     @cached_property
     def _series(self) -> list[Conditional]:
         return conditionals(self._system, self._parameters[:, None])
 
     @cached_property
-    def _dependence(self) -> Dependence:
-        return Dependence(self._system, self._parameters, self._matched)
+    def _constant_copula(self) -> JointCopula:
+        return JointCopula(self._system, self._parameters, self._matched)
+
+    def copula(self, past: Past) -> JointCopula:
+        """``past`` has one row, or one for each path."""
+        if not self._system.regressors.copula_terms:
+            return self._constant_copula
+        moved = with_copula_terms(self._system, self._parameters, past)
+        return JointCopula(self._system, moved, self._matched)
 
     def cumulatives(self, past: Past, rng: np.random.Generator) -> Iterator[Array]:
         return (cumulative[:, 0] for cumulative in cumulatives(self._series, past))
 
-    def uniforms(self, paths: int, rng: np.random.Generator) -> Array:
-        return self._dependence.draw(paths, rng)
+    def uniforms(self, past: Past, rng: np.random.Generator) -> Array:
+        return self.copula(past).draw(len(past), rng)
 
-    def given(self, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
-        return self._dependence.given(boxes, rng)
-
-    def new_intercepts(self, paths: int, rng: np.random.Generator) -> Array:
-        """Those of units that nothing is known of, as (series, path)."""
-        correlation = intercept_correlation(self._system, self._parameters.mean(axis=1))
-        normals = np.linalg.cholesky(correlation) @ rng.standard_normal((len(correlation), paths))
-        return self._parameters[self._system.layout.kinds["unit_sd"]] * normals
+    def given(self, past: Past, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
+        return self.copula(past).given(boxes, rng)
 
     def take(self, paths: Array) -> Step:
         if self._parameters.shape[1] == 1:
             return self
-        taken = JointStep(self._system, self._parameters[:, paths], self._matched)
-        taken._dependence = self._dependence.take(paths)
+        taken = JointStep(self._system, self._estimate, self._matched, self._parameters[:, paths])
+        taken._constant_copula = self._constant_copula.take(paths)
         return taken
 
 
 class AverageStep:
     """The paper's Method B: each series alone, by the mean of its pairs' probabilities."""
+
+    drawn: Array | None = None
 
     def __init__(self, result: Result) -> None:
         versions: list[list[Array]] = [[] for _ in result.system.margins]
@@ -91,10 +106,10 @@ class AverageStep:
     def cumulatives(self, past: Past, rng: np.random.Generator) -> Iterator[Array]:
         return (cumulative.mean(axis=1) for cumulative in cumulatives(self.by_pair, past))
 
-    def uniforms(self, paths: int, rng: np.random.Generator) -> Array:
-        return rng.random((len(self.by_pair), paths))
+    def uniforms(self, past: Past, rng: np.random.Generator) -> Array:
+        return rng.random((len(self.by_pair), len(past)))
 
-    def given(self, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
+    def given(self, past: Past, boxes: Boxes, rng: np.random.Generator) -> Conditioned:
         return given_independence(boxes, rng)
 
     def take(self, paths: Array) -> Step:
@@ -111,8 +126,8 @@ class VoteStep(AverageStep):
     def cumulatives(self, past: Past, rng: np.random.Generator) -> Iterator[Array]:
         return (self._vote(cumulative, rng) for cumulative in cumulatives(self.by_pair, past))
 
-    def uniforms(self, paths: int, rng: np.random.Generator) -> Array:
-        return np.full((len(self.by_pair), paths), 0.5)
+    def uniforms(self, past: Past, rng: np.random.Generator) -> Array:
+        return np.full((len(self.by_pair), len(past)), 0.5)
 
     def _vote(self, cumulative: Array, rng: np.random.Generator) -> Array:
         if self._ballot == "mode":
@@ -126,27 +141,67 @@ class VoteStep(AverageStep):
         return (winner <= states[:-1]).astype(float)
 
 
-def _always(step: Step, paths: int, rng: np.random.Generator) -> Step:
-    return step
+class Chunk(NamedTuple):
+    """Some paths that walk together. Those on one of its ``islands`` share their parameters."""
+
+    system: System
+    step: Step
+    paths: int
+    islands: int = 0
 
 
-def fixed_stepper(system: System, estimate: Array) -> Stepper:
-    matched = matched_correlation(system, estimate)
-    return partial(_always, JointStep(system, estimate[:, None], matched))
+class Stepper(NamedTuple):
+    """Makes the step for a number of paths, drawing their parameters if they have their own."""
+
+    system: System
+    estimate: Array
+    step: Callable[[int, np.random.Generator], Step]
+
+    @classmethod
+    def joint(
+        cls,
+        system: System,
+        estimate: Array,
+        draw: Callable[[int, np.random.Generator], Array] | None = None,
+    ) -> "Stepper":
+        at = partial(JointStep, system, estimate, matched_correlation(system, estimate))
+        if draw is not None:
+            return cls(system, estimate, lambda n, rng: at(np.ascontiguousarray(draw(n, rng).T)))
+        fixed = at()
+        return cls(system, estimate, lambda n, rng: fixed)
+
+    @classmethod
+    def of(
+        cls, result: Result, parameters: str, method: str = "joint", ballot: str = "draw"
+    ) -> "Stepper":
+        if method == "joint":
+            draw = result.draw if parameters == "posterior" else None
+            return cls.joint(result.system, result.estimate, draw)
+        step = VoteStep(result, ballot) if method == "vote" else AverageStep(result)
+        return cls(result.system, result.estimate, lambda n, rng: step)
+
+    def _islands(self, count: int, size: int, rng: np.random.Generator) -> Chunk:
+        step = self.step(count, rng)
+        if size == 1:
+            return Chunk(self.system, step, count)
+        return Chunk(self.system, step.take(np.repeat(np.arange(count), size)), count * size, count)
+
+    def chunks(self, paths: int, rng: np.random.Generator, island: int = 1) -> Iterator[Chunk]:
+        """At least so many paths, of which ``island`` at a time share a draw."""
+        count, most = -(-paths // island), max(chunk_size(self.system) // island, 1)
+        for own in np.array_split(np.arange(count), -(-count // most)):
+            yield self._islands(len(own), island, rng)
+
+    def for_observed(self, paths: int, rng: np.random.Generator) -> Chunk:
+        """At least so many paths, for rows that the fit has seen.
+
+        Those rows must not select among the parameters again, so each island keeps its draw.
+        """
+        count = max(1, paths // _ISLAND)
+        return self._islands(count, -(-paths // count), rng)
 
 
-def drawing_stepper(
-    system: System, draw: Callable[[int, np.random.Generator], Array], centre: Array
-) -> Stepper:
-    matched = matched_correlation(system, centre)
-    return lambda n, rng: JointStep(system, np.ascontiguousarray(draw(n, rng).T), matched)
-
-
-def stepper(result: Result, method: str, parameters: str, ballot: str = "draw") -> Stepper:
-    if method != "joint":
-        return partial(
-            _always, VoteStep(result, ballot) if method == "vote" else AverageStep(result)
-        )
-    if parameters == "point":
-        return fixed_stepper(result.system, result.estimate)
-    return drawing_stepper(result.system, result.draw, result.estimate)
+def chunk_size(system: System) -> int:
+    """How many paths walk together, so that their parameters stay in the processor's cache."""
+    values = max(system.layout.size, values_per_path(system))
+    return max(1, min(_CHUNK_PATHS, _CHUNK_VALUES // values))

@@ -24,9 +24,9 @@ from bayespair.display.outlines.panel import extent
 from bayespair.errors import DataError, FitWarning, ModelError, some
 from bayespair.model.priors import Priors
 from bayespair.panel import Panel
-from bayespair.panel.labels import counted, printable
 from bayespair.report import sections
 from bayespair.report.recipe import code, refit
+from bayespair.tables.labels import counted, printable
 
 _TRAINING, _LEAST_TESTED, _MOST_STEPS = 0.7, 10, 12
 _LEAST_TIMES, _REFITS, _UNIT_REFITS = 3, 5, 2
@@ -54,7 +54,7 @@ def _training_rows(panel: Panel) -> int:
 
 
 def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
-    panel, plan = fit.model.panel, inside(fit).plan
+    panel, ensemble = fit.model.panel, inside(fit).ensemble
     training = _training_rows(panel)
     tested = len(panel) - training
     least = max(-(-_LEAST_TESTED // (len(panel.units) or 1)), _LEAST_TIMES)
@@ -63,7 +63,7 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
             f"The data is too short: a test holds back up to {1 - _TRAINING:.0%} of it, which "
             f"would be {counted(tested, 'period')}, and needs at least {least}."
         )
-    build = partial(refit, plan, replace(inside(fit).result.estimator.quick, method="map"))
+    build = partial(refit, ensemble, replace(inside(fit).result.estimator.quick, method="map"))
     steps = min(horizon, tested // 3, _MOST_STEPS)
     # Among many units some always have gaps, and each period brings many cases.
     refits, incomplete = (_UNIT_REFITS, True) if panel.units else (_REFITS, False)
@@ -76,13 +76,13 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     except (DataError, ModelError) as error:
         return sections.skill(f"The test failed on the earlier part of the data. {error}")
 
-    if not plan.search.name:
+    if not ensemble.search.name:
         words = ["Each fit had the form of the model on this page."]
     else:
         words = ["The automatic choice of model was made anew each time, from earlier data alone."]
     if fit.method != "map":
         words.append(f"For speed, these fits used MAP, where this page's used {fit.method!r}.")
-    if isinstance(plan.specification.priors, Priors) and plan.search.name != "auto":
+    if isinstance(ensemble.plan.specification.priors, Priors) and ensemble.search.name != "auto":
         words.append("If its priors were estimated from all the data, the test flatters it.")
     if steps < horizon:
         words.append(f"Forecasts beyond {counted(steps, 'period')} ahead were not tested.")
@@ -93,7 +93,7 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
 
 def _advice(fit: Fit, skill: sections.Section) -> list[str]:
     lost = any(finding.warning for finding in skill.findings)
-    if not lost or inside(fit).plan.search.name == "auto":
+    if not lost or inside(fit).ensemble.search.name == "auto":
         return []
     return ["For forecasts, bp.auto(panel), or --auto in the command, usually does better."]
 

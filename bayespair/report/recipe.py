@@ -13,9 +13,9 @@ from bayespair.model.priors import Priors
 from bayespair.model.specification import DEFAULTS
 from bayespair.panel import Panel
 from bayespair.panel.panel import describe
-from bayespair.workflows.fitted import fit_quietly
-from bayespair.workflows.plan import Plan
-from bayespair.workflows.refitting import plan_again
+from bayespair.workflows.auto import chosen_again
+from bayespair.workflows.plan import Ensemble
+from bayespair.workflows.posterior import fit_members
 
 
 def _short(name: str, value: Any, names: tuple[str, ...]) -> Any:
@@ -49,10 +49,10 @@ def _call(start: str, arguments: list[str]) -> str:
     return line if len(line) <= 80 else f"{start}(\n{wrapped})"
 
 
-def refit(plan: Plan, estimator: Estimator, training: Panel) -> Fit:
+def refit(ensemble: Ensemble, estimator: Estimator, training: Panel) -> Fit:
     """A backtest's ``build``, once given its first two arguments."""
-    again = plan_again(plan, training)
-    return Fit(model_of(again), fit_quietly(again, estimator))
+    again = chosen_again(ensemble, training)
+    return Fit(model_of(again), fit_members(again, estimator))
 
 
 def code(fit: Fit, report: Mapping[str, str]) -> str:
@@ -62,10 +62,9 @@ def code(fit: Fit, report: Mapping[str, str]) -> str:
         name: _short(name, x, model.panel.names)
         for name, x in model.specification.arguments().items()
     }
-    searched = model.search.name == "auto"
-    given = (
-        model.search.arguments if searched else [k for k, x in short.items() if x != DEFAULTS[k]]
-    )
+    search = inside(fit).ensemble.search
+    searched = search.name == "auto"
+    given = search.arguments if searched else [k for k, x in short.items() if x != DEFAULTS[k]]
     words = {name: repr(short[name]) for name in given}
     if "priors" in words and isinstance(short["priors"], Priors):
         words["priors"] = f"bp.{words['priors']}"

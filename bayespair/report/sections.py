@@ -15,7 +15,7 @@ from bayespair import plot
 from bayespair.api.backtest import Backtest
 from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
-from bayespair.api.shown import inside
+from bayespair.api.shown import inside, outline
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -25,20 +25,17 @@ from bayespair.display.blocks import (
     abridged,
     frame_table,
 )
-from bayespair.display.outlines.backtest import of_backtest
-from bayespair.display.outlines.fit import of_fit
-from bayespair.display.outlines.forecast import of_forecast
 from bayespair.display.outlines.model import priors_name
 from bayespair.display.outlines.panel import extent, of_panel
 from bayespair.errors import FitWarning, some
 from bayespair.panel import Panel
-from bayespair.panel.labels import counted
 from bayespair.panel.panel import describe
 from bayespair.plots.canvas import WIDTH, Sheet
 from bayespair.plots.intervals import SIGNED_KINDS
 from bayespair.plots.links import verdicts
 from bayespair.report import sentences, units
 from bayespair.report.sentences import RULES, Finding, percent, periods
+from bayespair.tables.labels import counted
 
 _PHONE = 3.7  # Inches: 355 CSS pixels, so that text keeps its size on a phone.
 # The browser sets the text, so it has every script. A fixed salt makes the bytes repeatable.
@@ -185,7 +182,7 @@ def forecasts(forecast: Forecast | str) -> Section:
         Heading("The likeliest state, and its chance"),
         sentences.likeliest(forecast),
         *_nowcast(forecast),
-        Details("The chances as numbers", of_forecast(inside(forecast))[1:]),
+        Details("The chances as numbers", outline(forecast)[1:]),
     ]
     findings = [sentences.on_nowcast(forecast)] if len(forecast.nowcast) else []
     return Section("forecasts", "Forecasts", blocks, [*findings, sentences.on_forecast(forecast)])
@@ -221,7 +218,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
             "below the diagonal were given too much chance, and marks above it too little."
         ),
         picture(plot.calibration, backtest, "Stated chances against what happened."),
-        Details("The scores as numbers", of_backtest(inside(backtest))[1:]),
+        Details("The scores as numbers", outline(backtest)[1:]),
     ]
     warnings = []
     if warned := int(windows["warnings"].ne("").sum()):
@@ -300,7 +297,7 @@ def estimates(fit: Fit) -> Section:
         Heading("The size of each effect"),
         Paragraph(reading),
         picture(partial(plot.estimates, most=most), fit, words),
-        Details("The model and its estimates as numbers", of_fit(inside(fit))[1:]),
+        Details("The model and its estimates as numbers", outline(fit)[1:]),
     ]
     findings = [*differences, influence, dependence]
     return Section("estimates", "What the model learned", blocks, findings)
@@ -341,7 +338,7 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
             Paragraph("Each pair's own estimate should lie close to the combined one under it."),
             picture(partial(plot.pairs, most=3), fit, words),
         ]
-    if inside(fit).result.system.priors is not None:
+    if inside(fit).result.system.priors.stated:
         account, finding = _priors(fit)
         blocks += account
         warnings += [finding.warning] * bool(finding.warning)

@@ -16,10 +16,9 @@ from bayespair.display.blocks import Paragraph, Table, time_labels
 from bayespair.display.outlines.estimates import on_mean_dependence
 from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
-from bayespair.panel.labels import counted
 from bayespair.plots.checks import WORDS, misses
 from bayespair.plots.links import least_tau, taus, verdicts
-from bayespair.workflows.futures import Futures
+from bayespair.tables.labels import counted
 
 RULES = {
     "last state": "repeats the last state",
@@ -145,19 +144,13 @@ def on_skill(backtest: Backtest) -> Finding:
     return Finding(f"Forecasting {counted(first, 'period')} ahead, {headline}.", detail, warning)
 
 
-def _probabilities(forecast: Forecast) -> Array:
-    plain = inside(forecast)
-    assert isinstance(plain, Futures), "A forecast of many units is read one at a time."
-    return plain.probabilities
-
-
 def likeliest(forecast: Forecast) -> Table:
     """Each series' last state, and its likeliest one in the first and the last period ahead."""
     steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
     panel, rows = forecast.history, []
     for k, (name, states) in enumerate(panel.states.items()):
         seen = panel.codes[panel.codes[:, k] >= 0, k]
-        chances = _probabilities(forecast)[steps, k]
+        chances = inside(forecast).probabilities[0][steps, k]
         cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
         rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
     header = ["series", "last seen", *(times[step] for step in steps)]
@@ -168,7 +161,7 @@ def moves(forecast: Forecast, step: int) -> Array:
     """Each series' chance of lying below, at and above its last observed state, as (3, series)."""
     codes = forecast.history.codes
     last = codes[len(codes) - 1 - (codes[::-1] >= 0).argmax(axis=0), np.arange(codes.shape[1])]
-    probabilities = _probabilities(forecast)[step]
+    probabilities = inside(forecast).probabilities[0][step]
     side = np.sign(np.arange(probabilities.shape[1]) - last[:, None])
     return np.array([(probabilities * (side == way)).sum(axis=1) for way in (-1, 0, 1)])
 

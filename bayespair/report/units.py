@@ -10,10 +10,9 @@ from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.display.blocks import Block, Heading, Table, abridged, grouped
 from bayespair.errors import some
-from bayespair.panel.labels import counted
 from bayespair.plots.intervals import sides
 from bayespair.report.sentences import Finding, likeliest, likeliest_now, moves, percent, periods
-from bayespair.workflows.unit_futures import UnitFutures
+from bayespair.tables.labels import counted
 
 _MOST_MOVERS = 10
 _MOST_ROWS = 1500
@@ -22,10 +21,10 @@ _MOST_ROWS = 1500
 def next_moves(forecast: Forecast) -> pd.DataFrame:
     """The chance that each current value is followed by a lower or a higher one."""
     plain, panel = inside(forecast), forecast.history
-    assert isinstance(plain, UnitFutures)
     rows = []
-    for unit, part, current in zip(panel.units, plain.parts, plain.current, strict=True):
-        lower, _, higher = moves(Forecast(part), 0)
+    for unit, current in zip(panel.units, plain.current, strict=True):
+        part = forecast.select(unit)
+        lower, _, higher = moves(part, 0)
         for k, (name, states) in enumerate(panel.states.items()):
             seen = part.history.codes[part.history.codes[:, k] >= 0, k]
             if current[k] and len(seen):

@@ -13,24 +13,20 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.base.validation import whole_number
 from bayespair.errors import DataError, FitWarning, ModelError, hint, one_of, option, warn
-from bayespair.inference.result import Estimator, Result
-from bayespair.model.covariates import Covariates
-from bayespair.model.past import carry, padded, stacked
+from bayespair.inference.result import Estimator
+from bayespair.model.past import Cells, last_seen
 from bayespair.panel import Panel
 from bayespair.panel.alignment import rows_before
-from bayespair.panel.contents import of_units
-from bayespair.panel.panel import training_window
-from bayespair.prediction import paths, scores, steps
-from bayespair.prediction.baselines import BASELINES, baseline
-from bayespair.prediction.conditional import widest
-from bayespair.prediction.history import Timeline
+from bayespair.panel.contents import unit_rows
+from bayespair.panel.panel import stacked, training_window
+from bayespair.panel.spans import Spans
+from bayespair.prediction import paths, scores
 from bayespair.prediction.one_step import one_step
-from bayespair.workflows.fitted import Fitted, fit_quietly
-from bayespair.workflows.forecasting import Request, from_row
-from bayespair.workflows.newer import laid_out
-from bayespair.workflows.plan import Plan, training_on_a_window
-from bayespair.workflows.rivals import Forecaster, rival_forecasts
-from bayespair.workflows.scoreboard import Scoreboard, Window
+from bayespair.prediction.scores import BASELINES, baseline
+from bayespair.prediction.steps import METHODS, Stepper
+from bayespair.prediction.timeline import Timeline
+from bayespair.workflows.plan import Ensemble, training_on_a_window
+from bayespair.workflows.posterior import Member, Posterior, fit_members
 
 _PATH_CELLS = 2**22
 _LONGEST_BRIDGE = 24
@@ -39,7 +35,11 @@ _TRUE_FUTURE = (
 ) + hint("To test without them, pass `future_covariates=False`.")
 _NO_FUTURE = "Each forecast took the covariates to stay at their last values before its origin."
 
-Builder = Callable[[Panel], Plan | Fitted | Forecaster]
+FORECASTERS = ("model", *BASELINES)
+
+#: Takes the panel up to an origin and a horizon, and returns (step, series, state) probabilities.
+Forecaster = Callable[[Panel, int], Any]
+Builder = Callable[[Panel], Ensemble | Posterior | Forecaster]
 
 
 class Trial(NamedTuple):
@@ -55,17 +55,39 @@ class Trial(NamedTuple):
     future_covariates: bool
 
 
-class _Forecasts(NamedTuple):
-    probabilities: Array  # (origin, step, series, state)
-    codes: Array  # (origin, draw, step, series)
+class Cases(NamedTuple):
+    """Every forecaster's forecasts from some origins, each of which is a first step."""
+
+    origins: Cells
+    probabilities: Array  # (forecaster, origin, step, series, state)
+    joint: Array  # (forecaster, origin, step): the joint score.
+    outcomes: Array  # (origin, step, series)
 
 
-def _built(trial: Trial, build: Builder, training: Panel) -> Fitted | Forecaster:
+class Tested(NamedTuple):
+    """What a backtest holds."""
+
+    panel: Panel
+    forecasters: tuple[str, ...]
+    cases: Cases
+    windows: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+
+class _Window(NamedTuple):
+    cases: Cases | None  # None where there was nothing to forecast from, and nothing was fitted.
+    skipped: int
+    reasons: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def _built(trial: Trial, build: Builder, training: Panel) -> Posterior | Forecaster:
     with training_on_a_window():
         built = build(training)
-    if not isinstance(built, Plan | Fitted):
+    if not isinstance(built, Ensemble | Posterior):
         return built
-    used = built.panel if isinstance(built, Plan) else built.plan.panel
+    used = built.plan.panel
     if (
         used.states != training.states
         or used.names != training.names
@@ -75,186 +97,154 @@ def _built(trial: Trial, build: Builder, training: Panel) -> Fitted | Forecaster
             "build must model the series, states and units of the panel that it is given."
         )
     # A model may leave out early rows. Any row that the window lacks is from its future.
-    rows = training.index.get_indexer(used.index)
-    known = training.codes[..., rows, :]
-    if training.units:
-        known = of_units(known, training.units, used.units)
-    seen = (used.codes >= 0) & (known >= 0)
-    if (rows < 0).any() or (known[seen] != used.codes[seen]).any():
+    times, (spans, codes) = training.index.get_indexer(used.index), stacked(used)
+    units = unit_rows(training.units or [0], used.units or [0])[spans.unit]
+    known = Spans.at(*stacked(training), units, np.where(units < 0, -1, times[spans.time]))
+    if (times < 0).any() or ((known != codes) & (known >= 0) & (codes >= 0)).any():
         raise ModelError("build must model the panel that it is given, and no later data.")
-    if isinstance(built, Fitted):
+    if isinstance(built, Posterior):
         return built
-    return fit_quietly(built, Estimator(seed=trial.seed, errors=built.default_errors()))
+    return fit_members(built, Estimator(seed=trial.seed, errors=built.plan.default_errors()))
 
 
-def _ahead(trial: Trial, covariates: Covariates, known: Array, origins: Array) -> Array:
+def _ahead(trial: Trial, timeline: Timeline, origins: Cells) -> Array:
     """The regressors of each origin's steps, as (origin, step, column)."""
-    steps = np.arange(trial.horizon)[:, None]
     furthest = [
-        column.lag - 1 if column.source and not trial.future_covariates else trial.horizon
-        for column in covariates.columns
+        column.lag if column.source and not trial.future_covariates else trial.horizon
+        for column in timeline.covariates.columns
     ]
-    rows = origins[:, None, None] + np.minimum(steps, np.array(furthest, dtype=int))
-    return known[rows, np.arange(len(furthest))]
-
-
-class _Member(NamedTuple):
-    result: Result
-    draws: int
-    timeline: Timeline
-    known: Array  # Its regressors, at each row of the timeline and beyond.
+    steps = np.minimum(np.c_[1 : trial.horizon + 1], np.array(furthest, dtype=int))
+    known = timeline.exogenous(origins.later(-1).onward(1 + trial.horizon))
+    return np.take_along_axis(known, steps[None], axis=1)
 
 
 def _forecasts(
-    trial: Trial, member: _Member, origins: Array, rng: np.random.Generator
-) -> _Forecasts:
-    result, draws, timeline, known = member
-    system, stepper = result.system, steps.stepper(result, trial.method, "posterior")
-    ahead = _ahead(trial, system.regressors.covariates, known, origins)
-    shape = trial.horizon, len(system.names)
-    probabilities = np.empty((len(origins), *shape, widest(system)))
-    codes = np.empty((len(origins), draws, *shape), np.int16)
-
-    complete = (timeline.codes[origins - 1] >= 0).all(axis=1)
-    if complete.any():
-        history = timeline.before(origins[complete])
-        run = paths.simulate(system, stepper, history, ahead[complete], draws, rng)
-        codes[complete], probabilities[complete] = run
+    trial: Trial, member: Member, origins: Cells, rng: np.random.Generator
+) -> paths.Paths:
+    result, draws, timeline = member
+    stepper, ahead = Stepper.of(result, "posterior", trial.method), _ahead(trial, timeline, origins)
+    run = paths.forecast(stepper, timeline, origins, ahead, draws, rng, longest=_LONGEST_BRIDGE)
+    complete = (timeline.observed(origins.later(-1)) >= 0).all(axis=1)
     if complete.any() and trial.method == "joint":  # The first step needs no paths.
-        now = known.copy()
-        now[origins] = ahead[:, 0]
-        parameters = result.draw(1000, np.random.default_rng(0))
-        exact = one_step(system, parameters, timeline, now, origins[complete])
-        probabilities[complete, 0] = np.where(np.isnan(exact), probabilities[complete, 0], exact)
-    request, free = Request(trial.horizon, trial.method), np.full(shape, -1)
-    for i in np.flatnonzero(~complete):
-        exogenous = np.vstack([known[: origins[i]], ahead[i]])
-        crossed = from_row(
-            result,
-            stepper,
-            request,
-            timeline,
-            exogenous,
-            origins[i],
-            draws,
-            rng,
-            free,
-            free,
-            _LONGEST_BRIDGE,
-        )
-        codes[i], probabilities[i] = crossed.codes[:, 1:], crossed.probabilities
-    return _Forecasts(probabilities, codes)
+        drawn, first = result.draw(1000, np.random.default_rng(0)), run.probabilities[:, 0]
+        exact = one_step(timeline, origins.take(complete), drawn, ahead[complete, 0])
+        first[complete] = np.where(np.isnan(exact), first[complete], exact)
+    return run
 
 
 def _scored(
     trial: Trial,
-    fitted: Fitted,
+    posterior: Posterior,
     whole: Panel,
-    origins: Array,
+    origins: Cells,
     outcomes: Array,
-    rng: np.random.Generator,
+    seed: list[int],
 ) -> tuple[Array, Array]:
     """A fit's probabilities, and the joint score of its paths."""
-    found, joint, members = [], [], []
-    for result, _, draws in fitted.shares(trial.draws):
-        system = result.system
-        laid = laid_out(
-            system, result.estimate, system.regressors.covariates, whole, whole.codes, trial.horizon
-        )
-        members.append(_Member(result, draws, *laid))
-    batches = 1 + outcomes.size * trial.draws // _PATH_CELLS
-    for part in np.array_split(np.arange(len(origins)), batches):
-        runs = [_forecasts(trial, member, origins[part], rng) for member in members]
-        found.append(np.tensordot(fitted.weights, [own.probabilities for own in runs], 1))
-        codes = np.concatenate([own.codes for own in runs], axis=1)
-        if fitted.others:  # The score compares each path with the next, which must be any other.
-            codes = codes[:, rng.permutation(codes.shape[1])]
-        joint.append(scores.joint_of_paths(codes, outcomes[part]))
+    found, joint, rng = [], [], np.random.default_rng(seed)
+    members = list(posterior.members(trial.draws, whole, ahead=trial.horizon))
+    batches = min(1 + outcomes.size * trial.draws // _PATH_CELLS, len(outcomes))
+    for part in np.array_split(np.arange(len(outcomes)), batches):
+        runs = [_forecasts(trial, member, origins.take(part), rng) for member in members]
+        run = paths.mixture(runs, posterior.weights, rng)
+        found.append(run.probabilities)
+        joint.append(scores.joint_of_paths(run.codes[:, :, 1:], outcomes[part]))
     return np.concatenate(found), np.concatenate(joint)
 
 
-def _outcomes(trial: Trial, whole: Panel, origins: Array, fits: list[Fitted]) -> Array:
+def _outcomes(trial: Trial, whole: Panel, origins: Cells, fits: list[Posterior]) -> Array:
     """(origin, step, series): -1 unless every forecaster has what it needs to forecast the case."""
-    codes = padded(whole.codes, trial.horizon)
-    index = whole.index.append(whole.future(trial.horizon))
-    outcomes = stacked(codes)[origins[:, None] + np.arange(trial.horizon)]
-    for covariates in (fit.plan.regressors.covariates for fit in fits):
-        known = stacked(covariates.values(index, whole.units))
-        lacking = np.isnan(_ahead(trial, covariates, known, origins)).any(axis=2)
+    timelines = [next(fit.members(1, whole, ahead=trial.horizon)).timeline for fit in fits]
+    outcomes = timelines[0].observed(origins.onward(trial.horizon))
+    for timeline in timelines:
+        lacking = np.isnan(_ahead(trial, timeline, origins)).any(axis=2)
         outcomes[np.logical_or.accumulate(lacking, axis=1)] = -1
-    begun = stacked(np.logical_or.accumulate(codes >= 0, axis=-2))[origins - 1]
-    return np.where(begun[:, None], outcomes, -1)
+    return np.where(timelines[0].latest(origins)[:, None] >= 0, outcomes, -1)
 
 
-def _origins(trial: Trial, whole: Panel, rows: tuple[int, int]) -> tuple[Array, int]:
-    """The first row of each forecast, and how many were skipped for an incomplete last row.
-
-    Rows are those of the units end to end, each followed by the horizon. A unit counts from its
-    first observation to its last.
-    """
-    seen = padded(whole.codes, trial.horizon) >= 0
-    within = np.ones(seen.shape[:-1], dtype=bool)
-    if whole.units:
-        some = seen.max(axis=2)
-        within = np.maximum.accumulate(some, 1) & np.maximum.accumulate(some[:, ::-1], 1)[:, ::-1]
-    time = np.arange(seen.shape[-2])
-    due = within & (time >= rows[0] - 1) & (time < rows[1] - 1)
-    taken = due & (seen.all(axis=-1) | trial.incomplete)
-    return np.flatnonzero(taken) + 1, int(due.sum() - taken.sum())
-
-
-def _baselines(trial: Trial, training: Panel, whole: Panel, origins: Array) -> Iterator[Array]:
-    codes = padded(whole.codes, trial.horizon)
-    sizes = [len(labels) for labels in whole.states.values()]
-    time = np.arange(codes.shape[-2])[:, None]
-    last_seen = np.maximum.accumulate(np.where(codes >= 0, time, 0), axis=-2)
-    gaps = stacked(time - last_seen)[origins - 1]
-    latest = stacked(carry(codes, len(time)))[origins - 1]
-    seen = stacked(padded(training.codes, 1))
+def _baselines(trial: Trial, training: Panel, whole: Panel, rows: Array) -> Iterator[Array]:
+    """From after some of the whole panel's rows."""
+    sizes, (spans, codes) = [len(labels) for labels in whole.states.values()], stacked(training)
+    latest, gaps = (own[rows] for own in last_seen(*stacked(whole)))
+    seen, gaps = np.insert(codes, spans.starts, -1, axis=0), gaps * (latest >= 0)
     return (baseline(name, seen, latest, gaps, sizes, trial.horizon) for name in BASELINES)
 
 
-def _notes(trial: Trial, fits: list[Fitted]) -> tuple[str, ...]:
+def _checked(name: str, returned: Any, panel: Panel, horizon: int) -> Array:
+    returned = getattr(returned, "probs", returned)
+    sizes = np.array([len(labels) for labels in panel.states.values()])
+    shape = horizon, len(sizes), int(sizes.max())
+    try:
+        if hasattr(returned, "dims"):
+            labels = {"step": np.arange(1, horizon + 1), "series": list(panel.names)}
+            labels["state"] = np.arange(1, shape[2] + 1)
+            known = {dim: own for dim, own in labels.items() if dim in returned.coords}
+            returned = returned.sel(known).transpose(*labels)
+        probabilities = np.asarray(returned, dtype=float)
+    except (KeyError, TypeError, ValueError):
+        probabilities = np.empty(0)
+    if probabilities.shape != shape:
+        raise ModelError(
+            f"The rival {name!r} must return probabilities by step, series and state, of shape "
+            f"{shape}, or labelled as forecast.probs is."
+        )
+    declared = np.where(np.arange(shape[2]) < sizes[:, None], probabilities, 0.0)
+    if not ((declared >= 0).all() and np.allclose(declared.sum(axis=2), 1, atol=1e-4)):
+        raise ModelError(
+            f"The probabilities of the rival {name!r} after {panel.index[-1]} are negative or "
+            "missing, or do not sum to 1 over each series' states."
+        )
+    return declared
+
+
+def _rival_forecasts(
+    name: str, forecaster: Forecaster, panel: Panel, origins: Cells, horizon: int
+) -> Array:
+    """(origin, step, series, state). The forecaster is shown no row from its origin on.
+
+    With units, it is shown one at a time, as a panel without any.
+    """
+    width = max(map(len, panel.states.values()))
+    found = []
+    for unit, row in zip(*origins, strict=True):
+        history = (panel.select(panel.units[unit]) if panel.units else panel)[:row]
+        found.append(_checked(name, forecaster(history, horizon), history, horizon))
+    return np.reshape(found, (len(found), horizon, len(panel.names), width))
+
+
+def _notes(trial: Trial, fits: list[Posterior]) -> tuple[str, ...]:
     columns = (column for fit in fits for column in fit.plan.regressors.covariates.columns)
     if not any(column.source and column.lag < trial.horizon for column in columns):
         return ()
     return (_TRUE_FUTURE if trial.future_covariates else _NO_FUTURE,)
 
 
-def _idle(trial: Trial, skipped: int) -> Window:
-    """A window with nothing to forecast from, for which nothing is fitted."""
-    count = len(BASELINES) + len(trial.builders)
-    cells = 0, trial.horizon, len(trial.panel.names)
-    probabilities = np.empty((count, *cells, max(map(len, trial.panel.states.values()))))
-    joint, outcomes = np.empty((count, *cells[:2])), np.empty(cells, int)
-    return Window(np.empty(0, int), probabilities, joint, outcomes, (), (), (), skipped)
-
-
-def _run_window(trial: Trial, rows: tuple[int, int]) -> Window:
-    first = rows[0]
-    training, whole = training_window(trial.panel, first)
-    origins, skipped = _origins(trial, whole, rows)
-    if not len(origins):
-        return _idle(trial, skipped)
+def _run_window(trial: Trial, times: tuple[int, int]) -> _Window:
+    training, whole = training_window(trial.panel, times[0])
+    spans, codes = stacked(whole)
+    due = (spans.time + 1 >= times[0]) & (spans.time + 1 < times[1])
+    rows = np.flatnonzero(due & ((codes >= 0).all(axis=1) | trial.incomplete))
+    origins, skipped = Cells(spans.unit[rows], spans.time[rows] + 1), int(due.sum()) - len(rows)
+    if not len(rows):
+        return _Window(None, skipped)
     built = {name: _built(trial, build, training) for name, build in trial.builders.items()}
-    fits = [own for own in built.values() if isinstance(own, Fitted)]
+    fits = [own for own in built.values() if isinstance(own, Posterior)]
     outcomes = _outcomes(trial, whole, origins, fits)
 
     def independent(probabilities: Array) -> tuple[Array, Array]:
         return probabilities, scores.joint_of_independent(probabilities, outcomes)
 
     model, *rivals = (
-        _scored(trial, own, whole, origins, outcomes, np.random.default_rng([trial.seed, first]))
-        if isinstance(own, Fitted)
-        else independent(rival_forecasts(name, own, whole, origins, trial.horizon))
+        _scored(trial, own, whole, origins, outcomes, [trial.seed, times[0]])
+        if isinstance(own, Posterior)
+        else independent(_rival_forecasts(name, own, whole, origins, trial.horizon))
         for name, own in built.items()
     )
-    simple = map(independent, _baselines(trial, training, whole, origins))
+    simple = map(independent, _baselines(trial, training, whole, rows))
     probabilities, joint = map(np.stack, zip(model, *simple, *rivals, strict=True))
-    reasons, warned = fits[0].plan.search.reasons, tuple(fits[0].findings.messages)
-    return Window(
-        origins, probabilities, joint, outcomes, reasons, warned, _notes(trial, fits), skipped
-    )
+    reasons, warned = fits[0].ensemble.search.reasons, tuple(fits[0].findings.messages)
+    cases = Cases(origins, probabilities, joint, outcomes)
+    return _Window(cases, skipped, reasons, warned, _notes(trial, fits))
 
 
 def _first_window(panel: Panel, start: Any) -> int:
@@ -270,9 +260,9 @@ def _first_window(panel: Panel, start: Any) -> int:
     return rows
 
 
-def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboard:
+def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Tested:
     panel, horizon = trial.panel, trial.horizon
-    one_of("forecast method", trial.method, steps.METHODS)
+    one_of("forecast method", trial.method, METHODS)
     first = _first_window(panel, start)
     if not 0 < first <= len(panel) - whole_number("refits", refits):
         raise ModelError(
@@ -280,8 +270,8 @@ def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboar
             + f" trains on {first} of {len(panel)} rows, which leaves no room for {refits} windows."
         )
     whole_number("horizon", horizon, 1, len(panel) - first)
-    cells = (len(panel) - first) * horizon * len(panel.names) * max(map(len, panel.states.values()))
-    cells *= len(panel.units) or 1
+    origins = int((stacked(panel)[0].time >= first).sum())
+    cells = origins * horizon * len(panel.names) * max(map(len, panel.states.values()))
     if (size := 8 * (len(BASELINES) + len(trial.builders)) * cells) > paths.MAX_BYTES:
         raise ModelError(f"This backtest would hold {size / 2**30:,.1f} GB. Shorten the horizon.")
 
@@ -290,7 +280,8 @@ def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboar
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # They are listed by window instead.
         parts = list(runner.map(_run_window, trial, spans, "Backtesting"))
-    if not any((part.outcomes >= 0).any() for part in parts):
+    cases = [part.cases for part in parts if part.cases]
+    if not any((own.outcomes >= 0).any() for own in cases):
         raise DataError(
             "Nothing can be scored: no complete row of the test period has a successor."
         )
@@ -298,7 +289,7 @@ def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboar
         {
             "rows": begin,
             "trained_to": panel.index[begin - 1],
-            "origins": len(part.origins),
+            "origins": len(part.cases.outcomes) if part.cases else 0,
             "skipped": part.skipped,
             "chosen": " ".join(part.reasons),
             "warnings": " ".join(part.warnings),
@@ -312,4 +303,11 @@ def backtest(trial: Trial, start: Any, refits: int, runner: Runner) -> Scoreboar
             + "), such as: "
             + warned[0]
         )
-    return Scoreboard(panel, parts, windows, tuple(trial.builders)[1:])
+    every = Cases(
+        Cells(*np.hstack([own.origins for own in cases])),
+        np.concatenate([own.probabilities for own in cases], axis=1),
+        np.concatenate([own.joint for own in cases], axis=1),
+        np.concatenate([own.outcomes for own in cases]),
+    )
+    notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+    return Tested(panel, (*FORECASTERS, *list(trial.builders)[1:]), every, windows, notes)

@@ -1,7 +1,8 @@
-"""Several fits in one table."""
+"""Several fits in one table, where a copula's parameter may go by either order of its series."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,21 +12,49 @@ import pandas as pd
 from bayespair.errors import ModelError
 from bayespair.inference.criteria import criteria
 from bayespair.inference.result import Estimator
+from bayespair.model.copulas import COPULAS
 from bayespair.model.system import System
 from bayespair.model.terms.lags import Lags
 from bayespair.panel.alignment import same_times
-from bayespair.workflows.copula_names import as_in
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.plan import Plan, Search
+from bayespair.workflows.plan import Ensemble, Plan, Search
+from bayespair.workflows.posterior import Posterior
+
+_SUFFIXES = {
+    rf"\.{parameter.name}"
+    for copula in COPULAS.values()
+    for parameter in copula.parameters
+    if len(copula.parameters) > 1
+}
+_NAME = re.compile(rf"copula\[(.*?)({'|'.join(sorted(_SUFFIXES))}|)\]", re.DOTALL)
 
 
-def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
+def other_names(name: str) -> list[str]:
+    """A parameter's name with its series swapped, at each comma that could part them.
+
+    Examples
+    --------
+    >>> other_names("copula[a, b.delta]"), other_names("lag[a, b.L1]")
+    (['copula[b, a.delta]'], [])
+    """
+    if not (found := _NAME.fullmatch(name)):
+        return []
+    words, suffix = found[1].split(", "), found[2]
+    swapped = (", ".join(words[cut:] + words[:cut]) for cut in range(1, len(words)))
+    return [f"copula[{pair}{suffix}]" for pair in swapped if pair != found[1]]
+
+
+def as_in(names: Container[str], name: str) -> str:
+    """A parameter's name as ``names`` spells it, or as it is if they lack it."""
+    return next((own for own in [name, *other_names(name)] if own in names), name)
+
+
+def criteria_table(candidates: Mapping[Any, Posterior | Ensemble]) -> pd.DataFrame:
     """AIC and BIC on the rows that every candidate can use, refitting those that used more."""
-    models = {name: c.plan if isinstance(c, Fitted) else c for name, c in candidates.items()}
+    models = {name: candidate.plan for name, candidate in candidates.items()}
     first = next(iter(models.values()))
     for name, model in models.items():
-        same = model.panel.names == first.panel.names
-        if not (same and np.array_equal(model.panel.codes, first.panel.codes)):
+        ours, theirs = ((*own.regressors.cells, own.regressors.codes) for own in (model, first))
+        if model.panel.names != first.panel.names or not all(map(np.array_equal, ours, theirs)):
             raise ModelError(f"{name!r} is of other data, so its criteria cannot be compared.")
         if not same_times(model.panel.index, first.panel.index):
             raise ModelError(
@@ -35,7 +64,7 @@ def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
         if list(model.specification.candidates) != list(first.specification.candidates):
             raise ModelError(f"{name!r} has other pairs, so its criteria cannot be compared.")
     estimators = [
-        c.result.estimator.quick if isinstance(c, Fitted) else Estimator()
+        c.result.estimator.quick if isinstance(c, Posterior) else Estimator()
         for c in candidates.values()
     ]
     if len({estimator.method == "full" for estimator in estimators}) > 1:
@@ -47,7 +76,7 @@ def criteria_table(candidates: Mapping[Any, Fitted | Plan]) -> pd.DataFrame:
     for model, candidate, estimator in zip(
         models.values(), candidates.values(), estimators, strict=True
     ):
-        if isinstance(candidate, Fitted) and np.array_equal(model.regressors.used, common):
+        if isinstance(candidate, Posterior) and np.array_equal(model.regressors.used, common):
             result = candidate.result
         else:
             result = model.as_chosen(model.panel, common).estimate(estimator)
@@ -66,17 +95,19 @@ def estimates_table(summaries: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, axis=1, sort=False)
 
 
-def select_order(plan: Plan, max_order: int, criterion: str) -> Plan:
+def select_order(plan: Plan, max_order: int, criterion: str) -> Ensemble:
     """The plan with the order whose criterion is least."""
     plans = {
         order: Plan(plan.panel, plan.specification.with_margins(lags=tuple(range(1, order + 1))))
         for order in range(max_order + 1)
     }
-    table = criteria_table(plans).rename_axis("order")
+    table = criteria_table({order: Ensemble((own,)) for order, own in plans.items()}).rename_axis(
+        "order"
+    )
     best = int(table[criterion].idxmin())
     reason = f"Order {best} has the least {criterion.upper()} of orders 0 to {max_order}."
-    search = Search("select_order", (max_order, criterion), 0.0, (reason,), {"order": table})
-    return plans[best].found_by(search)
+    search = Search("select_order", (max_order, criterion), (reason,), {"order": table})
+    return Ensemble((plans[best],), search=search)
 
 
 def unlike_dummies(systems: Iterable[System]) -> list[str]:

@@ -1,26 +1,29 @@
 """From a fit and a user's request to the simulator, and back to simulated futures."""
 
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint, one_of, some, warn
-from bayespair.inference.result import Result
 from bayespair.panel import Panel
-from bayespair.panel.alignment import by_series, future_codes, series_number, state_code
+from bayespair.panel.alignment import (
+    by_series,
+    future_codes,
+    series_number,
+    state_code,
+    unit_numbers,
+)
+from bayespair.panel.panel import stacked
 from bayespair.prediction import paths, steps
-from bayespair.prediction.dependence import joint_copula
-from bayespair.prediction.history import Timeline
-from bayespair.prediction.steps import Stepper
-from bayespair.prediction.unit_bridges import unit_bridge
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.futures import Futures
-from bayespair.workflows.newer import PARAMETERS, laid_out, rows_for
-from bayespair.workflows.unit_futures import UnitFutures
+from bayespair.prediction.dependence import Coupling, coupling
+from bayespair.prediction.timeline import Timeline
+from bayespair.workflows.posterior import Posterior
 
 _IMPOSSIBLE, _IMPROBABLE = np.log(1e-12), np.log(1e-4)
 _FEW_PATHS = 100
@@ -43,7 +46,7 @@ class Request:
 
     def __post_init__(self) -> None:
         one_of("forecast method", self.method, steps.METHODS)
-        one_of("parameters", self.parameters, PARAMETERS)
+        one_of("parameters", self.parameters, steps.PARAMETERS)
         one_of("ballot", self.ballot, steps.BALLOTS)
         if self.ballot != "draw" and self.method != "vote":
             raise ModelError(hint("`ballot` only applies to `method='vote'`."))
@@ -51,80 +54,104 @@ class Request:
         whole_number("horizon", self.horizon)
 
 
-def from_row(
-    result: Result,
-    stepper: Stepper,
-    request: Request,
-    timeline: Timeline,
-    exogenous: Array,
-    stop: int,
-    draws: int,
-    rng: np.random.Generator,
-    held: Array,
-    given: Array,
-    longest: int = 200,
-) -> paths.Simulated:
-    """One member's paths after the rows before ``stop``, whose gaps they first cross."""
-    system = result.system
-    # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
-    crossing = steps.stepper(result, "average", "point") if request.method == "vote" else stepper
-    cross = unit_bridge if system.panel.units else paths.bridge
-    history, worth = cross(system, crossing, timeline, exogenous, stop, draws, rng, longest)
-    ahead = exogenous[stop : stop + request.horizon]
-    run = paths.simulate_given(system, stepper, history, ahead, draws, rng, held, given)
-    return run._replace(effective_size=min(run.effective_size, worth))
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """What a forecast holds. Arrays have the unit on their first axis, also for a sequence."""
+
+    history: Panel
+    codes: Array  # (unit, draw, step, series), after the state from which each path starts.
+    probabilities: Array  # (unit, step, series, state)
+    effective_size: Array
+    held: Array  # (unit, step, series), -1 where free,
+    given: Array  # and likewise.
+    started: dict[int, int]  # The codes that replaced some series' last values.
+    method: str
+    coupling: Callable[[], Coupling] | None
+
+    def select(self, unit: Any) -> "Futures":
+        (number,) = unit_numbers(self.history, [unit])
+        by_unit = "codes", "probabilities", "effective_size", "held", "given"
+        own = {name: getattr(self, name)[number : number + 1] for name in by_unit}
+        return replace(self, history=self.history.select(self.history.units[number]), **own)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return self.history.future(self.probabilities.shape[1])
+
+    @cached_property
+    def last(self) -> Array:
+        """The codes observed in the panel's last period, as (unit, series)."""
+        spans, codes = stacked(self.history)
+        return spans.at(codes, np.arange(spans.count), np.array(len(self.history) - 1))
+
+    @cached_property
+    def current(self) -> Array:
+        """As (unit, series): whether the unit has a value in the last period in which any has."""
+        spans, codes = stacked(self.history)
+        latest = np.where(codes >= 0, spans.time[:, None], 0).max(axis=0, initial=0)
+        found = np.diagonal(spans.at(codes, np.c_[: spans.count], latest), axis1=1, axis2=2) >= 0
+        return found | ~found.any(axis=0)
+
+    @cached_property
+    def shares(self) -> Array:
+        """The expected share of the current units in each state, as (step, series, state)."""
+        return np.einsum(
+            "uk,utkj->tkj", self.current / self.current.sum(axis=0), self.probabilities
+        )
 
 
-def _started(panel: Panel, start: Any) -> tuple[Array, list[str]]:
-    codes, notes = panel.codes.copy() if start is not None else panel.codes, []
-    for name, label in by_series("start", start).items():
-        series, code = series_number(panel.names, name), state_code(panel, name, label)
-        codes[..., -1, series], name = code, panel.names[series]
-        notes.append(f"{name} starts from state {panel.states[name][code]}, whatever was observed.")
-    return codes, notes
+def notes(futures: Futures) -> Iterator[str]:
+    """What a reader must know of a forecast."""
+    panel = futures.history
+    missing = (futures.last < 0) & ~np.isin(range(len(panel.names)), list(futures.started))
 
-
-def _notes(names: tuple[str, ...], last: Array, held: Array, given: Array) -> list[str]:
     def listed(chosen: Array) -> str:
-        return some((names[k] for k in np.flatnonzero(chosen)), 12)
+        return some((panel.names[k] for k in np.flatnonzero(chosen)), 12)
 
-    notes = []
-    if (held >= 0).any():
-        notes.append(
-            f"Held on a given path: {listed(held.max(axis=0) >= 0)}. This sets the series and "
-            "does not condition on it: the others respond through their lags, and not in the same "
-            "period."
+    for series, code in futures.started.items():
+        name = panel.names[series]
+        yield f"{name} starts from state {panel.states[name][code]}, whatever was observed."
+    if (held := futures.held.max(axis=(0, 1)) >= 0).any():
+        yield (
+            f"Held on a given path: {listed(held)}. This sets the series and does not condition on "
+            "it: the others respond through their lags, and not in the same period."
         )
-    if (given >= 0).any():
-        notes.append(
-            f"Conditioned on given states of {listed(given.max(axis=0) >= 0)}, which also tell "
-            "of the other series and of earlier steps."
+    if (given := futures.given.max(axis=(0, 1)) >= 0).any():
+        yield (
+            f"Conditioned on given states of {listed(given)}, which also tell of the other series "
+            "and of earlier steps."
         )
-    if (last < 0).any():
-        notes.append(
-            f"The last value of {listed(last < 0)} is missing, so each path simulates it, given "
+    if missing.any() and panel.units:
+        yield (
+            f"{missing.any(axis=1).sum():,} of {len(missing):,} units lack a last value, or ended "
+            "early. Their paths are simulated from their last complete row, given what was "
+            "observed after it."
+        )
+    elif missing.any():
+        yield (
+            f"The last value of {listed(missing[0])} is missing, so each path simulates it, given "
             "what was observed beside it."
         )
-    return notes
 
 
-def _judge(run: paths.Simulated, request: Request, conditional: bool, whose: str) -> None:
+def _judge(run: paths.Paths, request: Request, given: Array, units: Sequence[Any]) -> None:
     """Refuse what is impossible under the model, and warn of what leaves few useful paths."""
+    worst = np.lexsort((run.effective_size, np.minimum(run.surprise, _IMPROBABLE)))[0]
+    size, log_probability, surprise = (own[worst] for own in run[2:])
+    conditional, whose = (given[worst] >= 0).any(), f" for {units[worst]!r}" if units else ""
     instead = hint("To set a series whatever the model expects, use `hold=`.")
-    if run.surprise < _IMPOSSIBLE:
+    if surprise < _IMPOSSIBLE:
         raise ModelError(
             f"What is given{whose} is impossible under this model, or so nearly that no path "
             "reaches it. " + instead
         )
-    few = run.effective_size < min(_FEW_PATHS, request.draws / 10)
-    worth = (
-        f"The {request.draws:,} paths are worth about {run.effective_size:,.0f} independent ones"
-    )
-    if conditional and (few or run.surprise < _IMPROBABLE):
-        remote = run.surprise < _IMPROBABLE
+    few = size < min(_FEW_PATHS, request.draws / 10)
+    worth = f"The {request.draws:,} paths are worth about {size:,.0f} independent ones"
+    if conditional and (few or surprise < _IMPROBABLE):
+        remote = surprise < _IMPROBABLE
         warn(
             f"What is given{whose} is {'nearly impossible' if remote else 'unlikely'} under this "
-            f"model, with a probability of {np.exp(run.log_probability):.1g}. {worth}. "
+            f"model, with a probability of {np.exp(log_probability):.1g}. {worth}. "
             + (instead if remote else hint("Raise `draws`."))
         )
     elif few:
@@ -134,39 +161,22 @@ def _judge(run: paths.Simulated, request: Request, conditional: bool, whose: str
         )
 
 
-def _runs(
-    fitted: Fitted,
-    request: Request,
-    panel: Panel,
-    codes: Array,
-    held: Array,
-    given: Array,
-    rng: np.random.Generator,
-) -> list[paths.Simulated]:
-    """For each unit, or for the one panel: the members' paths together."""
-    future, by_member = panel.future(request.horizon), []
-    for result, _, draws in fitted.shares(request.draws):
-        known = result.system.regressors.covariates.given(request.covariates, future)
-        known.require(future, panel.units)
-        timeline, exogenous = laid_out(
-            result.system, result.estimate, known, panel, codes, len(future)
-        )
-        stepper = steps.stepper(result, request.method, request.parameters, request.ballot)
-        stops = timeline.rows(np.array([len(panel)])).tolist()
-        by_member.append(
-            [
-                from_row(result, stepper, request, timeline, exogenous, stop, draws, rng, *fixed)
-                for stop, *fixed in zip(stops, held, given, strict=True)
-            ]
-        )
-    return [paths.mixture(own, fitted.weights, rng) for own in zip(*by_member, strict=True)]
+def _with_start(timeline: Timeline, started: dict[int, int]) -> Timeline:
+    if not started:
+        return timeline
+    timeline = timeline.extended(len(timeline.panel))
+    codes, last = timeline.codes.copy(), timeline.spans.lengths.cumsum() - 1
+    codes[np.ix_(last, list(started))] = list(started.values())
+    return replace(timeline, codes=codes)
 
 
-def forecast(fitted: Fitted, request: Request, rng: np.random.Generator) -> Futures | UnitFutures:
-    leading, horizon = fitted.result, request.horizon
-    panel, _ = rows_for(fitted, request.data)
+def forecast(posterior: Posterior, request: Request, rng: np.random.Generator) -> Futures:
+    (panel, _), leading, horizon = posterior.rows(request.data), posterior.result, request.horizon
     paths.check_size(leading.system, request.draws * (len(panel.units) or 1), horizon)
-    codes, notes = _started(panel, request.start)
+    started = {
+        series_number(panel.names, name): state_code(panel, name, label)
+        for name, label in by_series("start", request.start).items()
+    }
     held, given = (
         future_codes(panel, what, states, horizon).reshape(-1, horizon, len(panel.names))
         for what, states in (("hold", request.hold), ("given", request.given))
@@ -176,37 +186,42 @@ def forecast(fitted: Fitted, request: Request, rng: np.random.Generator) -> Futu
         raise ModelError(
             f"{panel.names[series]!r} is both held and given at step {step + 1}. Choose one."
         )
-    runs = _runs(fitted, request, panel, codes, held, given, rng)
-    worst = min(
-        range(len(runs)), key=lambda i: (min(runs[i].surprise, _IMPROBABLE), runs[i].effective_size)
+    future, parts = panel.future(horizon), []
+    for result, draws, timeline in posterior.members(
+        request.draws, panel, (request.covariates, future)
+    ):
+        exogenous = timeline.covariates.require(future, panel.units)
+        stepper = steps.Stepper.of(result, request.parameters, request.method, request.ballot)
+        # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
+        crossing = (
+            steps.Stepper.of(result, "point", "average") if request.method == "vote" else None
+        )
+        timeline = _with_start(timeline, started)
+        parts.append(
+            paths.forecast(
+                stepper,
+                timeline,
+                timeline.ends,
+                exogenous,
+                draws,
+                rng,
+                held=held,
+                given=given,
+                crossing=crossing,
+            )
+        )
+    run, fixed = paths.mixture(parts, posterior.weights, rng), np.maximum(held, given)
+    _judge(run, request, given, panel.units)
+    run.probabilities[fixed >= 0] = np.eye(run.probabilities.shape[-1])[fixed[fixed >= 0]]
+    joint = request.method == "joint"
+    return Futures(
+        history=panel,
+        codes=run.codes[:, : request.draws],
+        probabilities=run.probabilities,
+        effective_size=np.minimum(run.effective_size, request.draws),
+        held=held,
+        given=given,
+        started=started,
+        method=request.method,
+        coupling=partial(coupling, leading.system, leading.estimate) if joint else None,
     )
-    whose = f" for {panel.units[worst]!r}" if panel.units else ""
-    _judge(runs[worst], request, bool((given[worst] >= 0).any()), whose)
-
-    last, joint = codes[..., -1, :].reshape(len(runs), -1), request.method == "joint"
-    histories, parts = [panel.select(unit) for unit in panel.units] or [panel], []
-    for unit, (run, history) in enumerate(zip(runs, histories, strict=True)):
-        fixed, probabilities = np.maximum(held[unit], given[unit]), run.probabilities
-        probabilities[fixed >= 0] = np.eye(probabilities.shape[-1])[fixed[fixed >= 0]]
-        futures = Futures(
-            history=history,
-            codes=run.codes[: request.draws, 1:],
-            probabilities=probabilities,
-            last=run.codes[: request.draws, 0],
-            method=request.method,
-            notes=(*notes, *_notes(panel.names, last[unit], held[unit], given[unit])),
-            describe_copula=partial(joint_copula, leading.system, leading.estimate)
-            if joint
-            else None,
-            effective_size=min(run.effective_size, request.draws),
-        )
-        parts.append(futures)
-    if not panel.units:
-        return parts[0]
-    notes += _notes(panel.names, np.zeros(0), held.max(axis=0), given.max(axis=0))
-    if ragged := int((last < 0).any(axis=1).sum()):
-        notes.append(
-            f"{ragged:,} of {len(parts):,} units lack a last value, or ended early. Their paths "
-            "are simulated from their last complete row, given what was observed after it."
-        )
-    return UnitFutures(panel, tuple(parts), tuple(notes))

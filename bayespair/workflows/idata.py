@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayespair.backends.joint import Joint
+from bayespair.backends.priors import log_prior
 from bayespair.base.arrays import Array
 from bayespair.base.lazy import lazy
 from bayespair.errors import ModelError, hint
@@ -17,7 +17,6 @@ from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
 from bayespair.inference.result import Result
 from bayespair.inference.sample import STATISTICS
-from bayespair.inference.sensitivity import log_prior
 from bayespair.model.layout import Layout
 from bayespair.model.specification import Pair
 from bayespair.model.system import Component, System
@@ -44,9 +43,10 @@ def _posterior(system: System, layout: Layout, pairs: Sequence[Pair], draws: Arr
     for kind, where in layout.kinds.items():
         variables[kind] = (*_SAMPLE, f"{kind}_term"), reported[..., where]
         coords[f"{kind}_term"] = [layout.labels[i].coordinate for i in where]
-    if pairs := [pair for pair in pairs if len(system.dependence[pair])]:
+    if pairs := [pair for pair in pairs if system.copulas[pair].parameters]:
         thetas = [
-            np.moveaxis(draws[..., layout.slices[system.dependence[p]]], -1, 0) for p in pairs
+            np.moveaxis(draws[..., layout.slices[system.dependence[p].constants]], -1, 0)
+            for p in pairs
         ]
         tau = [system.copulas[pair].tau(theta) for pair, theta in zip(pairs, thetas, strict=True)]
         variables["tau"] = (*_SAMPLE, "pair"), np.stack(tau, axis=-1)
@@ -85,7 +85,7 @@ def _observed(ranks: pd.DataFrame) -> xr.Dataset:
 def _add_hyperparameters(posterior: xr.Dataset, result: Result) -> None:
     """Draws from each one's own posterior, unconnected to the draws of the parameters."""
     rng, shape = np.random.default_rng([result.estimator.seed, 1]), posterior["threshold"].shape[:2]
-    hyperparameters = result.system.hyperparameters
+    hyperparameters = result.system.priors.hyperparameters
     for kind in dict.fromkeys(own.label.kind for own in hyperparameters):
         chosen = [own for own in hyperparameters if own.label.kind == kind]
         draws = np.stack([own.at(rng.standard_normal(shape)) for own in chosen], axis=-1)
@@ -110,12 +110,17 @@ class _CellGroups:
 
     def __init__(self, result: Result, draws: Array, observed: xr.DataArray) -> None:
         self._system, self._seed, self._observed = result.system, result.estimator.seed, observed
-        self._used = observed.copy(data=result.system.regressors.used.reshape(observed.shape))
+        self._used = self._on_calendar(result.system.regressors.used)
         chains, length = draws.shape[:2]
         each = max(USUAL_VALUES // observed.size, _LEAST_DRAWS) // chains
         self.step = max(1, min(-(-length // max(each, 1)), length * chains // _LEAST_DRAWS))
         self._draws = draws[:, :: self.step]
         self.fit_in_memory = self._draws[..., 0].size * observed.size <= MOST_VALUES
+
+    def _on_calendar(self, chosen: Array) -> xr.DataArray:
+        """Truth values by row and series, in the shape of what was observed."""
+        found = self._system.regressors.spans.on_calendar(chosen, len(self._system.panel), False)
+        return self._observed.copy(data=found.reshape(self._observed.shape))
 
     def _group(self, compute: Callable[[], Array], cells: xr.DataArray, dtype: Any) -> xr.Dataset:
         chains, length = self._draws.shape[:2]
@@ -126,9 +131,17 @@ class _CellGroups:
     def _log_likelihoods(self, cells: Array | slice = slice(None)) -> Array:
         return log_likelihoods(self._system, np.concatenate(self._draws))[:, cells]
 
-    def _replicas(self, cells: Array | EllipsisType = ...) -> Array:
-        rng = np.random.default_rng([self._seed, 2])
-        return replicas(self._system, np.concatenate(self._draws), rng)[:, cells]
+    def _replicas(self, cells: Array | None = None) -> Array:
+        """In some cells, or else over the whole calendar."""
+        spans, rng = self._system.regressors.spans, np.random.default_rng([self._seed, 2])
+        found = replicas(self._system, np.concatenate(self._draws), rng)
+        if cells is not None:
+            return found[:, cells]
+        if found[0].size == self._observed.size:
+            return found
+        return np.moveaxis(
+            spans.on_calendar(found.swapaxes(0, 1), len(self._system.panel), np.nan), 2, 0
+        )
 
     def as_panel(self) -> dict[str, xr.Dataset]:
         small = np.int16 if self._observed.dtype.kind == "i" else np.float32
@@ -140,7 +153,7 @@ class _CellGroups:
     def as_list(self, series: Sequence[int]) -> dict[str, xr.Dataset]:
         used = self._system.regressors.used
         chosen = used & np.isin(np.arange(used.shape[1]), series)
-        cells = _listed(self._used.copy(data=chosen.reshape(self._used.shape)))
+        cells = _listed(self._on_calendar(chosen))
         ranks = cells.copy(data=self._system.regressors.codes[chosen].astype(int) + 1)
         likelihoods = partial(self._log_likelihoods, chosen[used])
         return {
@@ -188,27 +201,22 @@ def by_cell(result: Result, series: Sequence[int]) -> Any:
 def of_pair(result: Result, component: Component, draws: Array) -> Any:
     system, data = result.system, result.system.regressors
     joint, used = Joint.of(system, component), data.used[data.rows][:, component]
-    kept, ranks = used.any(axis=1), system.panel.ranks.iloc[:, list(component)]
-    observed = ranks.iloc[data.rows].where(used)[kept]
-    part, labels = "time", _times(observed.index)
-    if system.panel.units:  # Leaving one out means leaving out a unit.
-        units = np.array(system.panel.units, str)[data.rows[data.clusters[1]] // len(system.panel)]
-        part, labels, observed = "unit", units, ranks
-
-    def pointwise(x: Array) -> Array:
-        if not system.panel.units:
-            return joint.pointwise(x)[kept]
-        own = joint.pointwise(x)
-        return own if system.has_intercepts else np.add.reduceat(own, data.clusters[1])
-
-    values = np.array([[pointwise(x) for x in chain] for chain in draws])
+    observed = system.panel.ranks.iloc[:, list(component)]
+    kept: Array | slice = slice(None)
+    if data.clustered:  # Leaving one out means leaving out a unit.
+        part, labels = "unit", np.array(system.panel.units, str)[data.clusters.units]
+    else:
+        kept, times = used.any(axis=1), data.spans.time[data.rows]
+        observed = observed.iloc[times].set_axis(system.panel.index[times]).where(used)[kept]
+        part, labels = "time", _times(observed.index)
+    values = np.array([[joint.pointwise(x)[kept] for x in chain] for chain in draws])
     groups = {
         "posterior": _posterior(system, joint.layout, [(component[0], component[1])], draws),
         "log_likelihood": _dataset(
             {"ranks": ((*_SAMPLE, part), values)}, {part: labels}, draws.shape
         ),
         "log_prior": _dataset(
-            {"parameters": (_SAMPLE, log_prior(joint.layout.prior, draws))}, {}, draws.shape
+            {"parameters": (_SAMPLE, log_prior(joint.layout.prior, draws).value)}, {}, draws.shape
         ),
         "observed_data": _observed(observed),
     }

@@ -1,11 +1,10 @@
 """A specification on its data, with a record of what was chosen from that data."""
 
-import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.errors import DataError
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.comparators import fit_full, fit_pairwise
-from bayespair.inference.evidence import shrinkage_priors
+from bayespair.inference.evidence import shrink
 from bayespair.inference.families import choose_families
 from bayespair.inference.hyperposterior import HYPERPRIORS
 from bayespair.inference.pooled_copulas import pool_copulas
@@ -25,38 +24,31 @@ from bayespair.inference.pooling import pool_margins
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.two_stage import fit_two_stage
 from bayespair.model.copulas import Copula
-from bayespair.model.hierarchy import Hierarchy
-from bayespair.model.past import stacked
+from bayespair.model.hierarchy import ModelPriors
 from bayespair.model.priors import Priors
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import Pair, Specification, specify
 from bayespair.model.system import System
 from bayespair.panel import Panel
+from bayespair.panel.panel import stacked
 
 _IN_WINDOW = ContextVar("in_window", default=False)
 
 
+#: How each kind of priors is learnt from the margins. The others are used as they are stated.
+_POOLING: dict[str, Callable[[System], System]] = {
+    "shrink": shrink,
+    **{name: partial(pool_margins, hyperpriors=own) for name, own in HYPERPRIORS.items()},
+}
+
+
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """What a specification leaves to the data: the priors' scales, and each pair's family."""
+    """What a specification leaves to the data: the priors, and each pair's family."""
 
-    priors: Priors | None  # None where they are flat.
+    priors: ModelPriors
     copulas: Mapping[Pair, Copula]
-    hierarchy: Hierarchy | None = None
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-
-
-@dataclass(frozen=True, eq=False)
-class Search:
-    """How a specification was itself found, so that it can be found again on other rows."""
-
-    name: str = ""  # "auto", "select_order", or none for the user's own.
-    arguments: tuple[Any, ...] = ()  # The options that auto held fixed, or select_order's own.
-    lead: float = 0.0  # The head start, in BIC, of each pair's first copula.
-    reasons: tuple[str, ...] = ()
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    weights: Mapping[str, float] = field(default_factory=dict)  # Of the members, by name.
-    others: tuple["Plan", ...] = ()  # The members after this, the leading one.
 
 
 class Plan:
@@ -69,57 +61,36 @@ class Plan:
         self,
         panel: Panel,
         specification: Specification,
-        search: Search | None = None,
         choices: Choices | None = None,
         allowed: Array | None = None,
     ) -> None:
-        self.panel, self.specification = panel, specification
-        self.search, self.choices = search or Search(), choices
+        self.panel, self.specification, self.choices = panel, specification, choices
         self.regressors = Regressors(panel, specification, allowed)
         self.regressors.check()
         first = choices or _defaults(specification)
         #: The system as far as it is settled, which printing may read without starting a choice.
-        self.draft = System(self.regressors, first.copulas, first.priors, (), first.hierarchy)
+        self.draft = System.of(self.regressors, first.priors, first.copulas)
         self.draft.check()
 
     def settle(self, runner: Runner = SERIAL) -> Choices:
         """Estimate what is estimated before the fit."""
         if self.choices is not None:
             return self.choices
+        system, tables = self.draft, {}
         with ONE_THREAD:  # So that the choices do not depend on the number of cores.
-            self.draft, self.choices = self._choose(runner)
+            if pool := _POOLING.get(str(self.specification.priors)):
+                system = pool(system)
+            if any(len(own) > 1 for own in self.specification.candidates.values()):
+                system, tables["copula"] = choose_families(system, runner)
+            if system.pools:
+                system = pool_copulas(system, runner)
+        self.draft, self.choices = system, Choices(system.priors, system.copulas, tables)
         return self.choices
-
-    def _choose(self, runner: Runner) -> tuple[System, Choices]:
-        data, system, tables = self.regressors, self.draft, {}
-        belief = HYPERPRIORS.get(str(self.specification.priors))
-        pooled = belief and pool_margins(system.margins, belief)
-        if pooled:
-            system = System(data, system.copulas, system.priors, pooled.margins)
-        if self.specification.priors == "shrink":
-            system = System(data, system.copulas, shrinkage_priors(system))
-        if any(len(own) > 1 for own in self.specification.candidates.values()):
-            copulas, tables["copula"] = choose_families(system, runner, self.search.lead)
-            system = System(data, copulas, system.priors, system.margins)
-        if pooled:
-            hierarchy = pooled.hierarchy | pool_copulas(system, pooled.modes, runner)
-            system = System(data, system.copulas, system.priors, system.margins, hierarchy)
-        return system, Choices(system.priors, system.copulas, system.hierarchy, tables)
 
     @property
     def system(self) -> System:
         self.settle()
         return self.draft
-
-    @property
-    def members(self) -> list["Plan"]:
-        """The plans whose forecasts are averaged."""
-        return [self, *self.search.others]
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """The tables of the choices made so far."""
-        return {**self.search.tables, **(self.choices.tables if self.choices else {})}
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -128,11 +99,6 @@ class Plan:
     def default_errors(self, method: str = "map") -> str:
         flat = self.specification.priors == "flat"
         return "sandwich" if flat and method != "full" else "small-sample"
-
-    def found_by(self, search: Search) -> "Plan":
-        found = copy.copy(self)
-        found.search = search
-        return found
 
     def as_chosen(self, panel: Panel, allowed: Array | None = None) -> "Plan":
         """This model for other data or fewer rows, with nothing left to choose."""
@@ -151,14 +117,41 @@ class Plan:
 
 def _defaults(specification: Specification) -> Choices:
     priors = specification.priors
+    stated = priors if isinstance(priors, Priors) else None if priors == "flat" else Priors()
     copulas = {pair: own[0] for pair, own in specification.candidates.items()}
-    if isinstance(priors, Priors):
-        return Choices(priors, copulas)
-    return Choices(None if priors == "flat" else Priors(), copulas)
+    return Choices(ModelPriors(stated), copulas)
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """How a model was itself found, so that it can be found again on other rows."""
+
+    name: str = ""  # "auto", "select_order", or none for the user's own.
+    arguments: tuple[Any, ...] = ()  # The options that auto held fixed, or select_order's own.
+    reasons: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """The plans whose forecasts a model averages, usually one. The first of them leads."""
+
+    plans: tuple[Plan, ...]
+    weights: Mapping[str, float] = field(default_factory=lambda: {"model": 1.0})  # By name.
+    search: Search = field(default_factory=Search)
+
+    @property
+    def plan(self) -> Plan:
+        return self.plans[0]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of the choices made so far."""
+        return {**self.search.tables, **(self.plan.choices.tables if self.plan.choices else {})}
 
 
 def constant_series(panel: Panel) -> list[str]:
-    columns = zip(panel.names, stacked(panel.codes).T, strict=True)
+    columns = zip(panel.names, stacked(panel)[1].T, strict=True)
     return [name for name, codes in columns if len(np.unique(codes[codes >= 0])) < 2]
 
 

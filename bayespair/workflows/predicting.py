@@ -3,24 +3,21 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
 from bayespair.errors import ModelError, hint, one_of, warn
-from bayespair.inference.result import Result
-from bayespair.model.covariates import Covariates
-from bayespair.model.past import stacked
+from bayespair.model.past import Cells
 from bayespair.panel import Panel
-from bayespair.prediction import steps
-from bayespair.prediction.conditional import widest
-from bayespair.prediction.dependence import matched_correlation
-from bayespair.prediction.imputation import Imputed
-from bayespair.prediction.imputation import impute as impute_cells
-from bayespair.prediction.nowcasts import nowcasts
-from bayespair.prediction.one_step import across_gaps, one_step
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.newer import PARAMETERS, laid_out, rows_for, timeline_of
-from bayespair.workflows.tables import by_unit, state_coords, unit_coords
+from bayespair.panel.spans import Spans
+from bayespair.prediction import imputation
+from bayespair.prediction.one_step import across_gaps, nowcasts, one_step
+from bayespair.prediction.steps import PARAMETERS, Stepper
+from bayespair.prediction.timeline import Timeline
+from bayespair.workflows.posterior import Posterior
+from bayespair.workflows.tables import labelled, state_coords, tails, unit_coords, unit_index
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,16 +26,25 @@ _FEW_DRAWS = 0.01  # An effective sample size below this share of the draws is w
 _LEAST_DRAWS = 50  # For each member.
 
 
-def _covariates(result: Result, panel: Panel, own: slice, given: Any) -> Covariates:
-    return result.system.regressors.covariates.given(given, panel.index[own])
-
-
-def _warn_of_covariates(fitted: Fitted, panel: Panel, own: slice, given: Any, what: str) -> None:
-    covariates, times = _covariates(fitted.result, panel, own, given), panel.index[own]
-    new = ~times.isin(fitted.plan.panel.index)
-    values = covariates.values(panel.index, panel.units)[..., own, :][..., new, :]
-    if absent := covariates.lacking(times[new], values, panel.units):
+def _warn_of_covariates(timeline: Timeline, cells: Cells, what: str) -> None:
+    panel = timeline.panel
+    new = cells.take(~panel.index.isin(timeline.system.panel.index)[cells.time])
+    if absent := timeline.covariates.lacking(
+        panel.index, panel.units, new, timeline.exogenous(new)
+    ):
         warn(f"The fit lacks {absent}. {what}, " + hint("unless you pass `covariates=`."))
+
+
+def _within(spans: Spans, times: slice) -> Spans:
+    """The parts of some spans that lie in the user's own periods."""
+    first, stops = (np.clip(own, times.start, times.stop) for own in (spans.first, spans.stops))
+    return Spans(first, stops - first)
+
+
+def _on_calendar(spans: Spans, times: slice, values: Array, fill: Any) -> Array:
+    """Values by row as (unit, time, ...), over the user's own periods."""
+    own = Spans(spans.first - times.start, spans.lengths)
+    return own.on_calendar(values, times.stop - times.start, fill)
 
 
 def _coords(panel: Panel, own: slice) -> dict[str, Any]:
@@ -53,12 +59,8 @@ def _warn_of_few(worth: Array, draws: int, what: str) -> None:
         )
 
 
-def _values(result: Result, parameters: str, draws: int, rng: np.random.Generator) -> Array:
-    return result.estimate[None] if parameters == "point" else result.draw(draws, rng)
-
-
 def predict(
-    fitted: Fitted,
+    posterior: Posterior,
     data: Any,
     parameters: str,
     covariates: Any,
@@ -78,76 +80,43 @@ def predict(
             + hint("so it does not go with `gaps='simulate'`. ")
             + hint("To cross gaps, use impute, or a model with `missing='fill'`.")
         )
-    draws, (panel, own) = whole_number("draws", draws, 1, 100_000), rows_for(fitted, data)
+    draws, (panel, own) = whole_number("draws", draws, 1, 100_000), posterior.rows(data)
+    members = list(
+        posterior.members(draws, panel, (covariates, panel.index[own]), least=_LEAST_DRAWS)
+    )
+    # After a unit's last row, there is something to say for as long as any lag reaches back to it.
+    reach = max(m.timeline.depth for m in members) + posterior.plan.specification.max_gap
+    spans = members[0].timeline.extended(reach).spans
+    depths = (m.result.system.regressors.depth(k) for m in members for k in range(len(panel.names)))
+    if gaps == "simulate" or not all(depths):
+        reach, spans = len(panel), Spans.whole(spans.count, len(panel))
+    spans = _within(spans, own)
+    cells, found, worth = Cells(spans.unit, spans.time), [], np.zeros(())
     instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"
-    _warn_of_covariates(fitted, panel, own, covariates, instead)
-
-    times, found, worth = np.arange(len(panel))[own], [], np.zeros(())
-    for result, _, count in fitted.shares(draws, _LEAST_DRAWS):
-        system, known = result.system, _covariates(result, panel, own, covariates)
-        timeline, exogenous = laid_out(system, result.estimate, known, panel, panel.codes, 0)
-        rows, values = timeline.rows(times), _values(result, parameters, count, rng)
+    _warn_of_covariates(members[0].timeline, cells, instead)
+    for result, count, timeline in members:
+        timeline = timeline.extended(reach)
+        drawn = None if parameters == "point" else result.draw(count, rng)
         if given:
-            matched = matched_correlation(system, result.estimate)
-            out, sizes = nowcasts(system, values, matched, timeline, exogenous, rows, count, rng)
+            out, sizes = nowcasts(timeline, cells, drawn, count, rng)
             worth = worth + sizes
         else:
-            out = one_step(system, values, timeline, exogenous, rows)
+            out = one_step(timeline, cells, drawn)
         if gaps == "simulate":
-            stepper = steps.stepper(result, "joint", parameters)
-            for unit in (slice(i, i + len(times)) for i in range(0, len(rows), len(times))):
-                across_gaps(system, stepper, timeline, exogenous, rows[unit], out[unit], count, rng)
+            across_gaps(Stepper.of(result, parameters), timeline, cells, out, count, rng)
         found.append(out)
-
-    coords, shape = _coords(panel, own), panel.codes[..., own, :].shape
+    coords = _coords(panel, own)
     if given:
         _warn_of_few(worth, draws, "nowcasts")
-        sizes = np.minimum(worth, draws).reshape(shape)
-        coords["effective_size"] = by_unit(panel, "time", "series"), sizes
-    mean = weighted_mean(np.array(found), fitted.weights).reshape(*shape, -1)
-    return xr.DataArray(mean, coords, by_unit(panel, "time", "series", "state"), name="probability")
-
-
-def weighted_mean(members: Array, weights: Array) -> Array:
-    """Over the first axis, among the members that are not NaN."""
-    with np.errstate(invalid="ignore"):
-        known = np.tensordot(weights, ~np.isnan(members), 1)
-        return np.tensordot(weights, np.nan_to_num(members), 1) / known
-
-
-def _spans(panel: Panel) -> list[slice]:
-    """The rows to complete, among those of all units: each unit's, from its first to its last."""
-    if not panel.units:
-        return [slice(0, len(panel))]
-    seen = (np.flatnonzero(own.max(axis=1) >= 0) for own in panel.codes)
-    firsts = range(0, len(panel.units) * len(panel), len(panel))
-    return [
-        slice(first + times[0], first + times[-1] + 1)
-        for first, times in zip(firsts, seen, strict=True)
-        if len(times)
-    ]
-
-
-def _imputed(
-    result: Result,
-    parameters: str,
-    codes: Array,
-    exogenous: Array,
-    spans: list[slice],
-    draws: int,
-    rng: np.random.Generator,
-) -> Imputed:
-    system, stepper = result.system, steps.stepper(result, "joint", parameters)
-    parts = []
-    for span in spans:
-        timeline = timeline_of(system, result.estimate, codes[span], exogenous[span])
-        parts.append(impute_cells(system, stepper, timeline, exogenous[span], draws, rng))
-    drawn, probabilities, worth = zip(*parts, strict=True)
-    return Imputed(np.hstack(drawn), np.vstack(probabilities), np.concatenate(worth))
+        sizes = _on_calendar(spans, own, np.minimum(worth, draws), draws)
+        coords["effective_size"] = labelled(panel, ("time", "series"), sizes)
+    mean = _on_calendar(spans, own, posterior.mean(found), np.nan)
+    dims, values = labelled(panel, ("time", "series", "state"), mean)
+    return xr.DataArray(values, coords, dims, name="probability")
 
 
 def impute(
-    fitted: Fitted,
+    posterior: Posterior,
     data: Any,
     parameters: str,
     covariates: Any,
@@ -157,35 +126,56 @@ def impute(
     import xarray as xr
 
     one_of("parameters", parameters, PARAMETERS)
-    draws, (panel, own) = whole_number("draws", draws, 1, 100_000), rows_for(fitted, data)
-    _warn_of_covariates(fitted, panel, own, covariates, "Their means stand in")
-    if (size := 2 * draws * panel.codes.size) > 2**31:
+    draws, (panel, own) = whole_number("draws", draws, 1, 100_000), posterior.rows(data)
+    if (size := 2 * draws * (len(panel.units) or 1) * len(panel) * len(panel.names)) > 2**31:
         raise ModelError(
             f"These draws would take {size / 2**30:,.1f} GB. " + hint("Lower `draws`.")
         )
-    codes, spans, parts = stacked(panel.codes), _spans(panel), []
-    for result, _, count in fitted.shares(draws):
-        known = _covariates(result, panel, own, covariates).values(panel.index, panel.units)
-        parts.append(_imputed(result, parameters, codes, stacked(known), spans, count, rng))
-    inside = np.zeros(codes.shape, dtype=bool)
-    for span in spans:
-        inside[span] = True
-    inside = inside.reshape(panel.codes.shape)
-    missing = inside & (panel.codes < 0)
-    probabilities = np.eye(widest(fitted.result.system))[panel.codes]
-    probabilities[missing] = np.tensordot(fitted.weights, [x.probabilities for x in parts], 1)
-    probabilities[~inside] = np.nan
-    ranks = np.repeat(panel.codes[None] + 1, draws, axis=0)
-    ranks[:, missing] = rng.permutation(np.concatenate([x.codes for x in parts]))[:draws] + 1
-    worth = np.full(missing.shape, np.nan)
-    worth[missing] = np.minimum(np.sum([x.effective_size for x in parts], axis=0), draws)
-    _warn_of_few(worth[..., own, :][missing[..., own, :]], draws, "missing cells")
+    members = list(posterior.members(draws, panel, (covariates, panel.index[own])))
+    timeline = members[0].timeline
+    spans, wanted = _within(timeline.spans, own), timeline.spans.time >= own.start
+    _warn_of_covariates(timeline, timeline.cells.take(wanted), "Their means stand in")
+    parts = [
+        imputation.impute(Stepper.of(m.result, parameters), m.timeline, m.draws, rng)
+        for m in members
+    ]
+    drawn, chances, sizes = zip(*parts, strict=True)
+    codes, missing = timeline.codes, timeline.codes < 0
+    probabilities = np.eye(chances[0].shape[1])[codes]
+    ranks, worth = np.repeat(codes[..., None] + 1, draws, axis=2), np.full(codes.shape, np.nan)
+    probabilities[missing] = posterior.mean(chances)
+    ranks[missing] = rng.permutation(np.hstack(drawn), axis=1)[:, :draws] + 1
+    worth[missing] = np.minimum(np.sum(sizes, axis=0), draws)
+    _warn_of_few(worth[missing & wanted[:, None]], draws, "missing cells")
 
-    cell = by_unit(panel, "time", "series")
+    def laid_out(values: Array, fill: Any) -> Array:
+        return _on_calendar(spans, own, values[wanted], fill)
+
+    cell = "time", "series"
     variables = {
-        "probs": ((*cell, "state"), probabilities[..., own, :, :]),
-        "draws": (by_unit(panel, "draw", "time", "series"), np.moveaxis(ranks[..., own, :], 0, -3)),
-        "missing": (cell, missing[..., own, :]),
-        "effective_size": (cell, worth[..., own, :]),
+        "probs": labelled(panel, (*cell, "state"), laid_out(probabilities, np.nan)),
+        "draws": labelled(panel, ("draw", *cell), np.moveaxis(laid_out(ranks, 0), -1, 1)),
+        "missing": labelled(panel, cell, laid_out(missing, False)),
+        "effective_size": labelled(panel, cell, laid_out(worth, np.nan)),
     }
     return xr.Dataset(variables, _coords(panel, own))
+
+
+def unit_intercepts(posterior: Posterior, data: Any, prob: float) -> pd.DataFrame:
+    """Each unit's intercepts given all its rows, allowing for the uncertain mean of all units."""
+    result, (panel, _) = posterior.result, posterior.rows(data)
+    system, timeline = result.system, Timeline.of(result.system, result.estimate, panel)
+    if not (effects := timeline.effects(timeline.ends)):
+        raise ModelError(
+            hint("Only a panel of several units, with `unit_effects='random'`, has these.")
+        )
+    means, roots = effects.beliefs.normal
+    variances = np.square(roots).sum(axis=1)
+    variances += (1 - variances) ** 2 / len(system.regressors.clusters.units)
+    own = [system.layout.labels[i].term == "intercept" for i in system.spreads]
+    means, errors = (
+        (effects.beliefs.spreads * x.T)[:, own].ravel() for x in (means, np.sqrt(variances))
+    )
+    lower, upper = means + special.ndtri(tails(prob))[:, None] * errors
+    index = pd.MultiIndex.from_product([unit_index(panel), panel.names], names=["unit", "series"])
+    return pd.DataFrame({"estimate": means, "se": errors, "lower": lower, "upper": upper}, index)

@@ -16,24 +16,25 @@ from bayespair.base.files import write_whole
 from bayespair.base.version import __version__
 from bayespair.errors import DataError, hint
 from bayespair.inference.covariance import DenseCovariance
-from bayespair.inference.pair import Mode, contribution
+from bayespair.inference.pair import Mode
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.sample import Sample, Sampling
-from bayespair.inference.synthesis import synthesise
+from bayespair.inference.two_stage import by_map
+from bayespair.model.copulas import INDEPENDENCE
 from bayespair.model.covariate_records import frame_from_record, frame_to_record
-from bayespair.model.distributions import Distribution
-from bayespair.model.hierarchy import Hierarchy, Hyperparameter
+from bayespair.model.distributions import FORMS
+from bayespair.model.hierarchy import Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
 from bayespair.model.priors import Priors
 from bayespair.model.seasons import as_in_format_1
 from bayespair.model.specification import Specification, specify
 from bayespair.panel import Panel
-from bayespair.panel.panel import from_record, to_record
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.plan import Choices, Plan, Search
+from bayespair.panel.panel import from_record, stacked, to_record
+from bayespair.workflows.plan import Choices, Ensemble, Plan, Search
+from bayespair.workflows.posterior import Posterior
 from bayespair.workflows.tables import summary
 
-FORMAT, VERSION = "bayespair fit", 2
+FORMAT, VERSION = "bayespair fit", 3
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -64,25 +65,25 @@ def _specification(panel: Panel, record: Mapping[str, Any]) -> Specification:
     return specify(panel, dict(record) | changed)
 
 
-def _hierarchy_record(hierarchy: Hierarchy) -> dict[str, Any]:
+def _hierarchy_record(priors: ModelPriors) -> dict[str, Any]:
     return {
         "priors": {
-            name: [own.form, *(x if np.isfinite(x) else str(x) for x in own[1:])]
-            for name, own in hierarchy.priors.items()
+            name: [own.form, *(x if np.isfinite(x) else str(x) for x in vars(own).values())]
+            for name, own in priors.learnt.items()
         },
-        "loadings": hierarchy.loadings,
+        "loadings": priors.loadings,
         "hyperparameters": [
-            [own.label, own.quantiles.tolist(), own.signed] for own in hierarchy.hyperparameters
+            [own.label, own.quantiles.tolist(), own.signed] for own in priors.hyperparameters
         ],
     }
 
 
-def _hierarchy(record: Mapping[str, Any]) -> Hierarchy:
-    return Hierarchy(
-        {
-            name: Distribution(own[0], *map(float, own[1:]))
-            for name, own in record["priors"].items()
-        },
+def _priors(stated: Priors | None, record: Mapping[str, Any] | None) -> ModelPriors:
+    if record is None:
+        return ModelPriors(stated)
+    return ModelPriors(
+        stated,
+        {name: FORMS[own[0]](*map(float, own[1:])) for name, own in record["priors"].items()},
         record["loadings"],
         tuple(
             Hyperparameter(Label(*label), np.array(quantiles), signed)
@@ -91,52 +92,45 @@ def _hierarchy(record: Mapping[str, Any]) -> Hierarchy:
     )
 
 
-def _plan_record(plan: Plan) -> dict[str, Any]:
-    choices, search = plan.settle(), plan.search
-    candidates = {pair: (copula,) for pair, copula in choices.copulas.items()}
-    settled = replace(plan.specification, candidates=candidates, priors=choices.priors or "flat")
+def _plan_record(ensemble: Ensemble) -> dict[str, Any]:
+    plan, search = ensemble.plan, ensemble.search
+    priors, candidates = plan.system.priors, {pair: (x,) for pair, x in plan.system.copulas.items()}
+    settled = replace(plan.specification, candidates=candidates, priors=priors.stated or "flat")
     settled_record = _model_record(replace(settled, covariates={}).arguments())
     return {
         "model": _model_record(plan.specification.arguments()),
+        "as_in_format_2": plan.specification.as_in_format_2,
         "settled": {key: settled_record[key] for key in ("priors", "copula")},
-        "origin": {search.name: search.arguments, "lead": search.lead} if search.name else {},
-        "hierarchy": choices.hierarchy and _hierarchy_record(choices.hierarchy),
-        "members": search.weights,
+        "origin": {search.name: search.arguments} if search.name else {},
+        "hierarchy": _hierarchy_record(priors) if plan.system.pools else None,
+        "members": ensemble.weights,
         "reasons": search.reasons,
-        "choices": {name: table.to_dict("tight") for name, table in plan.tables.items()},
+        "choices": {name: table.to_dict("tight") for name, table in ensemble.tables.items()},
     }
 
 
-def _plan(panel: Panel, about: Mapping[str, Any], others: tuple[Plan, ...]) -> Plan:
+def _plan(panel: Panel, about: Mapping[str, Any]) -> Plan:
     bare: dict[str, Any] = {"covariates": [], "covariate_lags": None, "scale": None}
     settled = _specification(panel, about["model"] | about["settled"] | bare)
-    priors = settled.priors if isinstance(settled.priors, Priors) else None
+    stated = settled.priors if isinstance(settled.priors, Priors) else None
     copulas = {pair: own[0] for pair, own in settled.candidates.items()}
-    tables = {name: pd.DataFrame.from_dict(t, "tight") for name, t in about["choices"].items()}
-    hierarchy = about.get("hierarchy") and _hierarchy(about["hierarchy"])
-    origin = dict(about["origin"])
-    lead = origin.pop("lead", 0.0)
-    name, arguments = next(iter(origin.items()), ("", ()))
-    search = Search(
-        name,
-        tuple(arguments),
-        lead,
-        tuple(about["reasons"]),
-        tables,
-        about.get("members", {}),
-        others,
-    )
-    return Plan(
-        panel, _specification(panel, about["model"]), search, Choices(priors, copulas, hierarchy)
-    )
+    older = about.get("as_in_format_2", True)
+    specification = replace(_specification(panel, about["model"]), as_in_format_2=older)
+    return Plan(panel, specification, Choices(_priors(stated, about.get("hierarchy")), copulas))
 
 
-def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _search(about: Mapping[str, Any]) -> Search:
+    name = next((name for name in ("auto", "select_order") if name in about["origin"]), "")
+    tables = {key: pd.DataFrame.from_dict(own, "tight") for key, own in about["choices"].items()}
+    return Search(name, tuple(about["origin"].get(name, ())), tuple(about["reasons"]), tables)
+
+
+def _arrays(posterior: Posterior) -> dict[str, tuple[tuple[str, ...], Array]]:
     """Each variable with its dimensions. The components' parameters are laid end to end."""
-    result, codes = fitted.result, fitted.plan.panel.codes
-    table = summary(result, fitted.findings, 0.95)[: result.system.layout.size]
+    result = posterior.result
+    table = summary(result, posterior.findings, 0.95)[: result.system.layout.size]
     arrays: dict[str, tuple[tuple[str, ...], Array]] = {
-        "codes": (("panel_unit", "time", "series")[-codes.ndim :], codes),
+        "codes": (("row", "series"), stacked(posterior.plan.panel)[1]),
         "estimate": (("parameter",), table["estimate"].to_numpy()),
         "se": (("parameter",), table["se"].to_numpy()),
         "working": (("parameter",), result.estimate),
@@ -159,29 +153,32 @@ def _arrays(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
     return arrays
 
 
-def _variables(fitted: Fitted) -> dict[str, tuple[tuple[str, ...], Array]]:
+def _variables(posterior: Posterior) -> dict[str, tuple[tuple[str, ...], Array]]:
     """The leading member's, and then each other's under names with a prefix of its own."""
     description = {
-        "panel": to_record(fitted.plan.panel),
-        **_plan_record(fitted.plan),
-        **asdict(fitted.result.estimator),
-        "parameters": fitted.result.system.layout.names,
+        "panel": to_record(posterior.plan.panel),
+        **_plan_record(posterior.ensemble),
+        **asdict(posterior.result.estimator),
+        "parameters": posterior.result.system.layout.names,
     }
     text = np.frombuffer(json.dumps(description).encode(), np.uint8)
-    variables = _arrays(fitted) | {"description": (("byte",), text)}
-    for number, other in enumerate(map(Fitted, fitted.plan.search.others, fitted.others), 1):
+    variables = _arrays(posterior) | {"description": (("byte",), text)}
+    for number in range(1, len(posterior.results)):
         prefix = f"member{number}_"
+        other = Posterior(
+            Ensemble((posterior.ensemble.plans[number],)), (posterior.results[number],)
+        )
         for name, (dims, values) in _variables(other).items():
             variables[prefix + name] = tuple(prefix + dim for dim in dims), values
     return variables
 
 
-def _write(fitted: Fitted, stream: Any) -> None:
+def _write(posterior: Posterior, stream: Any) -> None:
     with h5netcdf.File(stream, "w") as file:
         file.attrs.update(
             format=FORMAT, format_version=VERSION, written_by=f"bayespair {__version__}"
         )
-        for name, (dims, values) in _variables(fitted).items():
+        for name, (dims, values) in _variables(posterior).items():
             for dim, size in zip(dims, values.shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = size
@@ -189,9 +186,9 @@ def _write(fitted: Fitted, stream: Any) -> None:
             file.create_variable(name, dims, data.dtype, data=data, fletcher32=bool(data.size))
 
 
-def save(fitted: Fitted, path: str | os.PathLike[str]) -> None:
+def save(posterior: Posterior, path: str | os.PathLike[str]) -> None:
     content = io.BytesIO()
-    _write(fitted, content)  # In memory first: HDF5 does not recover well from a full disk.
+    _write(posterior, content)  # In memory first: HDF5 does not recover well from a full disk.
     write_whole(path, content.getbuffer())
 
 
@@ -210,7 +207,7 @@ def _records(
     return [kind(*row) for row in zip(*columns, strict=True)]
 
 
-def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
+def _rebuild(arrays: Mapping[str, Array]) -> Posterior:
     about = json.loads(arrays["description"].tobytes())
     panel = from_record(about["panel"], arrays["codes"])
     others = [
@@ -219,7 +216,7 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
         )
         for prefix in (f"member{number}_" for number in range(1, len(about.get("members", ()))))
     ]
-    plan = _plan(panel, about, tuple(other.plan for other in others))
+    plan = _plan(panel, about)
     system = plan.system
     if system.layout.names != about["parameters"]:
         raise ValueError("its parameters do not match its model")
@@ -230,7 +227,9 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
     components = system.components
     counts = [len(system.positions(component)) for component in components]
     sizes = dict.fromkeys(("estimate", "pinned", "unidentified", "draws"), counts)
-    sizes["theta_se"] = [len(system.dependence.get((u[0], u[-1]), ())) for u in components]
+    sizes["theta_se"] = [
+        len(system.copulas.get((u[0], u[-1]), INDEPENDENCE).parameters) for u in components
+    ]
     modes = dict(zip(components, _records(Mode, "mode", arrays, sizes), strict=True))
     draws = arrays.get("draws")
     samples = (
@@ -241,15 +240,19 @@ def _rebuild(arrays: Mapping[str, Array]) -> Fitted:
     if "covariance" in arrays:
         covariance: Any = DenseCovariance(arrays["covariance"])
     else:
-        parts = (contribution(system, component, mode) for component, mode in modes.items())
-        covariance = synthesise(parts, system, estimator).covariance
+        covariance = by_map(
+            system, estimator, {u: (mode, None) for u, mode in modes.items()}
+        ).covariance
     recombined = arrays["recombined"].astype(bool)
     combined = arrays["working"], covariance, recombined
     result = Result(system, estimator, *combined, modes, samples, draws)
-    return Fitted(plan, result, tuple(other.result for other in others))
+    plans, weights = (plan, *(own.plan for own in others)), about.get("members") or {"model": 1.0}
+    return Posterior(
+        Ensemble(plans, weights, _search(about)), (result, *(own.result for own in others))
+    )
 
 
-def load(path: str | os.PathLike[str]) -> Fitted:
+def load(path: str | os.PathLike[str]) -> Posterior:
     try:
         with open(path, "rb") as stream:
             head = stream.read(len(_HDF5))

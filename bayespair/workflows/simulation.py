@@ -18,11 +18,11 @@ from bayespair.panel import Panel
 from bayespair.panel.alignment import by_pair, calendar_of, keyed, refuse_repeats, series_number
 from bayespair.panel.panel import from_codes
 from bayespair.prediction import paths
-from bayespair.prediction.dependence import joint_copula
-from bayespair.prediction.history import at_rest
-from bayespair.prediction.steps import Stepper, fixed_stepper
+from bayespair.prediction.dependence import coupling
+from bayespair.prediction.steps import Stepper
+from bayespair.prediction.timeline import Timeline
 from bayespair.tables.frames import is_table
-from bayespair.workflows.copula_names import as_in
+from bayespair.workflows.comparison import as_in
 from bayespair.workflows.plan import plan_as_asked
 
 _LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
@@ -39,6 +39,8 @@ class Units(NamedTuple):
     def of(cls, count: Any, spread: Any, correlation: Any) -> "Units":
         if (count is None and spread is not None) or (spread is None and correlation is not None):
             raise ModelError("unit_sd needs units=, and unit_correlation needs unit_sd=.")
+        if count == 1 and spread is not None:
+            raise ModelError("unit_sd says how units differ, so it needs several.")
         labels = () if count is None else range(1, whole_number("units", count, 1, 10**6) + 1)
         return cls(tuple(labels), keyed("unit_sd", spread), correlation or 0.0)
 
@@ -133,7 +135,7 @@ def _in_order(block: Block, copula: Copula, stated: Mapping[Any, Any], title: st
 def _check_labels(system: System, stated: Mapping[Any, Any], pairs: Iterable[spec.Pair]) -> None:
     known: dict[str, None] = {}
     for pair in pairs:
-        known |= dict.fromkeys(label.name for label in system.dependence[pair].labels)
+        known |= dict.fromkeys(label.name for label in system.dependence[pair].constants.labels)
         known |= dict.fromkeys(parameter.name for parameter in system.copulas[pair].parameters)
     for key in stated:
         one_of("copula parameter", as_in(known, str(key)), known)
@@ -150,8 +152,8 @@ def _state_copulas(system: System, dependence: Any, parameters: Array) -> None:
         stated = dict.fromkeys(system.dependence, dependence)
         if isinstance(dependence, Mapping):
             _check_labels(system, dependence, system.dependence)
-    for pair, block in system.dependence.items():
-        if not len(block):
+    for pair, own in system.dependence.items():
+        if not (block := own.constants):
             continue
         value, title = stated.get(pair), system.title(pair)
         if value is None:
@@ -185,7 +187,7 @@ def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
     return calendar_of(frames[0])[:periods]
 
 
-def stated_system(
+def stated_model(
     thresholds: Mapping[str, Sequence[float]],
     periods: int,
     terms: Any,
@@ -193,8 +195,8 @@ def stated_system(
     start: Any,
     options: Mapping[str, Any],
     units: Units,
-) -> tuple[System, Stepper]:
-    """The smallest model with the stated terms, and its step. ``options`` are ``Model``'s."""
+) -> Stepper:
+    """The smallest model with the stated terms. ``options`` are ``Model``'s."""
     terms = _terms(thresholds, terms)
     structure = _structure(list(map(str, thresholds)), terms)
     enough = 50 + max((max(lags, default=0) for lags in structure["order"].values()), default=0)
@@ -216,21 +218,20 @@ def stated_system(
             for name in template.names
         }
     parameters = _stated(system, thresholds, terms, dependence)
-    for block in system.between.values():
+    for block in filter(len, (own.between for own in system.dependence.values())):
         parameters[system.layout.slices[block]] = _working(
             block, units.correlation, "unit_correlation"
         )
-    if not (joint := joint_copula(system, parameters)).exact:
+    if not (joint := coupling(system, parameters)).exact:
         warn(
             "No joint distribution is known with these pairs, so the panel comes from the "
             f"nearest Gaussian copula: up to {joint.tau_shift:.3f} from them in Kendall's tau, "
             f"and {joint.distance:.3f} in probability."
         )
-    return system, fixed_stepper(system, parameters)
+    return Stepper.joint(system, parameters)
 
 
 def simulate_panels(
-    system: System,
     stepper: Stepper,
     periods: int,
     covariates: Any,
@@ -239,15 +240,14 @@ def simulate_panels(
     rng: np.random.Generator,
 ) -> list[Panel]:
     """Panels that begin at the system's first time, after ``burn_in`` steps from rest."""
-    panel = system.panel
+    system, panel = stepper.system, stepper.system.panel
     paths.check_size(system, count * (len(panel.units) or 1), periods)
     index = panel.index[:periods]
     if periods > len(panel):
         index = index.append(panel.future(periods - len(panel)))
-    known = system.regressors.covariates.given(covariates, index).require(index)
-    known = known if panel.units else known[None]
+    known = system.regressors.covariates.with_later(covariates, index).require(index)
     exogenous = np.pad(known, ((0, 0), (burn_in, 0), (0, 0)), constant_values=np.nan)
-    history = at_rest(system.regressors)
-    run = paths.simulate(system, stepper, history, exogenous, count, rng, skip=burn_in)
-    made = run.codes.swapaxes(0, 1) if panel.units else run.codes[0]
+    history = Timeline.of(system, stepper.estimate).at_rest(len(known))
+    run = paths.simulate(stepper.chunks(count, rng), history, exogenous, rng, skip=burn_in)
+    made = run.codes[:, :, 1:].swapaxes(0, 1)
     return [from_codes(codes, panel.names, panel.states, index, panel.units) for codes in made]

@@ -13,10 +13,13 @@ from scipy import optimize
 from bayespair.base.arrays import Array
 from bayespair.inference.evidence import log_evidence
 from bayespair.inference.modes import fit_alone
-from bayespair.model.past import stacked
+from bayespair.model.past import Cells, carry
 from bayespair.panel import Panel
-from bayespair.prediction import paths, steps
-from bayespair.workflows.newer import laid_out
+from bayespair.panel.panel import stacked
+from bayespair.prediction.paths import simulate
+from bayespair.prediction.responses import spread_evenly
+from bayespair.prediction.steps import Stepper
+from bayespair.prediction.timeline import Timeline
 from bayespair.workflows.plan import Plan
 
 _TRAINING, _LEAST_TRAINING = 0.7, 20
@@ -31,30 +34,26 @@ class HeldOut(NamedTuple):
     """The rows that members are fitted on, and the first rows of the forecasts that test them."""
 
     training: int
-    origins: Array  # Among the rows of all units, end to end.
+    origins: Cells
     horizon: int
+    changes: int  # Of state, in the forecasts' first steps.
 
     @classmethod
     def of(cls, panel: Panel) -> "HeldOut | None":
-        rows, units, training = len(panel), len(panel.units) or 1, int(_TRAINING * len(panel))
-        if units * training < _LEAST_TRAINING or rows - training < 2:
+        (spans, codes), training = stacked(panel), int(_TRAINING * len(panel))
+        if spans.count * training < _LEAST_TRAINING or len(panel) - training < 2:
             return None
-        horizon = min(_MOST_STEPS, max((rows - training) // 3, 2))
-        origins = (
-            rows * np.arange(units)[:, None] + np.arange(training, rows - horizon + 1)
-        ).ravel()
-        origins = origins[stacked(panel.codes)[origins - 1].max(axis=1) >= 0]
-        if not len(origins):
+        horizon = min(_MOST_STEPS, max((len(panel) - training) // 3, 2))
+        due = (spans.time + 1 >= training) & (spans.time + horizon < len(panel))
+        rows = np.flatnonzero(due & (codes >= 0).any(axis=1))
+        if not len(rows):
             return None
-        if len(origins) > (most := _MOST_ORIGINS * min(units, 5)):
-            # Steps of the golden ratio cannot fall in with a cycle.
-            spread = np.arange(most) * (5**0.5 - 1) / 2 % 1
-            origins = origins[np.sort(spread * len(origins)).astype(int)]
-        return cls(training, origins, horizon)
-
-    @property
-    def targets(self) -> Array:
-        return self.origins[:, None] + np.arange(self.horizon)
+        if len(rows) > (most := _MOST_ORIGINS * min(spans.count, 5)):
+            rows = np.sort(spread_evenly(rows, most))
+        origins = Cells(spans.unit[rows], spans.time[rows] + 1)
+        before, after = carry(spans, codes, np.inf)[rows], spans.at(codes, *origins)
+        changes = (before != after) & (before >= 0) & (after >= 0)
+        return cls(training, origins, horizon, int(changes.sum()))
 
 
 class Tested(NamedTuple):
@@ -67,14 +66,14 @@ def tested(shared: HeldOut, plan: Plan) -> Tested:
     margins_only = replace(plan.specification, candidates={})
     system = Plan(plan.panel[: shared.training], margins_only).system
     optima = fit_alone(system.margins)
-    estimate, panel = np.concatenate([optimum.x for optimum in optima]), plan.panel
-    timeline, known = laid_out(
-        system, estimate, system.regressors.covariates, panel, panel.codes, 0
+    estimate, rng = np.concatenate([optimum.x for optimum in optima]), np.random.default_rng(0)
+    timeline, targets = (
+        Timeline.of(system, estimate, plan.panel),
+        shared.origins.onward(shared.horizon),
     )
-    stepper, history = steps.fixed_stepper(system, estimate), timeline.completed(shared.origins)
-    exogenous = known[shared.targets]
-    run = paths.simulate(system, stepper, history, exogenous, _PATHS, np.random.default_rng(0))
-    outcomes = timeline.codes[shared.targets][..., None]
+    chunks = Stepper.joint(system, estimate).chunks(_PATHS, rng)
+    run = simulate(chunks, timeline.completed(shared.origins), timeline.exogenous(targets), rng)
+    outcomes = timeline.observed(targets)[..., None]
     reached = outcomes <= np.arange(run.probabilities.shape[-1])
     errors = (run.probabilities.cumsum(axis=-1) - reached) * (outcomes >= 0)
     return Tested(errors.swapaxes(0, 1).reshape(shared.horizon, -1), sum(map(log_evidence, optima)))

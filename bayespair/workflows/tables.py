@@ -16,7 +16,6 @@ from bayespair.inference.result import Result
 from bayespair.model.layout import Label, Layout
 from bayespair.model.system import Component, System
 from bayespair.panel import Panel
-from bayespair.prediction.effects import effects
 
 
 def tails(prob: float) -> list[float]:
@@ -31,13 +30,13 @@ def parameter_index(layout: Layout) -> pd.Index:
 def _without_barrier(z: Array, layout: Layout, draws: Array | None) -> Array:
     """The likelihood's own z, where a prior that vanishes at zero pushes the estimate off it.
 
-    For a normal likelihood times ``x ** rise``, it follows from the mode and the curvature. The
+    For a normal likelihood times ``x ** power``, it follows from the mode and the curvature. The
     posterior mean lies further out, about where half a power more would put the mode.
     """
-    rise = layout.prior.rise
-    rise = rise + 0.5 * (rise > 0) * (draws is not None)
-    root = np.sqrt(np.maximum(z**2 - rise, 1e-12))
-    return np.where(rise > 0, root - rise / root, z)
+    power = layout.prior.lower_power
+    power = power + 0.5 * (power > 0) * (draws is not None)
+    root = np.sqrt(np.maximum(z**2 - power, 1e-12))
+    return np.where(power > 0, root - power / root, z)
 
 
 def wald_table(
@@ -79,7 +78,7 @@ def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
         findings.unbounded,
         prob,
     )
-    if not result.system.hyperparameters:
+    if not result.system.priors.hyperparameters:
         return table
     rows = {
         own.label.name: (
@@ -89,7 +88,7 @@ def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
             own.z,
             2 * special.ndtr(-abs(own.z)),
         )
-        for own in result.system.hyperparameters
+        for own in result.system.priors.hyperparameters
     }
     above = pd.DataFrame.from_dict(rows, "index", columns=table.columns)
     return pd.concat([table, above]).rename_axis(table.index.name)
@@ -105,9 +104,9 @@ def unit_index(panel: Panel) -> pd.Index:
     return pd.Index(list(panel.units), name="unit")
 
 
-def by_unit(panel: Panel, *dims: str) -> tuple[str, ...]:
-    """An array's dimensions, after that of the units if there are any."""
-    return ("unit", *dims) if panel.units else dims
+def labelled(panel: Panel, dims: tuple[str, ...], values: Array) -> tuple[tuple[str, ...], Array]:
+    """An array whose first axis is the unit, with its dimensions. A sequence loses that axis."""
+    return (("unit", *dims), values) if panel.units else (dims, values[0])
 
 
 def unit_coords(panel: Panel) -> dict[str, Any]:
@@ -161,13 +160,13 @@ def _normal_steps(covariance: Array, normal: Array) -> Array:
 def dependence(result: Result, prob: float) -> pd.DataFrame:
     """Each pair's Kendall's tau and tail dependence, with intervals."""
     system, ends, rows = result.system, tails(prob), []
-    places = [system.layout.positions([block]) for block in system.dependence.values()]
+    places = [system.layout.positions([own.constants]) for own in system.dependence.values()]
     # Normal quantiles stand in for draws, so one-parameter intervals map the Wald ends.
     grid = special.ndtri((np.arange(4000) + 0.5) / 4000)
     normal = np.stack([grid, np.random.default_rng(0).permutation(grid)])
     covariances = result.covariance.blocks(places)
     for (pair, copula), where, cov in zip(system.copulas.items(), places, covariances, strict=True):
-        block = system.dependence[pair]
+        block = system.dependence[pair].constants
         centre, steps = result.estimate[where, None], _normal_steps(cov, normal)
         if result.draws is not None:
             theta = result.draws.reshape(-1, system.layout.size)[:, where].T
@@ -188,23 +187,3 @@ def dependence(result: Result, prob: float) -> pd.DataFrame:
             row |= {name: point.mean(), f"{name}_lower": lower, f"{name}_upper": upper}
         rows.append(row)
     return _component_frame(system, list(system.copulas), rows)
-
-
-def effect_table(
-    result: Result, series: Sequence[int], of: str | None, prob: float, rng: np.random.Generator
-) -> pd.DataFrame:
-    system, ends, rows = result.system, tails(prob), []
-    parameters = np.vstack([result.estimate, result.draw(1000, rng)]).T
-    for margin in (system.margins[k] for k in series):
-        labels = system.panel.states[margin.name]
-        for term, move, shifts in effects(
-            margin, parameters[system.layout.slices[margin.block]], of
-        ):
-            for state, shift in zip(margin.states, shifts, strict=True):
-                point = shift[1:].mean() if result.samples else shift[0]
-                rows.append(
-                    (margin.name, term, move, labels[state], point, *np.quantile(shift[1:], ends))
-                )
-    return pd.DataFrame(
-        rows, columns=["series", "term", "change", "state", "effect", "lower", "upper"]
-    )

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayespair as bp
-from bayespair.model.distributions import Distribution, Prior
+from bayespair.backends.priors import log_prior
+from bayespair.model.distributions import Beta, Gamma, Normal, Prior
 from tests.panels import persistent, weather
 
 PANEL = persistent("abc", 150, states=3)
@@ -89,7 +90,12 @@ def test_a_model_cannot_be_changed():
     with pytest.raises(AttributeError, match="cannot be changed"):
         model.order = 2
     assert pickle.loads(pickle.dumps(model)).fit().summary().equals(before)
-    assert bp.Model(PANEL, **model._plain.specification.arguments()).fit().summary().equals(before)
+    assert (
+        bp.Model(PANEL, **model._plain.plan.specification.arguments())
+        .fit()
+        .summary()
+        .equals(before)
+    )
 
 
 def test_rows_come_in_the_documented_order():
@@ -102,7 +108,7 @@ def test_rows_come_in_the_documented_order():
         inertia={"b": True},
         trend=True,
     )
-    assert [label.term for label in model._plain.system.layout.labels] == [
+    assert [label.term for label in model._plain.plan.system.layout.labels] == [
         *["1|2", "2|3", "a.L1=2", "a.L1=3", "b.L1=2", "b.L1=3"],
         *["a.L2=2", "a.L2=3", "b.L2=2", "b.L2=3", "trend"],
         *["1|2", "2|3", "a.L1", "b.L1", "a.L2", "b.L2", "trend", "inertia", "repeat"],
@@ -124,11 +130,11 @@ def test_tight_priors_decide_their_own_terms_in_the_users_units():
 
 
 DENSITIES = {
-    Distribution("normal", 1.0, 2.0): stats.norm(1, 2),
-    Distribution("normal", 1.0, 3.0, 1.0, 30.0): stats.truncnorm(0, 29 / 3, 1, 3),
-    Distribution("gamma", 8.0, 32**0.5, lower=0.0): stats.gamma(2, scale=4),
-    Distribution("beta", 0.5, 0.05**0.5, 0.0, 1.0): stats.beta(2, 2),
-    Distribution("beta", 0.0, 0.5, -1.0, 1.0): stats.semicircular(),
+    Normal(1.0, 2.0): stats.norm(1, 2),
+    Normal(1.0, 3.0, 1.0, 30.0): stats.truncnorm(0, 29 / 3, 1, 3),
+    Gamma(8.0, 32**0.5, lower=0.0): stats.gamma(2, scale=4),
+    Beta(0.5, 0.05**0.5, 0.0, 1.0): stats.beta(2, 2),
+    Beta(0.0, 0.5, -1.0, 1.0): stats.semicircular(),
 }
 
 
@@ -136,7 +142,7 @@ DENSITIES = {
 def test_densities_and_their_draws_match_scipy(density):
     x = density.draw(3000, np.random.default_rng(0))
     assert stats.kstest(x, DENSITIES[density].cdf).pvalue > 0.001
-    assert Prior.of([density] * 5).evaluate(x[:5])[0] == pytest.approx(
+    assert log_prior(Prior.of([density] * 5), x[:5]).value == pytest.approx(
         DENSITIES[density].logpdf(x[:5]).sum()
     )
 
@@ -146,7 +152,7 @@ def test_every_unbounded_value_is_valid(u, step):
     prior = Prior.of(DENSITIES)
     x = prior.constrain(np.array(u))
     np.testing.assert_allclose(prior.unconstrain(x), u, atol=1e-6)
-    moved = prior.bend(x, np.full(5, step))
+    moved = prior.moved(x, np.full(5, step))
     assert ((moved >= prior.lower) & (moved <= prior.upper)).all()
     assert (np.sign(moved - x) * np.sign(step) >= 0).all()
 

@@ -11,8 +11,6 @@ import pytest
 import xarray as xr
 
 import bayespair as bp
-from bayespair.inference import synthesis
-from bayespair.workflows import saving as _saving
 from tests.panels import persistent, quietly, weather
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -93,12 +91,6 @@ def test_a_chosen_model_keeps_its_reasons(tmp_path):
             assert loaded.model.choices[name].equals(table)
 
 
-def test_a_fit_too_large_for_a_matrix_survives(tmp_path, monkeypatch):
-    monkeypatch.setattr(synthesis, "DENSE", 0)
-    fit = bp.Model(PANEL).fit()
-    pd.testing.assert_frame_equal(reloaded(fit, tmp_path).summary(), fit.summary(), rtol=1e-10)
-
-
 @pytest.mark.parametrize("method", ["map", NUTS])
 def test_format_1_opens_whole(method):
     """The fixtures are never rewritten: a new format gets new ones, and a migration."""
@@ -138,16 +130,42 @@ def answers(fit):
     return pd.DataFrame({name: own.to_numpy().ravel() for name, own in found.items()})
 
 
-@pytest.mark.parametrize("kind", ["hierarchical", "auto", "units", "terms", "covariates", NUTS])
-def test_format_2_opens_whole(kind, tmp_path):
+KINDS = "hierarchical", "auto", "units", "staggered", "terms", "covariates"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"2_{kind}" for kind in KINDS),
+        pytest.param("2_nuts", marks=NUTS.marks),
+        "3_auto",
+        "3_staggered",
+    ],
+)
+def test_later_formats_open_whole(name, tmp_path):
     """The tables were written by each fit before it was saved. They too are never rewritten."""
+    loaded = bp.load(FIXTURES / f"format_{name}.nc")
+    summary = pd.read_csv(FIXTURES / f"format_{name}_summary.csv", index_col=0)
+    expected = pd.read_csv(FIXTURES / f"format_{name}_forecast.csv")
+    # Under format 2 each unit had a stream of random numbers to itself.
+    exact = ["predicted"] if loaded.model.panel.units and name[0] == "2" else list(expected)
+    for fit in (loaded, reloaded(loaded, tmp_path)):
+        pd.testing.assert_frame_equal(fit.summary()[list(summary)], summary, rtol=1e-9, atol=1e-12)
+        pd.testing.assert_frame_equal(answers(fit)[exact], expected[exact], rtol=1e-9, atol=1e-12)
+        assert (len(fit.members) > 1) == name.endswith("auto")
+
+
+@pytest.mark.parametrize("kind", ["units", "staggered"])
+@pytest.mark.parametrize("parameters", ["posterior", "point"])
+def test_format_2_keeps_the_forecasts_of_its_units(kind, parameters):
+    """The saved ones averaged 200 paths, so they lie as near the limit as others of 200 do."""
     fit = bp.load(FIXTURES / f"format_2_{kind}.nc")
-    summary = pd.read_csv(FIXTURES / f"format_2_{kind}_summary.csv", index_col=0)
-    pd.testing.assert_frame_equal(fit.summary()[list(summary)], summary, rtol=1e-9, atol=1e-12)
-    expected = pd.read_csv(FIXTURES / f"format_2_{kind}_forecast.csv")
-    pd.testing.assert_frame_equal(answers(fit), expected, rtol=1e-9, atol=1e-12)
-    assert (len(fit.members) > 1) == (kind == "auto")
-    assert reloaded(fit, tmp_path).summary().equals(fit.summary())
+    saved = pd.read_csv(FIXTURES / f"format_2_{kind}_forecast.csv")[parameters].to_numpy()
+    runs = [
+        fit.forecast(3, "joint", parameters, 200, seed).probs.values.ravel() for seed in range(40)
+    ]
+    z = (saved - np.mean(runs, axis=0)) / np.std(runs, axis=0, ddof=1)
+    assert np.sqrt(np.mean(z**2)) < 1.4 and abs(z).max() < 5
 
 
 def test_format_2_keeps_the_types_of_covariates():
@@ -169,7 +187,7 @@ def test_any_netcdf_reader_sees_the_estimates(tmp_path):
     fit = bp.Model(PANEL).fit()
     fit.save(tmp_path / "fit.nc")
     with xr.open_dataset(tmp_path / "fit.nc") as data:
-        assert data.attrs["format_version"] == 2
+        assert data.attrs["format_version"] == 3
         np.testing.assert_array_equal(data["estimate"], fit.summary()["estimate"])
 
 
@@ -186,7 +204,7 @@ def test_cut_off_foreign_and_newer_files_say_which(tmp_path):
         bp.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = _saving.VERSION + 1
+        file.attrs["format_version"] += 1
     with pytest.raises(bp.DataError, match="newer bayespair"):
         bp.load(path)
     xr.Dataset({"x": ("t", [1])}).to_netcdf(path, engine="h5netcdf")

@@ -59,7 +59,7 @@ def untransformed(model):
 @pytest.mark.parametrize("name", MODELS)
 def test_log_probability_matches_the_fast_path(name):
     model = bp.Model(PANEL, **MODELS[name])
-    joint, pair = Joint.of(model._plain.system, (0, 1)), untransformed(model.pair("a", "b"))
+    joint, pair = Joint.of(model._plain.plan.system, (0, 1)), untransformed(model.pair("a", "b"))
     names = [rv.name for rv in model.pair("a", "b").free_RVs]
     rows = pair.logp(pair.observed_RVs, sum=False)[0]
     inputs = [pair.rvs_to_values[pair[name]] for name in names]
@@ -74,7 +74,7 @@ def test_log_probability_matches_the_fast_path(name):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_gradient_hessian_and_scores_match_finite_differences(name):
-    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.system, (0, 1))
+    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.plan.system, (0, 1))
     x, step = somewhere(joint), 1e-6
     point = joint.evaluate(x)
     for i, shift in enumerate(step * np.eye(len(x))):
@@ -89,14 +89,14 @@ def test_gradient_hessian_and_scores_match_finite_differences(name):
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("unit", [(0, 1), (1,)])
 def test_sampler_density_matches_the_fast_path(name, unit):
-    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.system, unit)
+    joint = Joint.of(bp.Model(PANEL, **MODELS[name])._plain.plan.system, unit)
     prior, size = joint.layout.prior, joint.layout.size
     rng = np.random.default_rng(1)
     centre, root = prior.unconstrain(somewhere(joint)), rng.normal(0, 0.1, (size, size))
     density, z = CompiledPosterior(joint).whitened(centre, root), rng.normal(size=size)
     u = centre + root @ z
     value, gradient = density(z)
-    expected = joint.evaluate(prior.constrain(u)).value + np.log(prior.slope(u)).sum()
+    expected = joint.evaluate(prior.constrain(u)).value + np.log(prior.jacobian(u)).sum()
     assert value == pytest.approx(expected, abs=1e-9)
     slopes = [(density(z + e)[0] - density(z - e)[0]) / 2e-6 for e in 1e-6 * np.eye(size)]
     np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-5)
@@ -104,14 +104,14 @@ def test_sampler_density_matches_the_fast_path(name, unit):
 
 @pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
 def test_far_tails_stay_finite_and_point_home(link):
-    joint = Joint.of(bp.Model(PANEL, link=link)._plain.system, (0, 1))
+    joint = Joint.of(bp.Model(PANEL, link=link)._plain.plan.system, (0, 1))
     for anchor in (-300.0, 300.0):
         x = np.append(anchor, joint.layout.start[1:])
         point, prior = joint.evaluate(x), joint.layout.prior
         assert np.isfinite(point.value)
         u = prior.unconstrain(x)
         density = CompiledPosterior(joint).whitened(u, np.eye(len(u)))
-        native = density(np.zeros(len(u)))[0] - np.log(prior.slope(u)).sum()
+        native = density(np.zeros(len(u)))[0] - np.log(prior.jacobian(u)).sum()
         assert native == pytest.approx(point.value, rel=1e-6)
         assert point.gradient[0] * anchor < 0
 
@@ -132,7 +132,7 @@ def test_find_map_reaches_the_same_mode(small, priors):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_hessian_matches_pymcs_own(small):
-    joint = Joint.of(small._plain.system, (0, 1))
+    joint = Joint.of(small._plain.plan.system, (0, 1))
     (optimum,) = fit_joints([joint], estimates_alone(joint.margins))
     names = [rv.name for rv in small.pair("a", "b").free_RVs]
     pair = untransformed(small.pair("a", "b"))
@@ -217,7 +217,7 @@ def ragged_diaries():
 )
 def test_with_units_it_is_the_samplers_density(options):
     model = bp.Model(ragged_diaries(), **options)
-    joint, free = Joint.of(model._plain.system, (0, 1)), model.pair("a", "b").free_RVs
+    joint, free = Joint.of(model._plain.plan.system, (0, 1)), model.pair("a", "b").free_RVs
     pair, prior = untransformed(model.pair("a", "b")), joint.layout.prior
     assert list(pair.coords["unit"]) == list("1245678")
     assert len(pair.coords["row"]) == joint.rows
@@ -234,7 +234,7 @@ def test_with_units_it_is_the_samplers_density(options):
 
     at = np.append(u, intercepts)
     theirs, slopes = CompiledPosterior(joint).whitened(at, np.eye(len(at)))(0 * at)
-    assert value + np.log(prior.slope(u)).sum() == pytest.approx(theirs, abs=1e-9)
+    assert value + np.log(prior.jacobian(u)).sum() == pytest.approx(theirs, abs=1e-9)
     plain = np.append(np.isinf(prior.lower), np.ones(count, dtype=bool))
     np.testing.assert_allclose(gradient[plain], slopes[plain], atol=1e-9)
 

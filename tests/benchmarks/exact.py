@@ -43,7 +43,7 @@ def main():
     model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True)
     ours, exact = (
         model.fit("nuts", seed=1).summary(),
-        exact_draws(full_joint(model._plain.system), 1),
+        exact_draws(full_joint(model._plain.plan.system), 1),
     )
     sd = exact.std(axis=(0, 1))
     distance = abs(ours["estimate"] - exact.mean(axis=(0, 1))) / sd

@@ -143,7 +143,7 @@ def test_the_worst_pair_is_named_after_nuts(fit):
         own = draws[..., result.system.positions(unit)]
         samples[unit] = Sample(own, *[flags] * 7, r_hat, ess, 1)
     result = replace(result, estimator=Estimator("nuts"), samples=samples, draws=draws)
-    sampled = bp.Fit(fit.model, replace(fit._plain, result=result))
+    sampled = bp.Fit(fit.model, replace(fit._plain, results=(result,)))
     for expected in ("r_hat 1.200 (a-c)", "ESS 35 (b-c)", "7 in b-c", "2 chains of 100 draws"):
         assert expected in words(sampled)
     assert "Divergences 7" in words(sampled.pairs["b", "c"])

@@ -64,7 +64,9 @@ def test_heavy_tails_match_brute_force():
     scales = np.linspace(0.01, 3, 300)[:, None, None]
     joint = stats.t.pdf(x, hyperposterior._TAIL, scale=scales)
     joint = joint * stats.norm.pdf(x, estimates[:, None], errors[:, None])
-    prior = stats.gamma.pdf(scales, belief.firmness, scale=belief.cross_lag / belief.firmness)
+    prior = stats.gamma.pdf(
+        scales, belief.cross_lag_shape, scale=belief.cross_lag / belief.cross_lag_shape
+    )
     evidence = joint.sum(axis=2, keepdims=True)
     posterior = (prior * evidence.prod(axis=1, keepdims=True) * joint / evidence).sum(axis=0)
     posterior /= posterior.sum(axis=1, keepdims=True)

@@ -6,11 +6,13 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
+from bayespair.backends.priors import log_prior
 from bayespair.base.jobs import SERIAL
 from bayespair.inference import chain, nuts
 from bayespair.inference.comparators import full_joint
 from bayespair.inference.modes import estimates_alone
 from bayespair.inference.newton import maximise
+from bayespair.inference.result import Estimator
 from tests.panels import persistent, quietly, unemployment
 
 pytestmark = [pytest.mark.slow, pytest.mark.sampler]
@@ -111,13 +113,12 @@ def test_matches_the_exact_trivariate_posterior():
     panel = bp.datasets.gumbel_design(500, seed=1)
     model = bp.Model(panel, coding="dummy", copula="gumbel", shared_copula=True)
     ours = quietly(model.fit, "nuts", seed=1, draws=500, tune=150, chains=2).summary()
-    joint = full_joint(model._plain.system)
+    joint = full_joint(model._plain.plan.system)
     mode = maximise(joint.evaluate, joint.layout.start, joint.layout.prior)
     proposal = stats.multivariate_t(mode.x, np.linalg.inv(mode.point.curvature), df=60, seed=0)
     x = proposal.rvs(3000)
-    logs = [
-        joint.pointwise(v).sum() + joint.layout.prior.evaluate(v)[0] for v in x
-    ] - proposal.logpdf(x)
+    logs = [joint.pointwise(v).sum() for v in x] + log_prior(joint.layout.prior, x).value
+    logs -= proposal.logpdf(x)
     weights, draws = np.exp(logs - logs.max()), joint.layout.reported(x)
     assert weights.sum() ** 2 / (weights**2).sum() > 1000
     mean = np.average(draws, 0, weights)
@@ -129,10 +130,10 @@ def test_matches_the_exact_trivariate_posterior():
 
 
 def test_the_hardest_unemployment_pair_samples_cleanly(shared):
-    system = bp.Model(unemployment(shared))._plain.system
+    system = bp.Model(unemployment(shared))._plain.plan.system
     alone = estimates_alone(system.margins)
     ((component, _, sample),) = nuts.sample_components(
-        system, alone, [(1, 4)], nuts.Sampling(), 0, SERIAL
+        system, alone, [(1, 4)], Estimator("nuts"), SERIAL
     )
     assert system.title(component) == "Slovakia-Spain"
     assert (sample.divergences, sample.r_hat < 1.01, sample.ess_bulk > 400) == (0, True, True)

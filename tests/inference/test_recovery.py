@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
-from bayespair.inference.evidence import fixed_evidence
+from bayespair.inference.evidence import log_evidence
+from bayespair.inference.modes import fit_alone
 from tests.panels import persistent, quietly, weather, with_gaps
 
 pytestmark = pytest.mark.slow
@@ -137,7 +138,7 @@ def test_bic_picks_the_true_order(order):
     chosen = [
         bp.Model(p).select_order(2) for p in persistent("abc", 1000, terms=terms, replications=5)
     ]
-    assert [model._plain.system.margins[0].options.lags[-1] for model in chosen] == [order] * 5
+    assert [model._plain.plan.system.margins[0].options.lags[-1] for model in chosen] == [order] * 5
     assert chosen[0].choices["order"]["rows"].tolist() == [998] * 3
 
 
@@ -153,18 +154,14 @@ def test_helps_to_predict_holds_its_level_and_finds_the_truth():
 def test_shrinkage_follows_the_size_of_the_cross_lags():
     def scale(cross):
         model = bp.Model(persistent("abcde", 300, cross=cross), order=2, priors="shrink")
-        return model._plain.system.priors.cross_lags[1]
+        return model._plain.plan.system.priors.stated.cross_lags[1]
 
     assert scale(0.0) < 0.06 < 0.2 < scale(-0.8) < 0.6
 
 
 def test_shrinkage_maximises_the_evidence():
     panel = persistent("abcd", 200, cross=-0.5)
-    best = bp.Model(panel, priors="shrink")._plain.system.priors.cross_lags[1]
-    values = [
-        fixed_evidence(
-            bp.Model(panel, priors=bp.Priors(cross_lags=(0, best * factor)))._plain.system
-        )
-        for factor in (0.8, 1.0, 1.25)
-    ]
+    best = bp.Model(panel, priors="shrink")._plain.plan.system.priors.stated.cross_lags[1]
+    models = (bp.Model(panel, priors=bp.Priors(cross_lags=(0, best * x))) for x in (0.8, 1.0, 1.25))
+    values = [sum(map(log_evidence, fit_alone(own._plain.plan.system.margins))) for own in models]
     assert np.argmax(values) == 1

@@ -5,10 +5,11 @@ from hypothesis import strategies as st
 from scipy import linalg, stats
 
 import bayespair as bp
-from bayespair.inference import modes, small_samples
+from bayespair.backends.joint import Joint
+from bayespair.inference.newton import maximise
 from bayespair.inference.pair import Contribution
 from bayespair.inference.small_samples import with_errors
-from bayespair.inference.synthesis import WEIGHTS
+from bayespair.inference.synthesis import WEIGHTS, Synthesis
 from bayespair.model.copulas import COPULAS
 from tests.benchmarks.designs import design
 from tests.panels import persistent, quietly
@@ -107,18 +108,20 @@ def wide():
     return bp.Model(persistent("abcd", 600, 3), order=8)
 
 
-def test_wide_pairs_reach_the_modes_of_plain_newton(wide, monkeypatch):
-    quick = wide.fit(errors="sandwich", executor=1).summary()
-    monkeypatch.setattr(modes, "WIDE", 1000)
-    plain = wide.fit(errors="sandwich", executor=1).summary()
-    assert not quick.equals(plain)
-    np.testing.assert_allclose(quick[["estimate", "se"]], plain[["estimate", "se"]], atol=1e-6)
+def test_wide_pairs_reach_the_modes_of_plain_newton(wide):
+    result = wide.fit(errors="sandwich", executor=1)._result
+    for pair, mode in result.modes.items():
+        joint = Joint.of(result.system, pair)
+        plain = maximise(joint.evaluate, joint.layout.start, joint.layout.prior)
+        np.testing.assert_allclose(mode.estimate, plain.x, atol=1e-6)
 
 
-def test_stretching_by_margin_is_close_to_stretching_by_pair(wide, monkeypatch):
-    sandwich, by_margin = (wide.fit(errors=e).summary()["se"] for e in ("sandwich", None))
-    monkeypatch.setattr(small_samples, "WIDE", 1000)
-    by_pair = wide.fit(executor=1).summary()["se"]
-    assert not by_margin.equals(by_pair)
-    assert (by_margin / sandwich).mean() > 1.03
-    np.testing.assert_allclose(by_margin, by_pair, rtol=0.08)
+def test_stretching_by_margin_is_close_to_stretching_by_pair(wide):
+    sandwich, by_margin = (wide.fit(errors=e)._result for e in ("sandwich", None))
+    synthesis = Synthesis(sandwich.system, "hessian")
+    for part in sandwich.contributions():
+        synthesis.add(with_errors(part, "small-sample"))
+    by_pair = np.sqrt(synthesis.combined()[1].variances(sandwich.system.layout.report))
+    assert not np.allclose(by_margin.errors, by_pair, rtol=1e-6)
+    assert (by_margin.errors / sandwich.errors).mean() > 1.03
+    np.testing.assert_allclose(by_margin.errors, by_pair, rtol=0.08)

@@ -4,13 +4,12 @@ import pytest
 
 import bayespair as bp
 from bayespair.backends.joint import Joint
-from bayespair.inference.modes import climb, estimates_alone
-from bayespair.inference.starts import start_of
+from bayespair.inference.modes import climb, estimates_alone, start_of
 from tests.panels import diaries
 
 
 def pair_and_start(copula, **truth):
-    system = bp.Model(diaries(40, 20, "ab", **truth), copula=copula)._plain.system
+    system = bp.Model(diaries(40, 20, "ab", **truth), copula=copula)._plain.plan.system
     joint = Joint.of(system, (0, 1))
     return joint, start_of(joint, estimates_alone(system.margins))
 

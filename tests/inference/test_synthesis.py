@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -6,9 +9,12 @@ from scipy import linalg
 
 import bayespair as bp
 from bayespair.backends.joint import Joint
-from bayespair.inference import modes, synthesis, two_stage
-from bayespair.inference.pair import contribution, dense_report
-from bayespair.inference.synthesis import synthesise
+from bayespair.base.jobs import SERIAL
+from bayespair.inference import two_stage
+from bayespair.inference.covariance import DENSE
+from bayespair.inference.modes import estimates_alone, fit_joints
+from bayespair.inference.pair import dense_report
+from bayespair.inference.synthesis import WEIGHTS, Synthesis
 from tests.panels import persistent, quietly, weather
 
 PANEL = persistent("abcd", 200, states=3)
@@ -32,7 +38,7 @@ def stacked(fit, weights):
     return average @ np.concatenate(estimates), influence @ influence.T
 
 
-@pytest.mark.parametrize("weights", synthesis.WEIGHTS)
+@pytest.mark.parametrize("weights", WEIGHTS)
 @pytest.mark.parametrize(
     "options",
     [
@@ -43,25 +49,42 @@ def stacked(fit, weights):
     ],
     ids=["default", "shared", "some pairs", "mixed"],
 )
-def test_matches_the_stacked_sandwich(weights, options, monkeypatch):
+def test_matches_the_stacked_sandwich(weights, options):
     fit = quietly(bp.Model(PANEL, **options).fit, weights=weights, errors="sandwich")
     estimate, covariance = stacked(fit, weights)
     np.testing.assert_allclose(fit.summary()["estimate"], estimate, atol=1e-9)
     np.testing.assert_allclose(fit.cov, covariance, atol=1e-9)
 
-    # A large system never forms the matrix, and must give the same.
-    monkeypatch.setattr(synthesis, "DENSE", 0)
-    monkeypatch.setattr(synthesis, "_COLUMNS", 37)
-    large = quietly(bp.Model(PANEL, **options).fit, weights=weights, errors="sandwich")
-    assert not hasattr(large._result.covariance, "matrix")
-    np.testing.assert_allclose(large.cov, covariance, atol=1e-9)
-    np.testing.assert_allclose(large.summary()["se"] ** 2, np.diag(covariance), rtol=1e-7)
-    np.testing.assert_allclose(large.helps_predict()["p"], fit.helps_predict()["p"])
-    draws = large._result.covariance.draw(5000, np.random.default_rng(0))
-    np.testing.assert_allclose(draws.var(axis=0), np.diag(fit._result.covariance.matrix), rtol=0.1)
+
+@pytest.fixture(scope="module")
+def large():
+    """Many small margins in few pairs, with too many parameters for a covariance matrix."""
+    ranks = pd.DataFrame(np.random.default_rng(0).integers(1, 4, (400, 56))).add_prefix("s")
+    pairs = [(f"s{k}", f"s{k + 1}") for k in range(0, 55, 3)] + [("s1", "s2"), ("s0", "s2")]
+    return bp.Model(ranks, pairs=pairs)
 
 
-@pytest.mark.parametrize("weights", synthesis.WEIGHTS)
+@pytest.mark.slow
+@pytest.mark.parametrize("weights", ["hessian", "mean"])
+def test_a_large_system_gives_the_same_without_a_matrix(large, weights, tmp_path):
+    fit = quietly(large.fit, weights=weights, errors="sandwich", executor=1)
+    estimate, covariance = stacked(fit, weights)
+    assert len(estimate) > DENSE
+    np.testing.assert_allclose(fit.summary()["estimate"], estimate, atol=1e-9)
+    np.testing.assert_allclose(fit.cov, covariance, atol=1e-9)
+    np.testing.assert_allclose(fit.summary()["se"] ** 2, np.diag(covariance), rtol=1e-7)
+    row = quietly(fit.helps_predict).iloc[0]
+    name = f"lag[{row['series']}, {row['predictor']}.L1]"
+    assert row["p"] == pytest.approx(fit.summary()["p"][name])
+    drawn = fit.idata.posterior["lag"].std(("chain", "draw"))
+    assert (drawn / fit.summary().query("kind == 'lag'")["se"].values).mean() == pytest.approx(
+        1, abs=0.02
+    )
+    fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bp.load(tmp_path / "fit.nc").summary(), fit.summary(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
 def test_two_series_give_the_pairs_own_fit(weights):
     fit = bp.Model(PANEL[["a", "b"]]).fit(weights=weights)
     numbers = ["estimate", "se", "z"]
@@ -90,25 +113,21 @@ def test_an_invalid_weighted_mean_is_recombined(fitted):
     tie[0, [0, 1]], tie[1, [0, -1]] = (0.05, -1), (0.05, -1)
     shifted = first.estimate + 100 * np.eye(len(first.estimate))[0]
     parts[0] = first._replace(estimate=shifted, curvature=first.curvature + 1e4 * tie.T @ tie)
-    combined = synthesise(parts, system, fitted.estimator)
-    prior = system.layout.prior
-    assert combined.recombined[first.positions[-1]]
-    assert ((combined.estimate > prior.lower) & (combined.estimate < prior.upper)).all()
+    synthesis, prior = Synthesis(system, "hessian"), system.layout.prior
+    for part in parts:
+        synthesis.add(part)
+    estimate, _, recombined = synthesis.combined()
+    assert recombined[first.positions[-1]]
+    assert ((estimate > prior.lower) & (estimate < prior.upper)).all()
 
 
-def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted, monkeypatch):
-    def spoiled(joint, optimum):
-        if [m.name for m in joint.margins] != ["a", "c"]:
-            return optimum
-        point = optimum.point._replace(curvature=-optimum.point.curvature)
-        return optimum._replace(x=optimum.x + 5, point=point, converged=False)
-
-    def failing(joints, alone, real=two_stage.fit_joints):
-        return list(map(spoiled, joints, real(joints, alone)))
-
-    monkeypatch.setattr(two_stage, "fit_joints", failing)
-    with pytest.warns(bp.FitWarning, match="a-c did not converge to a positive definite Hessian"):
-        fit = bp.Model(PANEL, copula="gumbel").fit(executor=1)
+def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted):
+    """The pair comes as a checkpoint would hold it, had its climb ended far from the mode."""
+    model, mode = bp.Model(PANEL, copula="gumbel"), fitted.modes[0, 2]
+    failed = {(0, 2): (mode._replace(estimate=mode.estimate + 5, converged=False), None)}
+    result = two_stage.by_map(fitted.system, fitted.estimator, failed, SERIAL)
+    fit = bp.Fit(model, replace(model.fit()._plain, results=(result,)))
+    assert "a-c did not converge to a positive definite Hessian" in fit.warnings[0]
     table = fit.summary()
     assert fit.diagnostics()["converged"].tolist() == [True, False, True, True, True, True]
     assert table["p"].isna().tolist() == (table.index == "copula[a, c]").tolist()
@@ -119,15 +138,18 @@ def test_a_failed_pair_is_flagged_and_spoils_no_other(fitted, monkeypatch):
 
 
 def test_recomputed_derivatives_are_those_of_the_fit(fitted):
-    system = fitted.system
-    parts = [contribution(system, component, mode) for component, mode in fitted.modes.items()]
-    again = synthesise(parts, system, fitted.estimator)
+    finished = {component: (mode, None) for component, mode in fitted.modes.items()}
+    again = two_stage.by_map(fitted.system, fitted.estimator, finished)
     np.testing.assert_allclose(again.estimate, fitted.estimate, atol=1e-12)
+    np.testing.assert_allclose(again.errors, fitted.errors, atol=1e-12)
 
 
 @pytest.mark.parametrize("copula", ["gaussian", "gumbel", "auto"])
-def test_pairs_climb_together_as_they_do_alone(copula, monkeypatch):
-    together = bp.Model(PANEL, copula=copula).fit(executor=1).summary()
-    monkeypatch.setattr(modes, "CHUNK", 1)
-    alone = bp.Model(PANEL, copula=copula).fit(executor=1).summary()
-    np.testing.assert_allclose(together[["estimate", "se"]], alone[["estimate", "se"]], atol=1e-10)
+def test_pairs_climb_together_as_they_do_alone(copula):
+    system = bp.Model(PANEL, copula=copula)._plain.plan.system
+    joints, starts = (
+        [Joint.of(system, pair) for pair in system.copulas],
+        estimates_alone(system.margins),
+    )
+    for joint, together in zip(joints, fit_joints(joints, starts), strict=True):
+        np.testing.assert_allclose(together.x, fit_joints([joint], starts)[0].x, atol=1e-10)

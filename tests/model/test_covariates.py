@@ -27,7 +27,7 @@ def build(panel, data, **options):
 
 
 def first_column(panel, data):
-    return build(panel, data).values(panel.index)[:, 0]
+    return build(panel, data).values(panel.index)[0][:, 0]
 
 
 def saved(known, **options):
@@ -44,7 +44,7 @@ def test_numbered_rows_never_slip_beside_weeks_from_one():
     with pytest.raises(bp.ModelError, match="position and number pair the rows differently"):
         build(panel, PLAIN)
     with pytest.raises(bp.ModelError, match="position and number"):
-        build(panel, PLAIN.set_axis(panel.index)).given(PLAIN, panel.index)
+        build(panel, PLAIN.set_axis(panel.index)).with_later(PLAIN, panel.index)
     with pytest.warns(bp.DataWarning, match="paired by number"):
         build(panel[:50], PLAIN)
     with pytest.warns(bp.DataWarning, match="paired by number"):
@@ -71,7 +71,7 @@ def test_a_table_without_an_index_has_its_times_in_a_column():
     dates = MONTHS.to_timestamp()
     for times in ({"month": MONTHS.astype(str)[::-1]}, {"date": dates[::-1]}):
         for table in (pa.table(times | {"x": X[::-1]}), pd.DataFrame(times | {"x": X[::-1]})):
-            assert build(PANEL, table).values(MONTHS).T.tolist() == [X.tolist()]
+            assert build(PANEL, table).values(MONTHS)[0].T.tolist() == [X.tolist()]
 
 
 def test_years_are_years_in_every_form():
@@ -120,7 +120,7 @@ def test_true_and_false_stay_so(kind):
     known = build(PANEL, pd.DataFrame({"on": on.drop(MONTHS[3]), "x": X}, MONTHS))
     for own in (known, saved(known)):
         assert [(c.binary, c.measured) for c in own.columns] == [(True, True), (False, True)]
-        np.testing.assert_array_equal(own.values(MONTHS)[:, 0], on.astype(float).mask(X[3] == X))
+        np.testing.assert_array_equal(own.values(MONTHS)[0][:, 0], on.astype(float).mask(X[3] == X))
 
 
 @pytest.mark.parametrize("fitted", [int, float])
@@ -129,7 +129,7 @@ def test_whole_number_levels_are_recognised_in_any_type(fitted, later):
     shift = pd.DataFrame({"shift": STATES[:, 0]}, MONTHS)
     known = build(PANEL[:40], shift[:40].astype(fitted).astype("category"))
     for own in (known, saved(known)):
-        values = own.given(shift[40:].astype(later), MONTHS).values(MONTHS)
+        values = own.with_later(shift[40:].astype(later), MONTHS).values(MONTHS)[0]
         np.testing.assert_array_equal(values, STATES[:, :1] == [2, 3])
 
 
@@ -137,9 +137,9 @@ def test_text_after_the_panel_is_saved_and_refused_only_when_needed():
     price = pd.DataFrame({"price": [*X[:59], "pending"]}, MONTHS)
     known = build(PANEL[:50], price)
     for own in (known, saved(known)):
-        assert own.require(MONTHS[:59])[:, 0].tolist() == X[:59].tolist()
+        assert own.require(MONTHS[:59])[0][:, 0].tolist() == X[:59].tolist()
         with pytest.raises(bp.ModelError, match="'price' is 'pending' at 2004-12"):
-            own.require(MONTHS)
+            own.require(MONTHS)[0]
 
 
 @pytest.mark.parametrize(
@@ -149,13 +149,13 @@ def test_text_after_the_panel_is_saved_and_refused_only_when_needed():
 def test_odd_levels_survive_saving(levels):
     known = build(PANEL, pd.DataFrame({"x": [levels[i - 1] for i in STATES[:, 0]]}, MONTHS))
     assert saved(known).columns == known.columns
-    np.testing.assert_array_equal(saved(known).values(MONTHS), known.values(MONTHS))
+    np.testing.assert_array_equal(saved(known).values(MONTHS)[0], known.values(MONTHS)[0])
 
 
 def test_a_saved_fit_keeps_the_pairing_that_it_was_made_with():
     weeks = panel_on(CALENDARS["weeks from 1"](60))
     loaded = build(weeks, frame_from_record(frame_to_record(PLAIN)))
-    assert loaded.values(weeks.index)[:-1, 0].tolist() == X[1:].tolist()
+    assert loaded.values(weeks.index)[0][:-1, 0].tolist() == X[1:].tolist()
 
 
 @pytest.mark.parametrize("kind", CALENDARS)
@@ -168,10 +168,10 @@ def test_lags_reach_before_the_panel_and_spare_the_future(kind):
     assert [(c.term, c.lag) for c in known.columns] == [("x.L2", 2), ("x.L3", 3), ("sky=wet.L2", 2)]
     expected = np.column_stack([X[3:50], X[2:49], X[3:50] > 0])
     for own in (known, saved(known, lags=lags)):
-        found = np.vstack([own.require(panel.index), own.require(panel.future(2))])
+        found = np.vstack([own.require(panel.index)[0], own.require(panel.future(2))[0]])
         np.testing.assert_array_equal(found, expected)
     with pytest.raises(bp.ModelError, match="needs the covariates 'x', 'sky'"):
-        known.require(panel.future(3))
+        known.require(panel.future(3))[0]
 
 
 def test_a_lag_names_the_times_that_it_lacks_and_takes_them():
@@ -179,15 +179,15 @@ def test_a_lag_names_the_times_that_it_lacks_and_takes_them():
     known = build(PANEL[:40], dated[:40], lags={"x": [0, 2]})
     assert [column.term for column in known.columns] == ["x", "x.L2"]
     with pytest.raises(bp.ModelError, match="'x' from 2003-12 to 2004-02"):
-        known.require(MONTHS[49:50])
+        known.require(MONTHS[49:50])[0]
     only_lagged = build(PANEL[:40], dated[:40], lags={"x": 2})
-    assert only_lagged.given(dated[47:48], MONTHS[49:50]).require(MONTHS[49:50]) == X[47]
+    assert only_lagged.with_later(dated[47:48], MONTHS[49:50]).require(MONTHS[49:50])[0] == X[47]
 
 
 def test_lags_of_labels_stop_at_the_first():
     known = build(panel_on(WAVES), PLAIN.set_axis(WAVES), lags={"x": (1,)})
-    np.testing.assert_array_equal(known.values(WAVES)[:, 0], [np.nan, *X[:-1]])
-    assert known.require(known.panel.future(1)) == X[-1]
+    np.testing.assert_array_equal(known.values(WAVES)[0][:, 0], [np.nan, *X[:-1]])
+    assert known.require(known.panel.future(1))[0] == X[-1]
 
 
 @pytest.mark.parametrize(
@@ -206,7 +206,7 @@ def test_a_window_may_come_before_a_covariate_changes():
         build(PANEL[:25], frame)
     early, full = build(PANEL[:25], frame, constant_ok=True), build(PANEL, frame)
     assert early.columns == full.columns
-    np.testing.assert_array_equal(early.values(MONTHS), full.values(MONTHS))
+    np.testing.assert_array_equal(early.values(MONTHS)[0], full.values(MONTHS)[0])
 
 
 def test_the_effect_of_true_and_false_is_from_one_to_the_other():

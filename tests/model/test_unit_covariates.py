@@ -84,7 +84,7 @@ def test_what_is_lacking_can_be_given(panel, cells):
     past = build(panel, cells[cells["wave"] <= panel.index[-1]])
     with pytest.raises(ModelError, match="'x' from .* for the units 3, 1, 2"):
         past.require(future)
-    given = past.given(cells[cells["id"] > 1].replace({"id": {2: 9}}), future)
+    given = past.with_later(cells[cells["id"] > 1].replace({"id": {2: 9}}), future)
     np.testing.assert_array_equal(given.require(future, [9, 3])[..., 0], expected([2, 3], [6, 7]))
     with pytest.raises(ModelError, match="for the unit 1\\."):
         given.require(future, [3, 1])
@@ -125,5 +125,5 @@ def test_one_unit_needs_its_own_rows(panel, cells):
     indexed = cells.set_index(["id", "wave"])
     with pytest.raises(ModelError, match="the panel has no units"):
         build(panel.select(3), indexed)
-    values = build(panel.select(3), indexed.loc[3]).require(panel.index)
+    values = build(panel.select(3), indexed.loc[3]).require(panel.index)[0]
     np.testing.assert_array_equal(values.T, expected([3]))

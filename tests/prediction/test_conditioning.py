@@ -320,7 +320,7 @@ def test_a_shock_that_makes_no_sense_is_refused():
 def test_nowcasts_do_not_depend_on_the_number_of_threads(monkeypatch):
     fit, found = bp.Model(persistent("abc", 300)).fit(), []
     for cores in (1, 3):
-        monkeypatch.setattr("bayespair.base.jobs.pools.usable_cores", lambda cores=cores: cores)
+        monkeypatch.setattr("loky.cpu_count", lambda cores=cores: cores)
         found.append(fit.predict(given="others"))
     assert found[0][1:].notnull().all()
     np.testing.assert_array_equal(*found)

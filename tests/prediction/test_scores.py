@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 from bayespair.panel.kendall import tau_b
 from bayespair.prediction import scores
-from bayespair.prediction.baselines import baseline
+from bayespair.prediction.scores import baseline
 
 seeds = st.integers(0, 10**6)
 

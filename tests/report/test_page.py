@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 import bayespair as bp
 from bayespair.api.shown import inside
 from bayespair.inference.result import Estimator
+from bayespair.model.past import Cells
 from bayespair.report import recipe, sentences
-from bayespair.workflows.scoreboard import Scoreboard, Window
+from bayespair.workflows import backtest as backtesting
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayespair.FitWarning")
 
@@ -53,11 +54,10 @@ def scored(panel, errors):
     probabilities = np.concatenate([1 - wrong, wrong, 0 * wrong], axis=-1).repeat(3, axis=3)
     n = wrong.shape[1]
     origins, outcomes = np.arange(160 - n, 160), np.zeros((n, 1, 3), int)
-    window = Window(origins, probabilities, np.zeros((4, n, 1)), outcomes, (), ())
+    cases = backtesting.Cases(Cells.grid(1, origins), probabilities, np.zeros((4, n, 1)), outcomes)
     windows = pd.DataFrame({"rows": [160 - n], "trained_to": panel.index[[159 - n]], "origins": n})
-    return bp.Backtest(
-        Scoreboard(panel, [window], windows.assign(skipped=0, warnings="", chosen=""))
-    )
+    windows = windows.assign(skipped=0, warnings="", chosen="")
+    return bp.Backtest(backtesting.Tested(panel, backtesting.FORECASTERS, cases, windows))
 
 
 def test_findings_come_first_and_say_how_the_data_was_made(fit, read):

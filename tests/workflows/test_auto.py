@@ -8,7 +8,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.prediction.scores import calibration_error, reliability
-from bayespair.workflows.members import candidates
+from bayespair.workflows.auto import candidates
 from bayespair.workflows.stacking import stacked_weights
 from tests.panels import persistent, quietly, real, weather, with_gaps
 from tests.truths import Truth, by_tenths, stated_and_exact
@@ -93,7 +93,7 @@ def test_auto_keeps_what_it_is_given():
     fixed = {"order": 1, "priors": "weak", "copula": "frank", "memory": False, "common": False}
     model = bp.auto(PANEL, covariates=weather(PANEL.index), seasonal=None, **fixed)
     assert "Fixed in every member" in repr(model)
-    for member in model._plain.members:
+    for member in model._plain.plans:
         labels = member.system.layout.labels
         terms = {x.term for x in labels if x.series == "a" and x.kind in ("lag", "covariate")}
         assert {"a.L1", "heat", "sky=wet", "sky=snow"} == terms - {"b.L1", "c.L1"}

@@ -1,5 +1,7 @@
 """Whole fits in ArviZ, of either generation."""
 
+import tracemalloc
+
 import arviz as az
 import matplotlib.pyplot as plt
 import numpy as np
@@ -108,7 +110,7 @@ def test_a_units_cells_sum_to_its_integrated_likelihood():
     result = inside(fitted(diaries(12, 9, "ab"))).result
     system, margin = result.system, result.system.margins[1]
     cells = idata.log_likelihoods(system, result.estimate[None]).reshape(12, 8, 2)
-    whole = Joint.alone(margin).pointwise(result.estimate[system.layout.slices[margin.block]])
+    whole = Joint([margin]).pointwise(result.estimate[system.layout.slices[margin.block]])
     np.testing.assert_allclose(cells[..., 1].sum(axis=1), whole, atol=0.005)
 
 
@@ -142,29 +144,40 @@ def test_predictive_plots(gappy, settings):
     plt.close("all")
 
 
-def test_the_groups_wait_until_they_are_read_and_can_be_written(monkeypatch, tmp_path):
-    calls = []
-    for name in ("log_likelihoods", "replicas"):
-        real = getattr(idata, name)
-        monkeypatch.setattr(idata, name, lambda *x, f=real: calls.append(f.__name__) or f(*x))
+def test_the_groups_wait_until_they_are_read():
+    fit = fitted(persistent("ab", 2000))
+    assert fitted(persistent("ab", 40)).idata.posterior  # Imports are not what is measured.
+    tracemalloc.start()
+    data = fit.idata
+    before = tracemalloc.get_traced_memory()[1]
+    size = data.log_likelihood["ranks"].values.nbytes
+    after = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 10 * before < size < after
+
+
+def test_the_groups_can_be_summarised_and_written(tmp_path):
     data = fitted(persistent("ab", 40, start="2000Q1")).idata
-    assert isinstance(az.summary(data), pd.DataFrame) and not calls
-    az.loo(data), az.loo(data)
-    assert calls == ["log_likelihoods"]
+    assert isinstance(az.summary(data), pd.DataFrame) and np.isfinite(loo_by_cell(data)).all()
     data.to_netcdf(tmp_path / "draws.nc")
     written = xr.load_dataset(tmp_path / "draws.nc", group="posterior_predictive")["ranks"]
     np.testing.assert_array_equal(written, data.posterior_predictive["ranks"])
 
 
-def test_a_large_panel_is_thinned_and_a_larger_one_is_refused(monkeypatch):
-    model = bp.Model(persistent("ab", 100))
-    whole = model.fit(seed=1).idata
-    monkeypatch.setattr(idata, "USUAL_VALUES", 200 * 1000)
-    thinned = model.fit(seed=1).idata
-    assert thinned.log_likelihood["ranks"].equals(whole.log_likelihood["ranks"][:, ::4])
-    assert loo_by_cell(thinned).sum() == pytest.approx(loo_by_cell(whole).sum(), abs=1)
-    monkeypatch.setattr(idata, "MOST_VALUES", 200 * 100)
-    fit = model.fit(seed=1)
+def test_a_large_panel_is_thinned():
+    fit = fitted(persistent("ab", 12_000), order=0)
+    thinned, cuts = fit.idata.log_likelihood["ranks"], fit.idata.posterior["threshold"]
+    assert thinned["draw"].values.tolist() == list(range(0, 1000, 3))
+    own = cuts.sel(draw=thinned["draw"], threshold_term="a, 1|2")
+    lowest = int(np.argmax(fit.model.panel.codes[:, 0] == 0))
+    found = thinned.isel(time=lowest).sel(series="a")
+    np.testing.assert_allclose(found, special.log_expit(own), atol=1e-10)
+
+
+@pytest.mark.slow
+def test_a_larger_panel_is_refused():
+    ranks = pd.DataFrame(np.random.default_rng(0).integers(1, 3, (340_000, 2)), columns=["a", "b"])
+    fit = fitted(bp.Panel(ranks), order=0)
     assert not hasattr(fit.idata, "log_likelihood") and "too large" in fit.idata.posterior.note
     with pytest.raises(bp.ModelError, match="too large"):
         fit.idata_by_cell()

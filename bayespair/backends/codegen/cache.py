@@ -17,13 +17,15 @@ from bayespair.base.fingerprint import fingerprint
 #: Every file on which a kernel's text depends. A change to any of them leads to a new folder.
 FORMULAS = (
     "backends/codegen/*.py",
-    "backends/edges.py",
+    "backends/priors.py",
+    "backends/quadrature.py",
     "backends/rectangle.py",
-    "backends/units.py",
+    "backends/rows.py",
     "model/copulas/**/*.py",
+    "model/dependence.py",
+    "model/distributions.py",
     "model/edge.py",
     "model/graph.py",
-    "model/intercepts.py",
     "model/links.py",
 )
 _KEY = fingerprint(*FORMULAS)

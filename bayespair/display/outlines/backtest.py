@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from bayespair.display.blocks import (
     Block,
     Bullets,
@@ -14,8 +16,8 @@ from bayespair.display.blocks import (
     time_labels,
 )
 from bayespair.errors import hint
-from bayespair.panel.labels import counted
-from bayespair.workflows.scoreboard import FORECASTERS, Scoreboard
+from bayespair.tables.labels import counted
+from bayespair.workflows.backtest import FORECASTERS, Tested
 
 _SCORES = ["rps", "log_score", "accuracy", "joint", "calibration"]
 _MOST_HORIZONS = 4
@@ -29,7 +31,7 @@ def _verdict(row: Any) -> str:
     return "model" if (row.upper < 0) != (row.score == "accuracy") else other
 
 
-def _warnings(backtest: Scoreboard) -> list[Block]:
+def _warnings(backtest: Tested) -> list[Block]:
     windows = backtest.windows
     ends = time_labels(windows["trained_to"])
     found = [f"Trained to {t}: {w}" for t, w in zip(ends, windows["warnings"], strict=True) if w]
@@ -39,8 +41,9 @@ def _warnings(backtest: Scoreboard) -> list[Block]:
     return [Heading("Warnings"), Bullets(found, alarming=True)] if found else []
 
 
-def of_backtest(backtest: Scoreboard, prob: float = 0.95) -> list[Block]:
-    scores, differences = backtest.scores, backtest.differences(prob)
+def of_backtest(
+    backtest: Tested, scores: pd.DataFrame, differences: pd.DataFrame, prob: float
+) -> list[Block]:
     windows, panel, last = backtest.windows, backtest.panel, int(scores["horizon"].max())
     shown = {*range(1, _MOST_HORIZONS), last}
     start, end = time_labels(panel.index[[windows["rows"].iloc[0], -1]])

@@ -1,22 +1,37 @@
-"""A fit, and one pair's own."""
+"""A fit, one pair's own, and a bootstrap's errors beside the fit's."""
 
-from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, number
+import pandas as pd
+
+from bayespair.display.blocks import (
+    Block,
+    Bullets,
+    Facts,
+    Heading,
+    Paragraph,
+    Table,
+    abridged,
+    grouped,
+    number,
+)
 from bayespair.display.outlines import model
 from bayespair.display.outlines.estimates import (
+    MOST_TERMS,
     of_copulas,
     of_hyperparameters,
     of_margins,
     of_units,
 )
+from bayespair.display.outlines.model import SIGN
 from bayespair.errors import hint, some
 from bayespair.inference.hypotheses import sluggish
 from bayespair.inference.result import Result
-from bayespair.panel.labels import counted
-from bayespair.workflows.fitted import Fitted
-from bayespair.workflows.pairs import FittedPair
+from bayespair.model.specification import Pair
+from bayespair.tables.labels import counted
+from bayespair.workflows.posterior import Posterior
 from bayespair.workflows.tables import summary as summary_table
 
 _WEIGHTS = {"hessian": "Hessian weights", "diagonal": "diagonal weights", "mean": "the plain mean"}
+_COLUMNS = ["estimate", "bias", "se", "ratio", "lower", "upper"]
 
 
 def _method(result: Result) -> str:
@@ -58,7 +73,7 @@ def _caution(result: Result) -> list[Block]:
     return [Paragraph(f"Intervals may be too narrow: {cause}.")]
 
 
-def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
+def of_fit(fit: Posterior, prob: float = 0.95) -> list[Block]:
     result, summary = fit.result, summary_table(fit.result, fit.findings, prob)
     system, usual = result.system, model.priors_name(fit.plan) in ("weak", "flat")
     warnings: list[Block] = [Heading("Warnings"), Bullets(fit.findings.messages, alarming=True)]
@@ -72,7 +87,7 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
         *model.of_equations(system),
         *([] if usual else model.of_model_priors(fit.plan)),
         *model.of_rows(fit.plan),
-        *model.of_choices(fit.plan),
+        *model.of_choices(fit.ensemble),
         *of_margins(summary, prob, hint("`fit.summary()`")),
         *of_copulas(system, system.copulas, summary, prob),
         *of_units(summary, prob),
@@ -80,9 +95,14 @@ def of_fit(fit: Fitted, prob: float = 0.95) -> list[Block]:
     ]
 
 
-def of_pair(pair: FittedPair) -> list[Block]:
-    result, sample, summary = pair.result, pair.sample, pair.summary()
-    facts = [("Copula", pair.family), ("Log-likelihood", number(pair.loglik))]
+def of_pair(fit: Posterior, pair: Pair, summary: pd.DataFrame) -> list[Block]:
+    result, system = fit.result, fit.result.system
+    mode, sample, names = (
+        result.modes[pair],
+        result.samples.get(pair),
+        [system.names[k] for k in pair],
+    )
+    facts = [("Copula", system.copulas[pair].name), ("Log-likelihood", number(mode.loglik))]
     if sample:
         facts += [
             ("Worst r_hat", f"{sample.r_hat:.3f}"),
@@ -90,15 +110,47 @@ def of_pair(pair: FittedPair) -> list[Block]:
             ("Divergences", str(sample.divergences)),
         ]
     else:
-        facts.append(("Converged", "yes" if pair.mode.converged else "no"))
-    blocks: list[Block] = [Heading(f"Fit of the pair {' and '.join(pair.series)}"), Facts(facts)]
+        facts.append(("Converged", "yes" if mode.converged else "no"))
+    blocks: list[Block] = [Heading(f"Fit of the pair {' and '.join(names)}"), Facts(facts)]
     if result.estimator.method in ("map", "nuts"):
         blocks.append(Paragraph("These are the pair's own estimates, before pairs are combined."))
-    if note := pair.findings.notes.get(pair.pair):
+    if note := fit.findings.notes.get(pair):
         blocks += [Heading("Warnings"), Bullets([note], alarming=True)]
     return [
         *blocks,
         *of_margins(summary, 0.95, "its summary()"),
-        *of_copulas(result.system, [pair.pair], summary, 0.95),
+        *of_copulas(system, [pair], summary, 0.95),
         *of_units(summary, 0.95),
+    ]
+
+
+def of_bootstrap(summary: pd.DataFrame, outcomes: pd.Series) -> list[Block]:
+    rows = (
+        (
+            "copula" if x.kind == "copula" else x.series,
+            f"{x.series}-{x.term}" if x.kind == "copula" else x.term,
+            *(number(getattr(x, column)) for column in _COLUMNS),
+        )
+        for x in summary.itertuples()
+    )
+    table = Table(["series", "term", *_COLUMNS], grouped(rows), "llrrrrrr", 2)
+    ratio = summary["ratio"].dropna()
+    facts = [
+        (
+            "Outcomes",
+            ", ".join(f"{n:,} {outcome}" for outcome, n in outcomes.value_counts().items()),
+        )
+    ]
+    if len(ratio):
+        spread = f"median {ratio.median():.2f}, from {ratio.min():.2f} to {ratio.max():.2f}"
+        facts.append(("Ratio of errors", spread))
+    return [
+        Heading(f"Parametric bootstrap of {len(outcomes):,} replications"),
+        Facts(facts),
+        Heading("Estimates"),
+        Paragraph(
+            f"{SIGN} ratio is the bootstrap's error over the fit's own, and lower and upper are "
+            "the 2.5% and 97.5% points."
+        ),
+        *abridged(table, MOST_TERMS, "bootstrap.summary()"),
     ]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import numpy as np
 import pandas as pd
 
 from bayespair.base.arrays import Array
@@ -18,10 +19,9 @@ from bayespair.display.blocks import (
 )
 from bayespair.errors import hint
 from bayespair.panel import Panel
-from bayespair.panel.labels import counted
 from bayespair.prediction.dependence import Coupling
-from bayespair.workflows.futures import Futures
-from bayespair.workflows.unit_futures import UnitFutures
+from bayespair.tables.labels import counted
+from bayespair.workflows.forecasting import Futures, notes
 
 _MOST_SERIES, _MOST_STEPS = 10, 12
 _MOST_UNITS, _FIRST_UNITS = 6, 2
@@ -68,39 +68,40 @@ def _tables(
 
 def _nowcast(forecast: Futures, count: int) -> list[Block]:
     """The first few series whose last value is missing, in one table for each scale."""
-    by_scale = defaultdict(list)
-    for name, own in list(forecast.nowcast.groupby("series", sort=False))[:count]:
-        labels = tuple(map(str, forecast.history.states[name]))
-        by_scale[labels].append((name, *map(chance, own["probability"])))
+    by_scale, scales = defaultdict(list), list(forecast.history.states.items())
+    for k in np.flatnonzero(forecast.last[0] < 0)[:count]:
+        (name, states), drawn = scales[k], forecast.codes[0, :, 0, k]
+        chances = np.bincount(drawn, minlength=len(states)) / len(drawn)
+        by_scale[tuple(map(str, states))].append((name, *map(chance, chances)))
     tables = [Table(["series", *x], rows, f"l{'r' * len(x)}") for x, rows in by_scale.items()]
     (time,) = time_labels(forecast.history.index[-1:])
     return [Heading(f"Nowcast of the values missing at {time}"), *tables] if tables else []
 
 
-def _opening(forecast: Futures | UnitFutures) -> list[Block]:
+def _opening(forecast: Futures, coupling: Coupling | None) -> list[Block]:
     times, panel = time_labels(forecast.index), forecast.history
     span = times[0] if len(times) == 1 else f"{times[0]} to {times[-1]}"
-    draws = len((forecast.parts[0] if isinstance(forecast, UnitFutures) else forecast).codes)
+    draws, worth = forecast.codes.shape[1], forecast.effective_size.min()
     facts = [
         ("Method", f"{forecast.method}: {_METHODS[forecast.method]}"),
         ("Paths", f"{draws:,}" + " for each unit" * bool(panel.units)),
     ]
-    if forecast.effective_size < draws:
+    if worth < draws:
         least = " or more" * bool(panel.units)
-        facts.append(("Effective sample size", f"{forecast.effective_size:,.0f}{least}"))
-    if joint := forecast.joint_copula:
-        facts.append(("Joint copula", _joint_copula(joint)))
+        facts.append(("Effective sample size", f"{worth:,.0f}{least}"))
+    if coupling:
+        facts.append(("Joint copula", _joint_copula(coupling)))
     units = f" in {counted(len(panel.units), 'unit')}" if panel.units else ""
     periods = counted(len(times), "period")
-    notes: list[Block] = [Heading("Notes"), Bullets(forecast.notes)] if forecast.notes else []
+    remarks: list[Block] = [Heading("Notes"), Bullets(said)] if (said := [*notes(forecast)]) else []
     return [
         Heading(f"Forecast of {len(panel.names)} series{units} for {periods}, {span}"),
         Facts(facts),
-        *notes,
+        *remarks,
     ]
 
 
-def _of_units(forecast: UnitFutures, count: int, steps: list[int]) -> list[Block]:
+def _of_units(forecast: Futures, count: int, steps: list[int]) -> list[Block]:
     """A few units each have their tables. Of many, the shares come first."""
     panel, blocks = forecast.history, list[Block]()
     many = len(panel.units) > _MOST_UNITS
@@ -108,9 +109,11 @@ def _of_units(forecast: UnitFutures, count: int, steps: list[int]) -> list[Block
         note = "These are among the units that had a value when the series was last observed."
         blocks += [Heading("Expected share of units in each state"), Paragraph(note)]
         blocks += _tables(panel, forecast.index, forecast.shares, count, steps)
-    for unit in panel.units[: _FIRST_UNITS if many else None]:
+    for unit, own in zip(
+        panel.units[: _FIRST_UNITS if many else None], forecast.probabilities, strict=False
+    ):
         blocks.append(Heading(f"Probability of each state for unit {unit}"))
-        blocks += _tables(panel, forecast.index, forecast.select(unit).probabilities, count, steps)
+        blocks += _tables(panel, forecast.index, own, count, steps)
     if many:
         note = f"These are the first {_FIRST_UNITS} of {len(panel.units):,} units. "
         pointer = hint(
@@ -120,19 +123,19 @@ def _of_units(forecast: UnitFutures, count: int, steps: list[int]) -> list[Block
     return blocks
 
 
-def of_forecast(forecast: Futures | UnitFutures, whole: bool = False) -> list[Block]:
-    panel, horizon, blocks = forecast.history, len(forecast.index), _opening(forecast)
+def of_forecast(forecast: Futures, coupling: Coupling | None, whole: bool) -> list[Block]:
+    panel, horizon, blocks = forecast.history, len(forecast.index), _opening(forecast, coupling)
     steps, count = list(range(horizon)), len(panel.names)
     shown = count if whole else min(count, _MOST_SERIES)
     if not whole and horizon > _MOST_STEPS:
         steps = [*steps[: _MOST_STEPS - 1], steps[-1]]
-    if isinstance(forecast, UnitFutures):
+    if panel.units:
         blocks += _of_units(forecast, shown, steps)
     else:
         blocks += [
             *_nowcast(forecast, shown),
             Heading("Probability of each state, from low to high"),
-            *_tables(panel, forecast.index, forecast.probabilities, shown, steps),
+            *_tables(panel, forecast.index, forecast.probabilities[0], shown, steps),
         ]
     if shown < count or len(steps) < horizon:
         note = (

@@ -1,6 +1,8 @@
 """A model: its equations, priors and rows, and what was chosen for it."""
 
+import math
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -16,14 +18,25 @@ from bayespair.display.blocks import (
     number,
 )
 from bayespair.display.outlines.panel import extent
-from bayespair.display.outlines.priors import of_priors
 from bayespair.errors import hint, some
 from bayespair.model import edge
+from bayespair.model.distributions import Distribution, Normal
 from bayespair.model.margin import Margin
+from bayespair.model.priors import GROUPS
+from bayespair.model.specification import POOLING
 from bayespair.model.system import System
-from bayespair.panel.labels import counted
-from bayespair.workflows.plan import Plan
+from bayespair.tables.labels import counted
+from bayespair.workflows.plan import Ensemble, Plan
 
+_KINDS = {"season": "seasonal waves", "trend": "trend"}  # Listed apart from their group.
+
+
+_HIERARCHY = (
+    "Like terms of different series are normal about a common mean, and so are the pairs' copulas "
+    "on Fisher's z scale. Cross lags shrink toward zero, with heavy tails that spare large ones. "
+    "The means and spreads are estimated, and their uncertainty is in every interval."
+)
+_TIGHTER = " They pool more tightly than suits inference, which helps forecasts."
 SIGN = (
     "Terms are added to the thresholds, so a negative coefficient raises the series and a "
     "positive one lowers it. A persistent series has a negative own lag."
@@ -33,6 +46,58 @@ _RELATIVE = (
     "own lag shows only how firmly a high or low state is pulled back."
 )
 MOST_ROWS = 30
+
+
+def _density(density: Distribution) -> str:
+    words = f"{density.form.title()}({density.location:.3g}, {density.scale:.3g})"
+    if density.form == "normal" and math.isfinite(density.lower):
+        words += f" from {density.lower:.4g} to {density.upper:.4g}"
+    return words
+
+
+def _members(system: System) -> Iterator[tuple[str, str, Distribution]]:
+    """Each parameter's name in ``Priors.terms``, its group and its density."""
+    for margin in system.margins:
+        block = margin.block
+        members = zip(margin.parameters, block.labels, block.distributions, strict=True)
+        for parameter, label, density in members:
+            group = _KINDS.get(label.kind, GROUPS[parameter.group].words)
+            yield parameter.key(label), group, density
+    for pair, copula in system.copulas.items():
+        block = system.dependence[pair].constants
+        for label, density, own in zip(
+            block.labels, block.distributions, copula.parameters, strict=True
+        ):
+            yield label.name, f"{copula.name} {own.name}", density
+
+
+def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
+    """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
+    if (stated := system.priors.stated) is None:
+        return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
+    if (name := system.regressors.specification.priors) in POOLING:
+        return [Paragraph(_HIERARCHY + (_TIGHTER if name == "pooled" else ""))]
+    groups: dict[str, dict[Distribution, None]] = defaultdict(dict)
+    overridden: dict[Distribution, list[str]] = defaultdict(list)
+    for name, group, density in _members(system):
+        if name not in stated.terms:
+            groups[group][density] = None
+        elif group in ("covariates", "trend"):  # These were given in the user's own units.
+            overridden[Normal(*stated.terms[name])].append(name)
+        else:
+            overridden[density] += [name] * (name not in overridden[density])
+    rows = {group: some(list(map(_density, own)), 4) for group, own in groups.items()}
+    if shrinking and "cross lags" in rows:
+        rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"
+    if choosing and stated.copula is None:
+        rows["other copulas"] = "Normal about independence, within each family's range"
+    for group in {"covariates", "trend"} & set(rows):
+        rows[group] += " for one standard deviation" + ", or a level" * (group == "covariates")
+    blocks: list[Block] = [Facts(list(rows.items()))] if rows else []
+    if overridden:
+        single = [(_density(density), some(names, 3)) for density, names in overridden.items()]
+        blocks += abridged(Table(["prior", "terms"], single, "ll"), 20, "the priors' own terms")
+    return [*blocks, Paragraph("Each has its mean and standard deviation, before any bounds.")]
 
 
 def _equation(margin: Margin) -> str:
@@ -135,11 +200,11 @@ def _copula_choice(tried: pd.DataFrame) -> Table:
     return Table(["first", "second", "chosen", "next best", "BIC gap", "tried"], rows, "llllrr", 2)
 
 
-def of_choices(plan: Plan) -> list[Block]:
+def of_choices(ensemble: Ensemble) -> list[Block]:
     blocks: list[Block] = []
-    if plan.search.reasons:
-        blocks += [Heading("What was chosen, and why"), Bullets(plan.search.reasons)]
-    for name, frame in plan.tables.items():
+    if ensemble.search.reasons:
+        blocks += [Heading("What was chosen, and why"), Bullets(ensemble.search.reasons)]
+    for name, frame in ensemble.tables.items():
         by_pair = {"first", "second", "family", "delta_bic", "chosen"} <= set(frame.columns)
         table = _copula_choice(frame) if by_pair else frame_table(frame)
         blocks += [
@@ -164,8 +229,8 @@ def of_model_priors(plan: Plan) -> list[Block]:
     return [Heading("Priors"), *of_priors(plan.draft, shrinking, choosing)]
 
 
-def of_model(plan: Plan) -> list[Block]:
-    system = plan.draft
+def of_model(ensemble: Ensemble) -> list[Block]:
+    plan, system = ensemble.plan, ensemble.plan.draft
     return [
         Heading(f"Model of {len(system.names)} series"),
         Facts([("Series", some(system.names, 12)), *facts(plan)]),
@@ -173,5 +238,5 @@ def of_model(plan: Plan) -> list[Block]:
         Paragraph(SIGN),
         *of_model_priors(plan),
         *of_rows(plan),
-        *of_choices(plan),
+        *of_choices(ensemble),
     ]

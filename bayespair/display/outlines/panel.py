@@ -6,8 +6,8 @@ import pandas as pd
 from bayespair.display.blocks import Block, Bullets, Facts, Heading, Paragraph, Table, grouped
 from bayespair.errors import hint, some
 from bayespair.panel import Panel
-from bayespair.panel.labels import counted
-from bayespair.panel.panel import about_units, describe
+from bayespair.panel.panel import about_units, describe, stacked
+from bayespair.tables.labels import counted
 
 _MOST_IN_TAU = 20
 
@@ -23,10 +23,11 @@ def extent(panel: Panel) -> str:
 def state_counts(panel: Panel) -> pd.DataFrame:
     """A row for each series and state, with the series' count of missing values beside it."""
     rows = []
-    cells = panel.codes.reshape(-1, len(panel.names))
+    cells = stacked(panel)[1]
+    outside = (len(panel.units) or 1) * len(panel) - len(cells)
     for (name, states), codes in zip(panel.states.items(), cells.T, strict=True):
         missing, *counts = np.bincount(codes + 1, minlength=len(states) + 1).tolist()
-        rows += [(name, k + 1, x, counts[k], missing) for k, x in enumerate(states)]
+        rows += [(name, k + 1, x, counts[k], missing + outside) for k, x in enumerate(states)]
     columns = ["series", "rank", "state", "count", "missing"]
     return pd.DataFrame(rows, columns=columns, dtype=object).infer_objects()
 

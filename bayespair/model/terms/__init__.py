@@ -24,3 +24,5 @@ TERMS: list[type[Term]] = [
     Scale,
     UnitIntercept,
 ]
+#: Those that feed each copula's first parameter, beside its constant.
+COPULA_TERMS: list[type[Term]] = []

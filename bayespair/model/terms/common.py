@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model.past import Past, Recursion, stacked
+from bayespair.model.past import Past, Recursion
 from bayespair.model.priors import Parameter
 from bayespair.model.terms.term import Setting, Term
+from bayespair.panel.panel import stacked
 
 _DECAY = 0.5 ** (1 / 3)  # Of the weights in a series' drift.
 
@@ -48,7 +49,7 @@ class Common(Term):
     @classmethod
     def of(cls, setting: Setting) -> Iterator[Term]:
         if setting.options.common:
-            codes = np.ma.masked_less(stacked(setting.panel.codes), 0)
+            codes = np.ma.masked_less(stacked(setting.panel)[1], 0)
             ranges = tuple(max(len(states) - 1, 1) for states in setting.panel.states.values())
             yield cls(setting.series, Movement(tuple(codes.mean(axis=0).filled(0)), ranges))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, some
-from bayespair.model.covariates import Column
+from bayespair.model.covariate_columns import Column
 from bayespair.model.past import Past
 from bayespair.model.priors import Parameter
 from bayespair.model.terms.term import Change, Rows, Setting, Term

@@ -52,11 +52,14 @@ class Change(NamedTuple):
 
 
 class Term:
-    """Some parameters, and the columns by which they feed one of a margin's inputs."""
+    """Some parameters, and the columns by which they feed one input of a margin or a copula."""
 
     feeds: str = PREDICTOR
     #: Whether its columns are plain regressors: the same at every threshold, and free to centre.
     regressor: ClassVar[bool] = True
+    #: Whether each unit has coefficients of its own for these columns. Those *effects* are normal
+    #: about zero, and the term's parameters are then their standard deviations.
+    varies_by_unit: ClassVar[bool] = False
     #: Each parameter's constant weight at each threshold, as (threshold, parameter), if any.
     pattern: Array | None = None
     #: The lags and the running summaries that it reads.

@@ -2,18 +2,19 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from bayespair.base.arrays import Array
 from bayespair.model.past import Past
 from bayespair.model.priors import Parameter
 from bayespair.model.terms.term import Setting, Term
 
 
 class UnitIntercept(Term):
-    """Its one parameter is the intercepts' standard deviation.
-
-    It has no column: a likelihood integrates the intercepts out, and a path carries its own.
-    """
+    """A unit's own level in a series."""
 
     regressor = False
+    varies_by_unit = True
 
     @classmethod
     def of(cls, setting: Setting) -> Iterator[Term]:
@@ -24,8 +25,8 @@ class UnitIntercept(Term):
     def parameters(self) -> list[Parameter]:
         return [Parameter("unit_sd", "intercept", "unit_sd", role="unit sd", start=0.7)]
 
-    def columns(self, past: Past) -> None:
-        return None
+    def columns(self, past: Past) -> Array:
+        return np.ones((1, len(past)))
 
     @property
     def words(self) -> str:

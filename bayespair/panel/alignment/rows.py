@@ -374,9 +374,3 @@ def locate_rows(
     own, at = unit_rows(labels, units)[unit], locate(known, times)[time]
     cells = np.where((own < 0) | (at < 0), -1, own * len(known) + at)
     return pd.Index(who * len(known) + when).get_indexer(cells.ravel()).reshape(cells.shape)
-
-
-def locate_cells(index: pd.Index, units: Sequence[Any], times: pd.Index) -> Array:
-    """`locate_rows` for every unit at every time, as (unit, time). With no units, by time."""
-    unit = np.arange(len(units))[:, None] if len(units) else np.zeros(1, int)
-    return locate_rows(index, units, times, unit, np.arange(len(times)))

@@ -1,14 +1,49 @@
-"""Labelled results as netCDF files."""
+"""Opening a saved fit, and writing labelled results as netCDF files."""
 
 import io
 import os
 from typing import TYPE_CHECKING
 
+from bayespair.api.fit import Fit
+from bayespair.api.model import model_of
 from bayespair.base.files import write_whole
 from bayespair.errors import ModelError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit written by ``Fit.save``. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A file of this version or of any earlier one.
+
+    Returns
+    -------
+    Fit
+        With its data and model, and the estimates and errors that it was saved with.
+
+    Raises
+    ------
+    DataError
+        If the file is cut off, damaged, not a fit, or of a later format.
+
+    Examples
+    --------
+    >>> import tempfile, bayespair as bp
+    >>> fit = bp.Model(bp.datasets.gaussian_design(200, seed=1)).fit()
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.nc")
+    ...     bp.load(f"{folder}/fit.nc").summary().equals(fit.summary())
+    True
+    """
+    from bayespair.workflows import saving
+
+    posterior = saving.load(path)
+    return Fit(model_of(posterior.ensemble), posterior)
 
 
 def to_netcdf(result: "xr.DataArray | xr.Dataset", path: str | os.PathLike[str]) -> None:
