@@ -17,7 +17,7 @@ from bayespair.display.blocks import Block
 from bayespair.display.outlines.fit import of_fit
 from bayespair.errors import ModelError, warn
 from bayespair.inference import hypotheses, score_tests
-from bayespair.inference.criteria import criteria
+from bayespair.inference.comparators import criteria
 from bayespair.inference.sensitivity import prior_sensitivity
 from bayespair.panel import Panel
 from bayespair.panel.alignment import series_number

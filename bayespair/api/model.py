@@ -17,8 +17,7 @@ from bayespair.base.validation import whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.model import of_model
 from bayespair.errors import ModelError, hint, one_of, option, warn
-from bayespair.inference.result import METHODS, Estimator
-from bayespair.inference.sample import Sampling
+from bayespair.inference.result import METHODS, Estimator, Sampling
 from bayespair.inference.small_samples import ERRORS
 from bayespair.inference.synthesis import WEIGHTS
 from bayespair.model.graph import pytensor

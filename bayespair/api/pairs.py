@@ -13,8 +13,8 @@ from bayespair.display.blocks import Block
 from bayespair.display.outlines.fit import of_pair
 from bayespair.inference.covariance import DenseCovariance
 from bayespair.inference.hypotheses import null_values
-from bayespair.inference.intervals import Scales
-from bayespair.inference.pair import contribution, dense_report
+from bayespair.inference.modes import contribution, dense_report
+from bayespair.inference.result import Scales
 from bayespair.inference.small_samples import with_errors
 from bayespair.model.specification import Pair, ordered
 from bayespair.workflows.posterior import Posterior

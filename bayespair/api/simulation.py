@@ -1,15 +1,259 @@
 """Panels simulated from a fit, or from stated parameters."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from bayespair.api.fit import Fit
 from bayespair.api.shown import inside
+from bayespair.base.arrays import Array
 from bayespair.base.seeds import Seed, generator
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError
+from bayespair.errors import ModelError, one_of, warn
+from bayespair.model import specification as spec
+from bayespair.model.copulas import Copula
+from bayespair.model.layout import Block
+from bayespair.model.system import System
+from bayespair.panel import Panel
+from bayespair.panel.alignment import by_pair, calendar_of, keyed, refuse_repeats, series_number
+from bayespair.panel.panel import from_codes
+from bayespair.prediction import paths
+from bayespair.prediction.dependence import coupling
 from bayespair.prediction.steps import Stepper
-from bayespair.workflows.simulation import Units, simulate_panels, stated_model
+from bayespair.prediction.timeline import Timeline
+from bayespair.tables.frames import is_table
+from bayespair.workflows.comparison import as_in
+from bayespair.workflows.plan import plan_as_asked
+
+_LAG = re.compile(r"(?P<series>.*)\.L(?P<lag>[1-9]\d*)(?P<state>=.*)?", re.DOTALL)
+
+
+class Units(NamedTuple):
+    """The units to simulate, if any, and the distribution of their intercepts."""
+
+    labels: tuple[Any, ...]
+    spread: Any
+    correlation: float
+
+    @classmethod
+    def of(cls, count: Any, spread: Any, correlation: Any) -> "Units":
+        if (count is None and spread is not None) or (spread is None and correlation is not None):
+            raise ModelError("unit_sd needs units=, and unit_correlation needs unit_sd=.")
+        if count == 1 and spread is not None:
+            raise ModelError("unit_sd says how units differ, so it needs several.")
+        labels = () if count is None else range(1, whole_number("units", count, 1, 10**6) + 1)
+        return cls(tuple(labels), keyed("unit_sd", spread), correlation or 0.0)
+
+    def spread_of(self, panel: Panel, name: str) -> Any:
+        if not isinstance(self.spread, Mapping):
+            return self.spread
+        stated = {series_number(panel.names, key): value for key, value in self.spread.items()}
+        if (value := stated.get(panel.names.index(name))) is None:
+            raise ModelError(f"unit_sd needs a value for {name!r}.")
+        return value
+
+
+def _template(
+    thresholds: Mapping[str, Sequence[float]], index: pd.Index, units: Sequence[Any]
+) -> Panel:
+    """A panel with the stated scales, on which to lay out the parameters."""
+    sizes = np.array([len(cuts) + 1 for cuts in thresholds.values()])
+    names = [str(name) for name in thresholds]
+    states = {name: tuple(range(1, d + 1)) for name, d in zip(names, sizes.tolist(), strict=True)}
+    codes = np.arange(len(index))[:, None] % sizes
+    return from_codes(
+        np.tile(codes, (len(units), 1, 1)) if units else codes, names, states, index, units
+    )
+
+
+def _terms(thresholds: Mapping[str, Any], terms: Any) -> dict[str, Mapping[str, float]]:
+    if any(np.ndim(cuts) != 1 or not len(cuts) for cuts in thresholds.values()):
+        raise ModelError("Every series needs a list of one or more thresholds.")
+    names, terms = list(map(str, thresholds)), {} if terms is None else terms
+    if not (isinstance(terms, Mapping) and all(isinstance(x, Mapping) for x in terms.values())):
+        raise ModelError("terms must be a dict of dicts, such as {'a': {'a.L1': -1.0}}.")
+    refuse_repeats("terms", terms)
+    return {names[series_number(names, name)]: own for name, own in terms.items()}
+
+
+def _structure(names: Sequence[str], terms: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
+    """The options of the smallest model that has the stated terms."""
+    options: dict[str, Any] = {key: {} for key in ("order", "coding", "margin", "inertia")}
+    for name in names:
+        own = terms.get(name, {})
+        lags = [m for term in own if (m := _LAG.fullmatch(term)) and m["series"] in names]
+        dummies = {m["series"] for m in lags if m["state"]}
+        linear = any(not m["state"] for m in lags)
+        options["order"][name] = sorted({int(m["lag"]) for m in lags})
+        options["coding"][name] = "linear" if not dummies else "mixed" if linear else "dummy"
+        options["margin"][name] = "dar" if "repeat" in own else "ar"
+        options["inertia"][name] = "inertia" in own
+    return options
+
+
+def _working(block: Block, reported: Any, what: str) -> Array:
+    values = np.atleast_1d(np.asarray(reported, dtype=float))
+    if values.shape != (len(block),):
+        raise ModelError(f"{what} needs {len(block)} values, not {reported!r}.")
+    working = np.linalg.solve(block.report, values) if len(block) else values
+    valid = (working >= block.prior.lower) & (working <= block.prior.upper)
+    if not valid.all():
+        i = int(valid.argmin())
+        limits = f"lie from {block.prior.lower[i]:g} to {block.prior.upper[i]:g}"
+        rule = "exceed the one before it" if block.labels[i].kind == "threshold" else limits
+        raise ModelError(f"{block.labels[i].name} must {rule}, and is {values[i]:g}.")
+    return working
+
+
+def _is_by_pair(dependence: Any) -> bool:
+    """Whether it has a value for each pair. Else it has one for all, or is by parameter."""
+    return isinstance(dependence, Mapping) and not all(isinstance(key, str) for key in dependence)
+
+
+def _is_shared(names: Sequence[str], dependence: Any) -> bool:
+    if not isinstance(dependence, Mapping):
+        return True
+    of_a_pair = tuple(f"copula[{name}, " for name in names)
+    return not _is_by_pair(dependence) and not any(key.startswith(of_a_pair) for key in dependence)
+
+
+def _in_order(block: Block, copula: Copula, stated: Mapping[Any, Any], title: str) -> list[Any]:
+    """Labelled parameters of a copula, by their names in the summary or in the family."""
+    values = []
+    for label, parameter in zip(block.labels, copula.parameters, strict=True):
+        keys = [key for key in stated if as_in([label.name], str(key)) == label.name]
+        keys += [parameter.name] * (parameter.name in stated)
+        if len(keys) != 1:
+            raise ModelError(
+                f"dependence needs one value for the copula of {title}, labelled {label.name!r} "
+                f"or {parameter.name!r}, and has {len(keys)}."
+            )
+        values.append(stated[keys[0]])
+    return values
+
+
+def _check_labels(system: System, stated: Mapping[Any, Any], pairs: Iterable[spec.Pair]) -> None:
+    known: dict[str, None] = {}
+    for pair in pairs:
+        known |= dict.fromkeys(label.name for label in system.dependence[pair].constants.labels)
+        known |= dict.fromkeys(parameter.name for parameter in system.copulas[pair].parameters)
+    for key in stated:
+        one_of("copula parameter", as_in(known, str(key)), known)
+
+
+def _state_copulas(system: System, dependence: Any, parameters: Array) -> None:
+    if _is_by_pair(dependence):
+        given = by_pair("dependence", system.names, dependence)
+        stated = {spec.ordered(pair): keyed("dependence", x) for pair, x in given.items()}
+        for pair, value in stated.items():
+            if isinstance(value, Mapping):
+                _check_labels(system, value, [pair])
+    else:
+        stated = dict.fromkeys(system.dependence, dependence)
+        if isinstance(dependence, Mapping):
+            _check_labels(system, dependence, system.dependence)
+    for pair, own in system.dependence.items():
+        if not (block := own.constants):
+            continue
+        value, title = stated.get(pair), system.title(pair)
+        if value is None:
+            raise ModelError(f"dependence needs the copula parameter of {title}.")
+        if isinstance(value, Mapping):
+            value = _in_order(block, system.copulas[pair], value, title)
+        system.theta(pair, parameters)[:] = _working(block, value, f"The copula of {title}")
+
+
+def _stated(system: System, thresholds: Any, terms: Any, dependence: Any) -> Array:
+    parameters = np.zeros(system.layout.size)
+    for margin, cuts in zip(system.margins, thresholds.values(), strict=True):
+        own, known = terms.get(margin.name, {}), [x.term for x in margin.block.labels[len(cuts) :]]
+        for term in set(own) - set(known):
+            one_of(f"term of {margin.name!r}", term, known)
+        values = [*cuts, *(own.get(term, 0.0) for term in known)]
+        parameters[system.layout.slices[margin.block]] = _working(margin.block, values, margin.name)
+    _state_copulas(system, dependence, parameters)
+    return parameters
+
+
+def _index(periods: int, start: Any, covariates: Any) -> pd.Index:
+    if start is not None:
+        try:
+            return pd.period_range(pd.Period(start), periods=periods, name="time")
+        except (TypeError, ValueError):
+            raise ModelError(f"start must be a period, such as '2000Q1', not {start!r}.") from None
+    frames = list(covariates.values()) if isinstance(covariates, Mapping) else [covariates]
+    if not frames or not (is_table(frames[0]) or isinstance(frames[0], pd.Series)):
+        return pd.RangeIndex(periods, name="time")
+    return calendar_of(frames[0])[:periods]
+
+
+def stated_model(
+    thresholds: Mapping[str, Sequence[float]],
+    periods: int,
+    terms: Any,
+    dependence: Any,
+    start: Any,
+    options: Mapping[str, Any],
+    units: Units,
+) -> Stepper:
+    """The smallest model with the stated terms. ``options`` are ``Model``'s."""
+    terms = _terms(thresholds, terms)
+    structure = _structure(list(map(str, thresholds)), terms)
+    enough = 50 + max((max(lags, default=0) for lags in structure["order"].values()), default=0)
+    template = _template(
+        thresholds, _index(max(periods, enough), start, options["covariates"]), units.labels
+    )
+    dependence, copula = keyed("dependence", dependence), keyed("copula", options["copula"])
+    copula = copula or ("independence" if dependence is None else "gaussian")
+    implied = {
+        "copula": copula,
+        "shared_copula": _is_shared(template.names, dependence) and not isinstance(copula, Mapping),
+        "unit_effects": "none" if units.spread is None else "random",
+        "trend": any("trend" in own for own in terms.values()),
+    }
+    system = plan_as_asked(template, structure | dict(options) | implied).system
+    if units.spread is not None:
+        terms = {
+            name: {**terms.get(name, {}), "intercept": units.spread_of(template, name)}
+            for name in template.names
+        }
+    parameters = _stated(system, thresholds, terms, dependence)
+    for block in filter(len, (own.between for own in system.dependence.values())):
+        parameters[system.layout.slices[block]] = _working(
+            block, units.correlation, "unit_correlation"
+        )
+    if not (joint := coupling(system, parameters)).exact:
+        warn(
+            "No joint distribution is known with these pairs, so the panel comes from the "
+            f"nearest Gaussian copula: up to {joint.tau_shift:.3f} from them in Kendall's tau, "
+            f"and {joint.distance:.3f} in probability."
+        )
+    return Stepper.joint(system, parameters)
+
+
+def simulate_panels(
+    stepper: Stepper,
+    periods: int,
+    covariates: Any,
+    burn_in: int,
+    count: int,
+    rng: np.random.Generator,
+) -> list[Panel]:
+    """Panels that begin at the system's first time, after ``burn_in`` steps from rest."""
+    system, panel = stepper.system, stepper.system.panel
+    paths.check_size(system, count * (len(panel.units) or 1), periods)
+    index = panel.index[:periods]
+    if periods > len(panel):
+        index = index.append(panel.future(periods - len(panel)))
+    known = system.regressors.covariates.with_later(covariates, index).require(index)
+    exogenous = np.pad(known, ((0, 0), (burn_in, 0), (0, 0)), constant_values=np.nan)
+    history = Timeline.of(system, stepper.estimate).at_rest(len(known))
+    run = paths.simulate(stepper.chunks(count, rng), history, exogenous, rng, skip=burn_in)
+    made = run.codes[:, :, 1:].swapaxes(0, 1)
+    return [from_codes(codes, panel.names, panel.states, index, panel.units) for codes in made]
 
 
 def simulate(

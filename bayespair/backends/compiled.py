@@ -15,10 +15,9 @@ import numpy as np
 from bayespair.backends.codegen.lanes import LANES
 from bayespair.backends.codegen.native import address, call, can_cache
 from bayespair.backends.joint import Joint
-from bayespair.backends.priors import prior_kernel
+from bayespair.backends.likelihood import edge_kernel, prior_kernel
 from bayespair.backends.quadrature import density_kernel
 from bayespair.backends.rectangle import CANCELLED, corner_kernel
-from bayespair.backends.rows import edge_kernel
 from bayespair.base.arrays import Array
 from bayespair.model.distributions import FORMS
 from bayespair.model.graph import LIMIT

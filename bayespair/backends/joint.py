@@ -6,9 +6,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from bayespair.backends.likelihood import Likelihood, Point
+from bayespair.backends.likelihood import Bands, Likelihood, Point, RowModel
 from bayespair.backends.quadrature import Quadrature
-from bayespair.backends.rows import Bands, RowModel
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import INDEPENDENCE
 from bayespair.model.dependence import Dependence, UnitEffects

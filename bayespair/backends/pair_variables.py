@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayespair.backends.joint import Joint
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
 from bayespair.model.distributions import Distribution
 from bayespair.model.margin import Margin

@@ -13,9 +13,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.backends.codegen.kernels import Kernel
-from bayespair.backends.likelihood import Likelihood, Point
-from bayespair.backends.priors import log_prior
-from bayespair.backends.rows import RowModel
+from bayespair.backends.likelihood import Likelihood, Point, RowModel, log_prior
 from bayespair.base.arrays import Array
 from bayespair.model.dependence import UnitEffects
 from bayespair.model.margin import Margin

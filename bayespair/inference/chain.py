@@ -11,7 +11,7 @@ from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
 from bayespair.inference.arviz_versions import arviz
-from bayespair.inference.sample import STATISTICS, Attempt, Whitening
+from bayespair.inference.result import STATISTICS, Attempt, Whitening
 
 
 class _Recorder:

@@ -13,8 +13,8 @@ import numpy as np
 from bayespair.base.files import user_path, write_whole
 from bayespair.base.fingerprint import CODE
 from bayespair.errors import ModelError, hint, warn
-from bayespair.inference.pair import Mode
-from bayespair.inference.sample import Sample
+from bayespair.inference.modes import Mode
+from bayespair.inference.result import Sample
 from bayespair.model.system import Component, System
 
 _MANIFEST = "bayespair-checkpoint.json"

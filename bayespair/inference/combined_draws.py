@@ -10,10 +10,10 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import linalg
 
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
-from bayespair.inference.pair import Contribution
+from bayespair.inference.modes import Contribution
 from bayespair.inference.result import Estimator
 from bayespair.inference.synthesis import weight_matrix
 from bayespair.model.distributions import Prior

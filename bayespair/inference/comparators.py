@@ -1,6 +1,7 @@
-"""The estimators that the two stages stand in for: all pairs at once, and the full likelihood."""
+"""The likelihoods that the two stages stand in for, pairwise and full: their fits and criteria."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,11 @@ from bayespair.backends.likelihood import Point
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint
 from bayespair.inference.covariance import DENSE, DenseCovariance, power
-from bayespair.inference.modes import estimates_alone
+from bayespair.inference.modes import Contribution, Mode, estimates_alone, flat_directions
 from bayespair.inference.newton import RIDGE, Optimum, maximise
-from bayespair.inference.pair import Contribution, Mode, flat_directions
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.small_samples import with_errors
+from bayespair.inference.synthesis import effective_parameters
 from bayespair.inference.weights import add_block
 from bayespair.model.copulas import INDEPENDENCE
 from bayespair.model.system import System
@@ -140,3 +141,29 @@ def _result(system: System, estimator: Estimator, optimum: Optimum, meat: Array 
         )
     covariance = DenseCovariance(inverse if meat is None else inverse @ meat @ inverse)
     return Result(system, estimator, x, covariance, np.zeros_like(pinned), modes)
+
+
+class Criteria(NamedTuple):
+    rows: int
+    loglik: float
+    penalty: float
+    aic: float
+    bic: float
+
+
+def criteria(result: Result) -> Criteria:
+    """At the combined estimate. A margin counts once for each of its pairs, in fit and penalty."""
+    system, x = result.system, result.estimate
+    if result.estimator.method == "full":
+        loglik, penalty = float(full_joint(system).pointwise(x).sum()), float(len(x))
+    else:
+        parts = (
+            Joint.of(system, component).pointwise(x[system.positions(component)])
+            for component in system.components
+        )
+        loglik = float(sum(part.sum() for part in parts))
+        penalty = effective_parameters(result.contributions(), system)
+    rows = len(system.regressors.rows)
+    return Criteria(
+        rows, loglik, penalty, 2 * (penalty - loglik), np.log(rows) * penalty - 2 * loglik
+    )

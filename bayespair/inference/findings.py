@@ -9,8 +9,7 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.errors import hint, some
 from bayespair.inference.hypotheses import sluggish
-from bayespair.inference.result import Result
-from bayespair.inference.sample import ESS, R_HAT
+from bayespair.inference.result import ESS, R_HAT, Result
 from bayespair.model.specification import Pair
 from bayespair.model.system import Component, System
 from bayespair.model.terms.lags import Lags

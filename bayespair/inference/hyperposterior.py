@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
-from bayespair.model.hierarchy import SCORES
+from bayespair.model.priors import SCORES
 
 _SPREADS = np.geomspace(0.004, 12.0, 64)
 _SCALES = np.geomspace(0.002, 40.0, 56)  # Of the normals that a Student's t is a mixture of.

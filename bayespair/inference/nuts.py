@@ -15,10 +15,8 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
 from bayespair.inference.arviz_versions import mixing
 from bayespair.inference.covariance import power
-from bayespair.inference.modes import fit_joints
-from bayespair.inference.pair import Mode, describe
-from bayespair.inference.result import Estimator
-from bayespair.inference.sample import ESS, R_HAT, Attempt, Sample, Sampling, Whitening
+from bayespair.inference.modes import Mode, describe, fit_joints
+from bayespair.inference.result import ESS, R_HAT, Attempt, Estimator, Sample, Sampling, Whitening
 from bayespair.model.layout import Layout
 from bayespair.model.system import Component, System
 

@@ -16,9 +16,9 @@ from bayespair.base.jobs import Runner
 from bayespair.inference.hyperposterior import normal_spread
 from bayespair.model.copulas import SIGN_PROBE, Copula, tau_of_fisher_z
 from bayespair.model.distributions import Distribution, Normal
-from bayespair.model.hierarchy import MEAN_DEPENDENCE, SCORES, Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
 from bayespair.model.margin import Margin
+from bayespair.model.priors import MEAN_DEPENDENCE, SCORES, Hyperparameter, ModelPriors
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 

@@ -1,8 +1,10 @@
-"""Hierarchical priors for the margins, estimated from the series one at a time.
+"""Priors for the margins that are learnt from the series, fitted one at a time.
 
-Parameters with one role, such as the first own lag, are normal about a common mean. Cross lags
-follow a Student's t about zero. By turns, the margins are fitted, each likelihood is replaced by
-its quadratic at that fit, and the hyperparameters' posterior is found from those quadratics. A
+Under ``shrink``, all cross lags have one scale, which maximises Laplace's marginal likelihood.
+
+Otherwise parameters with one role, such as the first own lag, are normal about a common mean, and
+cross lags follow a Student's t about zero. By turns, the margins are fitted, each likelihood is
+replaced by its quadratic at that fit, and the hyperparameters' posterior is found from those. A
 cross lag's t is stood in for by the normal that gives it the same posterior mean and variance:
 expectation propagation (Minka, 2001).
 """
@@ -13,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
 from bayespair.inference.covariance import power
 from bayespair.inference.hyperposterior import (
@@ -26,19 +28,57 @@ from bayespair.inference.hyperposterior import (
 from bayespair.inference.modes import fit_alone
 from bayespair.inference.newton import RIDGE, Optimum
 from bayespair.model.distributions import Distribution
-from bayespair.model.hierarchy import SCORES, Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
 from bayespair.model.links import LINKS
 from bayespair.model.margin import Margin
-from bayespair.model.priors import GROUPS
+from bayespair.model.priors import GROUPS, SCORES, Hyperparameter, ModelPriors, Priors
 from bayespair.model.system import System
 
+# Scales for the cross lags, from almost none to the weak prior's.
+_SCALES = np.geomspace(0.01, 3.0, 61)
 _FITS, _SWEEPS = 8, 3
 _SETTLED = 0.2  # Stop when a turn moves no estimate by more than this many errors.
 _NEAR = 0.01  # A squared distance from the mode, in errors, at which the quadratic is as good.
 _DAMPING = 0.7
 _REACH = 2.0  # How many typical spreads a mean may move from its members, on one set of quadratics.
 _CROSS_REACH = 2.0  # How far a cross lag may move on one set, in logits.
+
+
+def log_evidence(optimum: Optimum) -> float:
+    values = np.linalg.eigvalsh(optimum.point.curvature)
+    return float(optimum.point.value - np.log((abs(values) + RIDGE) / (2 * np.pi)).sum() / 2)
+
+
+def _gain(margin: Margin, optimum: Optimum, factors: Array) -> Array:
+    """The change in log evidence if the cross lags' prior scales were multiplied by each factor.
+
+    It is exact for a normal likelihood, which is what the optimum's curvature describes.
+    """
+    cross = margin.group("cross_lags")
+    root = np.sqrt(optimum.point.precision[cross])
+    covariance = np.linalg.pinv(optimum.point.curvature, hermitian=True)[np.ix_(cross, cross)]
+    values, vectors = np.linalg.eigh(covariance * root * root[:, None])
+    values = np.clip(values, 1e-12, 1.0)
+    mean, change = vectors.T @ (root * optimum.x[cross]), factors[:, None] ** -2.0 - 1
+    widening = 1 + change * values
+    return (np.log((1 + change) / widening) - change * mean**2 / widening).sum(axis=1) / 2
+
+
+def shrink(system: System) -> System:
+    """One prior for all cross lags, with the scale under which the margins are most probable."""
+
+    def under(scale: float) -> System:
+        return system.under(ModelPriors(Priors(cross_lags=(0.0, scale), lag_decay=1.0)))
+
+    scale, starts = 0.5, list[Array]()
+    for _ in range(8 * any(len(margin.group("cross_lags")) for margin in system.margins)):
+        margins, previous = under(scale).margins, scale
+        optima = fit_alone(margins, starts)
+        gains = [_gain(m, own, _SCALES / scale) for m, own in zip(margins, optima, strict=True)]
+        scale, starts = float(_SCALES[np.sum(gains, axis=0).argmax()]), [own.x for own in optima]
+        if abs(np.log(scale / previous)) < 0.15:
+            break
+    return under(float(f"{scale:.3g}"))
 
 
 class _Quadratic(NamedTuple):

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import special
 
 from bayespair.backends.joint import Joint
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
 from bayespair.base.jobs.blas import ONE_THREAD
-from bayespair.inference.pair import contribution, dense_report
+from bayespair.inference.modes import contribution, dense_report
 from bayespair.inference.result import Result
 from bayespair.model.system import Component
 

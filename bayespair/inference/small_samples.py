@@ -13,9 +13,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from bayespair.base.arrays import Array
-from bayespair.inference.modes import WIDE, fit_alone
+from bayespair.inference.modes import WIDE, Contribution, contribution_alone, fit_alone
 from bayespair.inference.newton import cholesky
-from bayespair.inference.pair import Contribution, contribution_alone
 from bayespair.inference.result import Estimator
 from bayespair.model.system import System
 

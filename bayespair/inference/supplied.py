@@ -11,10 +11,8 @@ from bayespair.backends.pair_variables import checksum, observed_ranks, variable
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint, some
 from bayespair.inference.arviz_versions import group, mixing
-from bayespair.inference.modes import estimates_alone, fit_joints
-from bayespair.inference.pair import describe
-from bayespair.inference.result import Estimator, Result
-from bayespair.inference.sample import STATISTICS, Sample, Sampling
+from bayespair.inference.modes import describe, estimates_alone, fit_joints
+from bayespair.inference.result import STATISTICS, Estimator, Result, Sample, Sampling
 from bayespair.inference.two_stage import by_nuts
 from bayespair.model.specification import ordered
 from bayespair.model.system import Component, System

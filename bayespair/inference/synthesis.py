@@ -20,8 +20,7 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference import small_samples
 from bayespair.inference.covariance import DENSE, Covariance, DenseCovariance
-from bayespair.inference.modes import estimates_alone
-from bayespair.inference.pair import Contribution
+from bayespair.inference.modes import Contribution, estimates_alone
 from bayespair.inference.weights import WeightSum, add_block
 from bayespair.model.layout import Layout
 from bayespair.model.system import System

@@ -13,10 +13,17 @@ from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.combined_draws import combine_draws
 from bayespair.inference.covariance import DENSE, DenseCovariance
-from bayespair.inference.modes import WIDE, estimates_alone, fit_joints, stack_size
-from bayespair.inference.pair import Contribution, Mode, contribution, describe
-from bayespair.inference.result import Estimator, Result
-from bayespair.inference.sample import Sample
+from bayespair.inference.modes import (
+    WIDE,
+    Contribution,
+    Mode,
+    contribution,
+    describe,
+    estimates_alone,
+    fit_joints,
+    stack_size,
+)
+from bayespair.inference.result import Estimator, Result, Sample
 from bayespair.inference.small_samples import by_margin, with_errors
 from bayespair.inference.synthesis import Synthesis
 from bayespair.model.system import Component, System

@@ -7,12 +7,57 @@ Only the margins' block is ever stored: at 100 series, under half of the full ma
 from itertools import pairwise, product
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.linalg import lapack
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint
-from bayespair.inference.inversion import invert_in_place
 from bayespair.model.layout import block_diagonal
+
+# On two threads, OpenBLAS's Cholesky factorisation overruns a buffer at some size above this.
+_MOST_FOR_LAPACK = 12_000
+_BLOCK = 1024
+
+
+def _by_lapack(matrix: Array) -> None:
+    # LAPACK works in place on the transposed view.
+    if lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)[1]:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    lapack.dpotri(matrix.T, lower=True, overwrite_c=True)
+
+
+def _blocks(size: int, width: int) -> list[slice]:
+    return [slice(start, start + width) for start in range(0, size, width)]
+
+
+def invert_by_sweeps(matrix: Array, width: int = _BLOCK) -> None:
+    """The upper triangle, by the sweep operator (Goodnight, 1979) on blocks of some width."""
+    blocks = _blocks(len(matrix), width)
+    for pivot in blocks:
+        root = linalg.solve_triangular(
+            linalg.cholesky(np.triu(matrix[pivot, pivot])), np.eye(len(matrix[pivot]))
+        )
+        column = np.vstack([matrix[: pivot.start, pivot], matrix[pivot, pivot.start :].T])
+        column[pivot] = 0
+        half = column @ root
+        for rows in blocks:
+            matrix[rows, rows.start :] -= half[rows] @ half[rows.start :].T
+        column = half @ root.T
+        column[pivot] = -root @ root.T
+        matrix[: pivot.start, pivot] = column[: pivot.start]
+        matrix[pivot, pivot.start :] = column[pivot.start :].T
+    matrix *= -1
+
+
+def invert_in_place(matrix: Array) -> None:
+    """Only the upper triangle is read. Raises ``LinAlgError`` if it is not positive definite."""
+    if len(matrix) <= _MOST_FOR_LAPACK:
+        _by_lapack(matrix)
+    else:
+        invert_by_sweeps(matrix)
+    for part in _blocks(len(matrix), _BLOCK):
+        matrix[part, : part.start] = matrix[: part.start, part].T
+        matrix[part, part] = np.triu(matrix[part, part]) + np.triu(matrix[part, part], 1).T
 
 
 def add_block(total: Array, positions: Array, block: Array) -> None:

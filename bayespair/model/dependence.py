@@ -11,9 +11,9 @@ from bayespair.base.arrays import Array, Tensor
 from bayespair.model.copulas import GAUSSIAN, Copula
 from bayespair.model.design import Design
 from bayespair.model.graph import pt
-from bayespair.model.hierarchy import ModelPriors
 from bayespair.model.layout import NO_PARAMETERS, Block, Label
 from bayespair.model.past import Past
+from bayespair.model.priors import ModelPriors
 from bayespair.model.regressors import Regressors
 from bayespair.model.terms.term import Term
 

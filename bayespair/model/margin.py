@@ -12,13 +12,11 @@ from bayespair.base.arrays import Array
 from bayespair.errors import DataError
 from bayespair.model.design import Design
 from bayespair.model.distributions import Distribution
-from bayespair.model.edge import INPUTS, PREDICTOR
-from bayespair.model.hierarchy import ModelPriors
 from bayespair.model.layout import Block, Label
-from bayespair.model.links import LINKS
+from bayespair.model.links import INPUTS, LINKS, PREDICTOR, sides
 from bayespair.model.past import Past
+from bayespair.model.priors import ModelPriors
 from bayespair.model.regressors import Regressors
-from bayespair.model.terms.persistence import sides
 from bayespair.model.terms.term import Rows, Term
 
 Kind = TypeVar("Kind", bound=Term)

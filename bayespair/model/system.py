@@ -11,9 +11,9 @@ from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, hint, one_of
 from bayespair.model.copulas import GAUSSIAN, Copula
 from bayespair.model.dependence import Dependence, between_units
-from bayespair.model.hierarchy import ModelPriors
 from bayespair.model.layout import Block, Layout
 from bayespair.model.margin import Margin
+from bayespair.model.priors import ModelPriors
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import POOLING, Pair
 from bayespair.model.terms.exogenous import Exogenous

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Iterator, Sequence
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model import edge
+from bayespair.model import links
+from bayespair.model.links import sides
 from bayespair.model.margin import Margin
 from bayespair.model.past import Past
 from bayespair.model.system import System
-from bayespair.model.terms.persistence import sides
 from bayespair.model.terms.term import Term
 
 # A difference of two cumulative probabilities near 1 cannot resolve less than this.
@@ -29,7 +29,7 @@ class Conditional:
         self.margin = margin
         self._coefficients = parameters / margin.scale[:, None, None]
         centring = np.tensordot(margin.centre, self._coefficients, 1)
-        self._constants = dict.fromkeys(margin.inputs, np.zeros(())) | {edge.PREDICTOR: -centring}
+        self._constants = dict.fromkeys(margin.inputs, np.zeros(())) | {links.PREDICTOR: -centring}
         for term, place in margin.terms.items():
             if term.pattern is not None:
                 fixed = np.tensordot(term.pattern, parameters[place], 1)
@@ -47,9 +47,9 @@ class Conditional:
             if term.varies_by_unit:
                 coefficients = past.effects[margin.series][margin.effects_of(place)]
             inputs[term.feeds] = inputs[term.feeds] + weighted(coefficients, columns)
-        repeats = edge.REPEAT in inputs
+        repeats = links.REPEAT in inputs
         side = sides(margin.states, past.last(margin.series))[:, None] if repeats else np.ones(())
-        cumulative = edge.cumulative(margin.options.link, inputs, side)
+        cumulative = links.cumulative(margin.options.link, inputs, side)
         return np.broadcast_to(cumulative, (*cumulative.shape[:2], len(past)))
 
 

@@ -16,9 +16,8 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.model.past import Cells
 from bayespair.prediction.conditional import probabilities_of, widest
-from bayespair.prediction.particles import Walk, effective_size
 from bayespair.prediction.paths import check_size, smoothed
-from bayespair.prediction.steps import Stepper
+from bayespair.prediction.steps import Stepper, Walk, effective_size
 from bayespair.prediction.timeline import History, Timeline
 from bayespair.prediction.unit_effects import Effects
 

@@ -15,11 +15,9 @@ from bayespair.prediction.conditional import (
     state_probabilities,
     widest,
 )
-from bayespair.prediction.dependence import matched_correlation
-from bayespair.prediction.given import Boxes, boxes_of
-from bayespair.prediction.particles import Walk
+from bayespair.prediction.dependence import Boxes, boxes_of, matched_correlation
 from bayespair.prediction.paths import LONGEST_BRIDGE
-from bayespair.prediction.steps import JointStep, Stepper
+from bayespair.prediction.steps import JointStep, Stepper, Walk
 from bayespair.prediction.timeline import Timeline
 from bayespair.prediction.unit_effects import AVERAGED
 

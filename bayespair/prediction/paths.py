@@ -15,8 +15,7 @@ from bayespair.errors import ModelError
 from bayespair.model.past import Cells
 from bayespair.model.system import System
 from bayespair.prediction.conditional import probabilities_of, widest
-from bayespair.prediction.particles import Walk, effective_size, resample
-from bayespair.prediction.steps import Chunk, Stepper, chunk_size
+from bayespair.prediction.steps import Chunk, Stepper, Walk, chunk_size, effective_size, resample
 from bayespair.prediction.timeline import History, Timeline
 
 MAX_BYTES = 2 * 2**30

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from bayespair.base.arrays import Array
-from bayespair.model import edge
+from bayespair.model import links
 from bayespair.model.links import LINKS
 from bayespair.model.margin import Margin
 from bayespair.model.system import System
@@ -50,7 +50,7 @@ class _Cells:
             inputs[margin.inputs[fed]] = (
                 inputs[margin.inputs[fed]] + effect[..., None, None] * column
             )
-        cumulative = edge.cumulative(margin.options.link, inputs, margin.side)
+        cumulative = links.cumulative(margin.options.link, inputs, margin.side)
         ends = np.where(margin.closed, cumulative, [[0.0], [1.0]])
         return np.maximum(ends[:, :, 1] - ends[:, :, 0], RESOLUTION)
 

@@ -7,9 +7,8 @@ import numpy as np
 from bayespair.base.arrays import Array
 from bayespair.panel import Panel
 from bayespair.panel.kendall import tau_b
-from bayespair.prediction.particles import Walk
 from bayespair.prediction.paths import check_size
-from bayespair.prediction.steps import Chunk, Stepper, chunk_size
+from bayespair.prediction.steps import Chunk, Stepper, Walk, chunk_size
 from bayespair.prediction.timeline import History, Timeline
 
 

@@ -12,8 +12,7 @@ from bayespair.model.margin import Margin
 from bayespair.model.past import Past
 from bayespair.model.terms.term import Change
 from bayespair.prediction.conditional import Conditional, probabilities_of
-from bayespair.prediction.particles import Walk
-from bayespair.prediction.steps import Chunk, Stepper
+from bayespair.prediction.steps import Chunk, Stepper, Walk
 from bayespair.prediction.timeline import History, Timeline
 from bayespair.prediction.unit_effects import AVERAGED
 

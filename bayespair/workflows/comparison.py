@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import ModelError
-from bayespair.inference.criteria import criteria
+from bayespair.inference.comparators import criteria
 from bayespair.inference.result import Estimator
 from bayespair.model.copulas import COPULAS
 from bayespair.model.system import System

@@ -9,14 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from bayespair.backends.joint import Joint
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
 from bayespair.base.lazy import lazy
 from bayespair.errors import ModelError, hint
 from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
-from bayespair.inference.result import Result
-from bayespair.inference.sample import STATISTICS
+from bayespair.inference.result import STATISTICS, Result
 from bayespair.model.layout import Layout
 from bayespair.model.specification import Pair
 from bayespair.model.system import Component, System

@@ -16,16 +16,14 @@ from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.errors import DataError
 from bayespair.inference.checkpoint import Checkpoint
 from bayespair.inference.comparators import fit_full, fit_pairwise
-from bayespair.inference.evidence import shrink
 from bayespair.inference.families import choose_families
 from bayespair.inference.hyperposterior import HYPERPRIORS
 from bayespair.inference.pooled_copulas import pool_copulas
-from bayespair.inference.pooling import pool_margins
+from bayespair.inference.pooling import pool_margins, shrink
 from bayespair.inference.result import Estimator, Result
 from bayespair.inference.two_stage import fit_two_stage
 from bayespair.model.copulas import Copula
-from bayespair.model.hierarchy import ModelPriors
-from bayespair.model.priors import Priors
+from bayespair.model.priors import ModelPriors, Priors
 from bayespair.model.regressors import Regressors
 from bayespair.model.specification import Pair, Specification, specify
 from bayespair.model.system import System

@@ -10,7 +10,7 @@ import pandas as pd
 from bayespair.base.arrays import Array
 from bayespair.base.validation import flag, whole_number
 from bayespair.errors import ModelError, hint, one_of
-from bayespair.model.covariate_columns import Column
+from bayespair.model.covariates import Column
 from bayespair.prediction.paths import check_size
 from bayespair.prediction.responses import Scenario, mean_effects, responses
 from bayespair.prediction.steps import PARAMETERS, Stepper

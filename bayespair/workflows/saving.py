@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from numbers import Real
 from typing import Any
 
 import h5netcdf
@@ -16,26 +17,66 @@ from bayespair.base.files import write_whole
 from bayespair.base.version import __version__
 from bayespair.errors import DataError, hint
 from bayespair.inference.covariance import DenseCovariance
-from bayespair.inference.pair import Mode
-from bayespair.inference.result import Estimator, Result
-from bayespair.inference.sample import Sample, Sampling
+from bayespair.inference.modes import Mode
+from bayespair.inference.result import Estimator, Result, Sample, Sampling
 from bayespair.inference.two_stage import by_map
 from bayespair.model.copulas import INDEPENDENCE
-from bayespair.model.covariate_records import frame_from_record, frame_to_record
+from bayespair.model.covariates import aligned, as_levels
 from bayespair.model.distributions import FORMS
-from bayespair.model.hierarchy import Hyperparameter, ModelPriors
 from bayespair.model.layout import Label
-from bayespair.model.priors import Priors
+from bayespair.model.priors import Hyperparameter, ModelPriors, Priors
 from bayespair.model.seasons import as_in_format_1
 from bayespair.model.specification import Specification, specify
 from bayespair.panel import Panel
-from bayespair.panel.panel import from_record, stacked, to_record
+from bayespair.panel.panel import from_codes, from_record, stacked, to_record
 from bayespair.workflows.plan import Choices, Ensemble, Plan, Search
 from bayespair.workflows.posterior import Posterior
 from bayespair.workflows.tables import summary
 
 FORMAT, VERSION = "bayespair fit", 3
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def frame_to_record(frame: pd.DataFrame) -> dict[str, Any]:
+    """A frame of ``Covariates.frames`` as JSON. Its times are kept the way a panel's are."""
+    index = frame.index.get_level_values(-1)
+    times = to_record(from_codes(np.empty((len(frame), 0)), (), {}, index))
+    columns = {name: _column_to_record(column) for name, column in frame.items()}
+    record = {"times": times, "rows": len(frame), "columns": columns}
+    if frame.index.nlevels > 1:
+        record["units"] = frame.index.get_level_values(0).tolist()
+    return record
+
+
+def _column_to_record(column: pd.Series) -> dict[str, Any]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = as_levels(column)
+        values = [None if pd.isna(x) else x for x in column]
+        return {"levels": list(column.cat.categories), "values": values}
+    # A number may be followed by text, such as "pending", in rows that the fit does not use.
+    return {"levels": None, "values": [_number_or_text(x) for x in column]}
+
+
+def _number_or_text(value: Any) -> float | str | None:
+    if pd.isna(value) is True:
+        return None
+    return float(value) if isinstance(value, Real | np.bool_) else str(value)
+
+
+def frame_from_record(record: Mapping[str, Any]) -> pd.DataFrame:
+    """The inverse of `frame_to_record`. Its rows meet the panel's as they did in the saved fit."""
+    index = from_record(record["times"], np.empty((record["rows"], 0), np.int16)).index
+    if "units" in record:
+        index = pd.MultiIndex.from_arrays([record["units"], index], names=["unit", index.name])
+    columns = {name: _column_from_record(own, index) for name, own in record["columns"].items()}
+    return aligned(pd.DataFrame(columns, index))
+
+
+def _column_from_record(record: Mapping[str, Any], index: pd.Index) -> pd.Series:
+    values = record["values"]
+    if record["levels"] is not None:
+        return pd.Series(pd.Categorical(values, record["levels"]), index)
+    return pd.Series(values, index, object if any(isinstance(x, str) for x in values) else float)
 
 
 def _model_record(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -11,8 +11,7 @@ from bayespair.base.arrays import Array
 from bayespair.base.validation import probability_level
 from bayespair.inference.findings import Findings
 from bayespair.inference.hypotheses import null_values
-from bayespair.inference.intervals import Scales
-from bayespair.inference.result import Result
+from bayespair.inference.result import Result, Scales
 from bayespair.model.layout import Label, Layout
 from bayespair.model.system import Component, System
 from bayespair.panel import Panel

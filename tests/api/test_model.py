@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayespair as bp
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.model.distributions import Beta, Gamma, Normal, Prior
 from tests.panels import persistent, weather
 

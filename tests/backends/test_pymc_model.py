@@ -11,7 +11,7 @@ import pytest
 import bayespair as bp
 from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
-from bayespair.backends.rectangle_op import LogRectangle
+from bayespair.backends.pymc_model import LogRectangle
 from bayespair.inference.modes import estimates_alone, fit_joints
 from bayespair.model.copulas import COPULAS
 from tests.panels import diaries, persistent, quietly, weather, with_gaps

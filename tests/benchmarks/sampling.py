@@ -11,7 +11,7 @@ import psutil
 
 import bayespair as bp
 from bayespair.base.jobs import pools
-from bayespair.inference.sample import Sampling
+from bayespair.inference.result import Sampling
 from tests.benchmarks.speed import panel_of
 from tests.benchmarks.tables import write_table, write_text
 from tests.benchmarks.timing import best, isolated, row

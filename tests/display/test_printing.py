@@ -14,8 +14,7 @@ from rich.cells import cell_len
 import bayespair as bp
 from bayespair.display import terminal
 from bayespair.display.blocks import Table, chance, number
-from bayespair.inference.result import Estimator
-from bayespair.inference.sample import Sample
+from bayespair.inference.result import Estimator, Sample
 from tests.panels import quietly
 
 NAMES = ["<script>x</script>", "[red]$é$:smile:", "\x1b[2J日本"]

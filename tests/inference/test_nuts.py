@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.base.jobs import SERIAL
 from bayespair.inference import chain, nuts
 from bayespair.inference.comparators import full_joint

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayespair as bp
-from bayespair.inference.evidence import log_evidence
 from bayespair.inference.modes import fit_alone
+from bayespair.inference.pooling import log_evidence
 from tests.panels import persistent, quietly, weather, with_gaps
 
 pytestmark = pytest.mark.slow

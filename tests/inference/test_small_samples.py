@@ -6,8 +6,8 @@ from scipy import linalg, stats
 
 import bayespair as bp
 from bayespair.backends.joint import Joint
+from bayespair.inference.modes import Contribution
 from bayespair.inference.newton import maximise
-from bayespair.inference.pair import Contribution
 from bayespair.inference.small_samples import with_errors
 from bayespair.inference.synthesis import WEIGHTS, Synthesis
 from bayespair.model.copulas import COPULAS

@@ -12,8 +12,7 @@ from bayespair.backends.joint import Joint
 from bayespair.base.jobs import SERIAL
 from bayespair.inference import two_stage
 from bayespair.inference.covariance import DENSE
-from bayespair.inference.modes import estimates_alone, fit_joints
-from bayespair.inference.pair import dense_report
+from bayespair.inference.modes import dense_report, estimates_alone, fit_joints
 from bayespair.inference.synthesis import WEIGHTS, Synthesis
 from tests.panels import persistent, quietly, weather
 

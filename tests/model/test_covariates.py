@@ -8,8 +8,8 @@ import pyarrow as pa
 import pytest
 
 import bayespair as bp
-from bayespair.model.covariate_records import frame_from_record, frame_to_record
 from bayespair.model.covariates import Covariates
+from bayespair.workflows.saving import frame_from_record, frame_to_record
 from tests.calendars import CALENDARS
 
 RNG = np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""A term written in one file works in every back end and in forecasts. docs/contributing.md
+"""A term written in one file works in every back end and in forecasts. docs/architecture.md
 shows this same term."""
 
 from dataclasses import dataclass

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from bayespair import ModelError, Panel
-from bayespair.model.covariate_records import frame_from_record, frame_to_record
 from bayespair.model.covariates import Covariates
 from bayespair.readers import read_covariates
+from bayespair.workflows.saving import frame_from_record, frame_to_record
 
 UNITS = (3, 1, 2)
 CALENDARS = [pd.RangeIndex(1, 9), pd.period_range("2020-01", periods=8, freq="M")]

@@ -13,7 +13,7 @@ from scipy import special, stats
 import bayespair as bp
 from bayespair.backends.compiled import CompiledPosterior
 from bayespair.backends.joint import Joint
-from bayespair.backends.priors import log_prior
+from bayespair.backends.likelihood import log_prior
 from bayespair.backends.quadrature import density_kernel, rule
 from bayespair.model.dependence import UnitEffects
 from bayespair.model.priors import Parameter

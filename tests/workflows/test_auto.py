@@ -8,8 +8,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.prediction.scores import calibration_error, reliability
-from bayespair.workflows.auto import candidates
-from bayespair.workflows.stacking import stacked_weights
+from bayespair.workflows.auto import candidates, stacked_weights
 from tests.panels import persistent, quietly, real, weather, with_gaps
 from tests.truths import Truth, by_tenths, stated_and_exact
 

@@ -17,14 +17,12 @@ from bayespair.base.fingerprint import fingerprint
 #: Every file on which a kernel's text depends. A change to any of them leads to a new folder.
 FORMULAS = (
     "backends/codegen/*.py",
-    "backends/priors.py",
+    "backends/likelihood.py",
     "backends/quadrature.py",
     "backends/rectangle.py",
-    "backends/rows.py",
     "model/copulas/**/*.py",
     "model/dependence.py",
     "model/distributions.py",
-    "model/edge.py",
     "model/graph.py",
     "model/links.py",
 )

@@ -18,7 +18,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.display.outlines.model import MOST_ROWS, SIGN
 from bayespair.errors import hint
-from bayespair.model.hierarchy import HYPERPARAMETER_KINDS, MEAN_DEPENDENCE
+from bayespair.model.priors import HYPERPARAMETER_KINDS, MEAN_DEPENDENCE
 from bayespair.model.specification import Pair
 from bayespair.model.system import System
 

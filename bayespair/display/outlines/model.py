@@ -19,7 +19,7 @@ from bayespair.display.blocks import (
 )
 from bayespair.display.outlines.panel import extent
 from bayespair.errors import hint, some
-from bayespair.model import edge
+from bayespair.model import links
 from bayespair.model.distributions import Distribution, Normal
 from bayespair.model.margin import Margin
 from bayespair.model.priors import GROUPS
@@ -104,14 +104,14 @@ def _equation(margin: Margin) -> str:
     def words(feeds: str) -> str:
         return " + ".join(term.words for term in margin.terms if term.feeds == feeds)
 
-    right = words(edge.PREDICTOR)
-    if edge.SCALE in margin.inputs:
-        right = f"({right}) / exp({words(edge.SCALE)})"
+    right = words(links.PREDICTOR)
+    if links.SCALE in margin.inputs:
+        right = f"({right}) / exp({words(links.SCALE)})"
     equation = f"{margin.options.link} P(state <= j) = {right}"
-    if edge.REPEAT not in margin.inputs:
+    if links.REPEAT not in margin.inputs:
         return equation
-    lowered = f", lowered by {words(edge.MOBILITY)}" if edge.MOBILITY in margin.inputs else ""
-    return f"{words(edge.REPEAT)}{lowered}, and otherwise {equation}"
+    lowered = f", lowered by {words(links.MOBILITY)}" if links.MOBILITY in margin.inputs else ""
+    return f"{words(links.REPEAT)}{lowered}, and otherwise {equation}"
 
 
 def equations(system: System) -> list[tuple[str, str]]:

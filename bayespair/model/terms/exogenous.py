@@ -1,4 +1,4 @@
-"""Regressors that are known in advance: covariates, seasons and trend."""
+"""Covariates, seasons and trend, as terms of the predictor or of the scale."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,7 +7,8 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.errors import ModelError, some
-from bayespair.model.covariate_columns import Column
+from bayespair.model.covariates import Column
+from bayespair.model.links import SCALE
 from bayespair.model.past import Past
 from bayespair.model.priors import Parameter
 from bayespair.model.terms.term import Change, Rows, Setting, Term
@@ -90,3 +91,43 @@ class Exogenous(Term):
         cycles = dict.fromkeys(term.rpartition(".")[0] for term in by_kind["season"])
         seasons = f"seasons ({', '.join(cycles)})" if cycles else ""
         return " + ".join(filter(None, [some(by_kind["covariate"]), seasons, *by_kind["trend"]]))
+
+
+@dataclass(frozen=True, eq=False)
+class Scale(Exogenous):
+    """The predictor is divided by ``exp(coefficient * x)``, as in ``clm`` of R's ordinal.
+
+    The columns are not centred, so the other parameters describe a row in which they are zero.
+    """
+
+    feeds = SCALE
+
+    @classmethod
+    def of(cls, setting: Setting) -> Iterator[Term]:
+        name, table = setting.panel.names[setting.series], setting.covariates.columns
+        places = tuple(
+            place
+            for place, column in enumerate(table)
+            if column.owner in (None, name) and column.source in setting.options.scale
+        )
+        if places:
+            yield cls(name, table, places)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [
+            Parameter("scale", x.term, "scale", role=f"scale {x.term}", measured=x.measured)
+            for x in self.entries
+        ]
+
+    def adapted(self, rows: Rows) -> Term:
+        # A constant column is left out here too, but the predictor's term reports it.
+        return replace(super().adapted(rows), constant=())  # type: ignore[type-var]
+
+    def changes(self, past: Past, scales: Array) -> Iterator[Change]:
+        """None of its own: the predictor's term moves the same covariates, and this reads them."""
+        return iter(())
+
+    @property
+    def words(self) -> str:
+        return some([column.term for column in self.entries])

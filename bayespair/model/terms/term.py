@@ -7,7 +7,7 @@ import numpy as np
 
 from bayespair.base.arrays import Array
 from bayespair.model.covariates import Covariates
-from bayespair.model.edge import PREDICTOR
+from bayespair.model.links import PREDICTOR
 from bayespair.model.past import Past, Recursion
 from bayespair.model.priors import Parameter
 from bayespair.model.specification import MarginOptions

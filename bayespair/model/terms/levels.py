@@ -1,4 +1,4 @@
-"""The thresholds between a series' states."""
+"""Where a series tends to lie: its thresholds, its unit's intercept, and its hold on a state."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bayespair.base.arrays import Array
-from bayespair.model.links import LINKS
+from bayespair.model.links import LINKS, REPEAT, sides
 from bayespair.model.past import Past
 from bayespair.model.priors import Parameter
 from bayespair.model.terms.term import Rows, Setting, Term
@@ -85,3 +85,85 @@ class Thresholds(Term):
     @property
     def words(self) -> str:
         return "threshold[j]" + " - the middle of the last state's band" * self.relative
+
+
+class UnitIntercept(Term):
+    """A unit's own level in a series."""
+
+    regressor = False
+    varies_by_unit = True
+
+    @classmethod
+    def of(cls, setting: Setting) -> Iterator[Term]:
+        if setting.options.intercepts:
+            yield cls()
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("unit_sd", "intercept", "unit_sd", role="unit sd", start=0.7)]
+
+    def columns(self, past: Past) -> Array:
+        return np.ones((1, len(past)))
+
+    @property
+    def words(self) -> str:
+        return "the unit's intercept"
+
+
+@dataclass(frozen=True, eq=False)
+class _OnLastState(Term):
+    regressor = False
+    lags = (1,)
+
+    series: int
+
+    @property
+    def reads(self) -> list[tuple[int, int]]:
+        return [(self.series, 1)]
+
+    def known(self, past: Past) -> Array:
+        return past.last(self.series) >= 0
+
+
+@dataclass(frozen=True, eq=False)
+class Inertia(_OnLastState):
+    """Widens the band of the last state, by pushing every threshold away from it."""
+
+    states: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def of(cls, setting: Setting) -> Iterator[Term]:
+        if setting.options.inertia:
+            yield cls(setting.series)
+
+    def adapted(self, rows: Rows) -> Term:
+        return replace(self, states=rows.states)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("inertia", "inertia", "inertia", "inertia", start=0.3)]
+
+    def columns(self, past: Past) -> Array:
+        return sides(self.states, past.last(self.series))[None]
+
+
+class Repeat(_OnLastState):
+    """The discrete autoregression: repeat the last state, or else draw from the regression."""
+
+    feeds = REPEAT
+
+    @classmethod
+    def of(cls, setting: Setting) -> Iterator[Term]:
+        if setting.options.kind == "dar":
+            yield cls(setting.series)
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return [Parameter("repeat", "repeat", "repeat", "repeat", start=0.3)]
+
+    def columns(self, past: Past) -> Array:
+        return np.ones((1, len(past)))
+
+    @property
+    def words(self) -> str:
+        return "the last state with probability 'repeat'"
