@@ -148,10 +148,8 @@ class Backtest(Shown[Tested]):
         """The model's forecasts by origin, which is the last time seen, step, series and state."""
         import xarray as xr
 
-        panel, (times, place) = (
-            self._plain.panel,
-            np.unique(self._origins.time, return_inverse=True),
-        )
+        panel = self._plain.panel
+        times, place = np.unique(self._origins.time, return_inverse=True)
         values = np.full(
             (len(panel.units) or 1, len(times), *self._probabilities.shape[2:]), np.nan
         )

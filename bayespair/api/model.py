@@ -319,10 +319,8 @@ class Model(Shown[Ensemble]):
             raise ModelError(
                 option("method", method) + " has one stage, so no weights or checkpoint."
             )
-        runner, estimator = (
-            Runner(executor, progress),
-            Estimator(method, weights, entropy(seed), sampling, errors),
-        )
+        runner = Runner(executor, progress)
+        estimator = Estimator(method, weights, entropy(seed), sampling, errors)
         return self._warned(
             fit_members(self._plain, estimator, runner, checkpoint, seed is not None)
         )

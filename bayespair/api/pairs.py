@@ -36,11 +36,9 @@ class PairFit(Shown[Posterior]):
 
     def __init__(self, plain: Posterior, pair: Pair) -> None:
         super().__init__(plain)
-        self._result, self._pair, self._joint = (
-            plain.result,
-            pair,
-            Joint.of(plain.result.system, pair),
-        )
+        self._result = plain.result
+        self._pair = pair
+        self._joint = Joint.of(plain.result.system, pair)
         self._mode, self._sample = plain.result.modes[pair], plain.result.samples.get(pair)
         self.series = tuple(margin.name for margin in self._joint.margins)
         self.family, self.loglik = self._joint.copula.name, self._mode.loglik

@@ -296,19 +296,15 @@ def pair_model(joint: Joint) -> pm.Model:
             pt.concatenate([own for name, own in made.items() if name.startswith(role)])
             for role in ("first_", "second_")
         ]
-        margins, report = (
-            pt.concatenate(working),
-            layout.report.toarray()[:, : joint.places[1].stop],
-        )
+        margins = pt.concatenate(working)
+        report = layout.report.toarray()[:, : joint.places[1].stop]
         for kind, positions in layout.kinds.items():
             if kind not in made:
                 pm.Deterministic(kind, pt.dot(report[positions], margins), dims=f"{kind}_term")
         whole = pt.concatenate(list(made.values()))
         if joint.effects.size:
-            effects, cut = (
-                _effects(joint.effects, whole[joint.between]),
-                len(joint.margins[0].spreads),
-            )
+            effects = _effects(joint.effects, whole[joint.between])
+            cut = len(joint.margins[0].spreads)
             by_margin = zip(working, (effects[:, :cut], effects[:, cut:]), strict=True)
             working = [pt.concatenate([own, effect.ravel()]) for own, effect in by_margin]
         theta = whole[joint.likelihood.places[2]] if joint.copula.parameters else pt.zeros(1)

@@ -198,7 +198,8 @@ class Quadrature:
         curvature, loglik, by_unit = np.diag(precision), 0.0, []
         by_input = np.empty((self._likelihood.inputs[-1].stop, len(self._unit)))
         for chunk in self._chunks(x):
-            if not np.isfinite((loglik := loglik + float(chunk.loglik.sum())) + of_prior):
+            loglik += float(chunk.loglik.sum())
+            if not np.isfinite(loglik + of_prior):
                 break
             self._likelihood.subtract(curvature, chunk.hessians, chunk.rows)
             curvature[np.ix_(self._between, self._between)] -= chunk.between_hessian
@@ -207,7 +208,8 @@ class Quadrature:
             spread = ((scores - by_unit[-1][:, None]) * np.sqrt(chunk.weights)).reshape(len(x), -1)
             curvature -= spread @ spread.T
             by_input[:, chunk.rows] = chunk.by_input[:, 0]  # At the mode.
-        if not (by_unit and np.isfinite(value := float(loglik + of_prior))):
+        value = float(loglik + of_prior)
+        if not (by_unit and np.isfinite(value)):
             return Point(-np.inf, gradient, np.diag(precision), precision, -np.inf, by_input)
         scores = np.hstack(by_unit)
         gradient += scores.sum(axis=1)

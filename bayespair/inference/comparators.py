@@ -61,7 +61,8 @@ def fit_pairwise(system: System, estimator: Estimator) -> Result:
     optimum = maximise(partial(_pairwise, joints), _start(system), layout.prior)
     scores, count = np.zeros((layout.size, system.regressors.score_columns)), np.zeros(layout.size)
     for where, joint in joints:
-        point = joint.evaluate(own := optimum.x[where])
+        own = optimum.x[where]
+        point = joint.evaluate(own)
         part = Contribution(where, own, point.curvature, joint.scores(point), point.precision)
         scores[where] += with_errors(part, estimator.errors).scores
         count[where] += 1

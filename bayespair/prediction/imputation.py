@@ -119,14 +119,13 @@ def _walked(walk: Walk, unit: _Unit, effects: Effects | None, rng: np.random.Gen
             walk.history = walk.history.then(np.tile(complete, (paths, 1)))
         if effects:
             walk.take_effects(effects.take(np.full(paths, window))._replace(normals=normals), rng)
-        for row in range(start, done := stop):
+        done = stop
+        for row in range(start, stop):
             new = np.arange(starts[row], starts[row + 1])
             move = walk.advance(unit.exogenous[row, :, None], rng, given=codes[row])
             parents = np.arange(paths) if move.parents is None else move.parents
-            drawn[pending], lineage[pending] = (
-                drawn[pending][:, parents],
-                lineage[pending][:, parents],
-            )
+            drawn[pending] = drawn[pending][:, parents]
+            lineage[pending] = lineage[pending][:, parents]
             if len(new):
                 means = probabilities_of(
                     walk.system, [own.mean(axis=1) for own in move.cumulatives]

@@ -51,10 +51,10 @@ def one_step(
     """(cell, series, state), averaged over any drawn parameters; NaN where the past cannot tell."""
     system, rows = timeline.system, _Rows(timeline, cells, drawn, exogenous)
     out = np.full((len(cells.unit), len(system.names), widest(system)), np.nan)
-    versions = len(drawn) if drawn is not None and len(drawn) > 1 else AVERAGED**system.has_effects
-    for start in range(
-        0, len(out), chunk := max(1, _CHUNK_VALUES // max(versions, timeline.depth))
-    ):
+    draws = 1 if drawn is None else len(drawn)
+    versions = AVERAGED if draws == 1 and system.has_effects else draws
+    chunk = max(1, _CHUNK_VALUES // max(versions, timeline.depth))
+    for start in range(0, len(out), chunk):
         past, usable = rows.past(slice(start, start + chunk), versions)
         for k, conditional in enumerate(rows.series):
             own = np.flatnonzero(usable[:, k])

@@ -65,38 +65,33 @@ def simulate(
     Probabilities average each step's conditional ones, which is more precise than counting paths
     and gives a rare state its small chance where no path reaches it.
     """
-    (origins, steps, _), codes, sums, done = exogenous.shape, [], list[Array](), 0
-    each, holds = history.paths // origins, held is not None and (held >= 0).any()
+    origins, steps, _ = exogenous.shape
+    each = history.paths // origins
+    codes, sums, done = [], list[Array](), 0
     for chunk in chunks:
-        system, total = chunk.system, origins * chunk.paths
-        sums = sums or [
-            np.zeros((len(m.states) - 1, origins, steps - skip)) for m in system.margins
-        ]
+        system, size, total = chunk.system, chunk_size(chunk.system), origins * chunk.paths
+        sums = sums or [np.zeros((len(m.states) - 1, origins, steps)) for m in system.margins]
         found = np.empty((total, 1 + steps - skip, len(system.names)), dtype=np.int16)
-        for start in range(0, total, size := chunk_size(system)):
+        for start in range(0, total, size):
             origin, draw = np.divmod(np.arange(start, min(start + size, total)), chunk.paths)
             present, first = np.unique(origin, return_index=True)
-            own = origin if len(present) > 1 else present
-            step = (
-                chunk.step
-                if len(present) == 1 and len(draw) == chunk.paths
-                else chunk.step.take(draw)
-            )
-            walk = Walk(
-                chunk._replace(step=step), history.take(origin * each + (done + draw) % each)
-            )
+            own = origin if len(present) > 1 else present  # One row serves all paths of an origin.
+            part = chunk if origins == 1 else chunk._replace(step=chunk.step.take(draw))
+            walk = Walk(part, history.take(origin * each + (done + draw) % each))
             rows = found[start : start + size]
             for t in range(steps):
                 if t == skip:
                     rows[:, 0] = walk.history.rows[-1]
-                move = walk.advance(exogenous[own, t].T, rng, held[own, t] if holds else None)  # type: ignore[index]
+                move = walk.advance(
+                    exogenous[own, t].T, rng, None if held is None else held[own, t]
+                )
                 if t >= skip:
                     rows[:, 1 + t - skip] = move.row
                     for summed, cumulative in zip(sums, move.cumulatives, strict=True):
-                        summed[:, present, t - skip] += np.add.reduceat(cumulative, first, 1)
+                        summed[:, present, t] += np.add.reduceat(cumulative, first, 1)
         codes.append(found.reshape(origins, chunk.paths, *found.shape[1:]))
         done += chunk.paths
-    probabilities = probabilities_of(system, [summed / done for summed in sums])
+    probabilities = probabilities_of(system, [summed[..., skip:] / done for summed in sums])
     whole = np.concatenate(codes, axis=1) if codes[1:] else codes[0]
     return Paths(whole, probabilities, np.full(origins, float(done)), *np.zeros((2, origins)))
 
@@ -176,10 +171,8 @@ def _bridge(
     found, worth = [], 0.0
     for own in np.array_split(np.arange(particles), -(-particles // chunk_size(stepper.system))):
         chunk = stepper.for_observed(len(own), rng)
-        walk, ancestors = (
-            Walk(chunk, history.take(np.zeros(chunk.paths, int))),
-            np.arange(chunk.paths),
-        )
+        walk = Walk(chunk, history.take(np.zeros(chunk.paths, int)))
+        ancestors = np.arange(chunk.paths)
         for row, codes in enumerate(observed):
             parents = walk.advance(exogenous[row, :, None], rng, given=codes).parents
             if parents is not None and row >= len(observed) - _TELLING_ROWS:
@@ -189,6 +182,24 @@ def _bridge(
     return History.joined(found), worth
 
 
+def _conditioned(
+    chunks: Iterable[Chunk],
+    history: History,
+    steps: tuple[Array, Array, Array],
+    rng: np.random.Generator,
+    in_order: bool,
+) -> Paths:
+    """``steps`` are one origin's covariates, held codes and given codes."""
+    parts, done = [], 0
+    for chunk in chunks:
+        if chunk.step.drawn is None:  # With no draws to keep apart, larger groups resample better.
+            chunk = chunk._replace(islands=0)
+        own = history.take((done + np.arange(chunk.paths)) % history.paths)
+        done += chunk.paths
+        parts.append(_through(Walk(chunk, own), *steps, rng))
+    return mixture(parts, np.array([part.codes.shape[1] for part in parts]), rng, in_order)
+
+
 def forecast(
     stepper: Stepper,
     timeline: Timeline,
@@ -196,32 +207,30 @@ def forecast(
     exogenous: Array,
     draws: int,
     rng: np.random.Generator,
-    *,
-    held: Array | None = None,
-    given: Array | None = None,
+    fixed: tuple[Array, Array] | None = None,
     crossing: Stepper | None = None,
     longest: int = LONGEST_BRIDGE,
 ) -> Paths:
     """At least ``draws`` paths from each origin, after it has crossed the gaps of its last rows.
 
-    ``exogenous``, ``held`` and ``given`` are by origin and step. ``crossing`` takes the steps
-    through those gaps, of which there are at most ``longest``.
+    ``fixed`` has the held codes and the given ones, by origin and step as ``exogenous`` is.
+    ``crossing`` takes the steps through those gaps, of which there are at most ``longest``.
     """
     free = np.full((*exogenous.shape[:2], len(stepper.system.names)), -1)
-    held, given = (free if own is None else own for own in (held, given))
+    held, given = fixed or (free, free)
     several, conditioned = len(exogenous) > 1, (given >= 0).any(axis=(1, 2))
     # Conditioning resamples paths. Origins still share their draws if it does so within islands.
     island = max(int(draws**0.5), min(_LEAST_ISLAND, draws)) if several and conditioned.any() else 1
     chunks: Iterable[Chunk] = stepper.chunks(draws, rng, island)
-    chunks = list(chunks) if several else chunks
+    chunks = list(chunks) if several else chunks  # One origin need not keep its draws.
     launched, starts = timeline.launch(origins, longest)
     apart = conditioned | (starts.time < origins.time)
     particles = min(draws, max(_LEAST_PARTICLES, draws * _FEW_UNITS // timeline.spans.count))
 
     def alone(i: int) -> Paths:
         history, worth = launched.take(np.array([i])), np.inf
-        if len(times := np.arange(starts.time[i], origins.time[i])):
-            gaps = Cells(origins.unit[i], times)
+        gaps = Cells(origins.unit[i], np.arange(starts.time[i], origins.time[i]))
+        if len(gaps.time):
             rows = timeline.exogenous(gaps), timeline.observed(gaps)
             history, worth = _bridge(crossing or stepper, history, *rows, particles, rng)
         if conditioned[i]:
@@ -231,7 +240,8 @@ def forecast(
         return run._replace(effective_size=np.minimum(run.effective_size, worth))
 
     parts = [alone(i) for i in np.flatnonzero(apart).tolist()]
-    if len(rest := np.flatnonzero(~apart)):
+    rest = np.flatnonzero(~apart)
+    if len(rest):
         parts.append(simulate(chunks, launched.take(rest), exogenous[rest], rng, held[rest]))
     if len(parts) > 1:
         order = np.argsort(np.argsort(~apart, kind="stable"))
@@ -239,19 +249,3 @@ def forecast(
     if island == 1:
         return parts[0]
     return parts[0]._replace(codes=parts[0].codes[:, rng.permutation(parts[0].codes.shape[1])])
-
-
-def _conditioned(
-    chunks: Iterable[Chunk],
-    history: History,
-    steps: tuple[Array, Array, Array],
-    rng: np.random.Generator,
-    in_order: bool,
-) -> Paths:
-    parts, done = [], 0
-    for chunk in chunks:
-        if chunk.step.drawn is None:  # With no draws to keep apart, larger groups resample better.
-            chunk = chunk._replace(islands=0)
-        own = history.take(np.arange(done, done := done + chunk.paths) % history.paths)
-        parts.append(_through(Walk(chunk, own), *steps, rng))
-    return mixture(parts, np.array([part.codes.shape[1] for part in parts]), rng, in_order)

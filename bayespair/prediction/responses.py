@@ -14,13 +14,15 @@ from bayespair.model.terms.term import Change
 from bayespair.prediction.conditional import Conditional, probabilities_of
 from bayespair.prediction.steps import Chunk, Stepper, Walk
 from bayespair.prediction.timeline import History, Timeline
-from bayespair.prediction.unit_effects import AVERAGED
+from bayespair.prediction.unit_effects import AVERAGED, Effects
 
 _MOST_ROWS = 500
 
 
 def spread_evenly(rows: Array, count: int) -> Array:
-    """Some of them, by steps of the golden ratio, which cannot fall in with a weekly cycle."""
+    """At most so many, by steps of the golden ratio, which cannot fall in with a weekly cycle."""
+    if len(rows) <= count:
+        return rows
     return rows[(np.arange(count) * (5**0.5 - 1) / 2 % 1 * len(rows)).astype(int)]
 
 
@@ -57,35 +59,29 @@ def mean_effects(
     The first draw is the estimate, and the others are the rows of ``drawn``. Each row has its
     unit's effects as the earlier rows tell them. Long series are thinned to evenly spread rows.
     """
-    system, data = timeline.system, timeline.system.regressors
-    margin, rows = system.margins[series], np.flatnonzero(data.used[:, series])
-    if len(rows) > _MOST_ROWS:
-        rows = spread_evenly(rows, _MOST_ROWS)
-    pasts, parameters = [data.past.rows(rows)] * 2, drawn.T[:, :, None]
-    if len(rows) and (effects := timeline.effects(data.cells.take(rows))):
-        values = (
-            effects.spread_out(AVERAGED).values(None),
-            effects.drawn(rng, len(drawn)).values(parameters),
-        )
-        pasts = [
-            replace(pasts[0], effects={series: own[series]} if series in own else {})
-            for own in values
-        ]
-    place = system.layout.slices[margin.block]
-    both = [
-        Conditional(margin, own[place]) for own in (timeline.estimate[:, None, None], parameters)
-    ]
-    for changes in zip(*(_changes(margin, past, rows) for past in pasts if len(rows)), strict=True):
-        source, term, words, *_ = changes[0]
-        if of in (None, source, term):
-            point, draws = (
-                (own.cumulative(change.after) - own.cumulative(change.before)).mean(axis=2)
-                for own, change in zip(both, changes, strict=True)
-            )
-            shift = np.column_stack([point.mean(axis=1), draws])
-            found = np.zeros((len(system.panel.states[margin.name]), shift.shape[1]))
-            found[margin.states] = np.diff(shift, axis=0, prepend=0.0, append=0.0)
-            yield term, words, found
+    margin = timeline.system.margins[series]
+    rows = spread_evenly(np.flatnonzero(margin.regressors.used[:, series]), _MOST_ROWS)
+    if not len(rows):
+        return
+    effects = timeline.effects(timeline.cells.take(rows))
+
+    def shifts(parameters: Array | None, effects: Effects | None) -> Iterator[tuple[Change, Array]]:
+        past = margin.regressors.past.rows(rows)
+        if effects and len(margin.spreads):
+            past = replace(past, effects={series: effects.values(parameters)[series]})
+        at = timeline.estimate[:, None, None] if parameters is None else parameters
+        cumulative = Conditional(margin, at[timeline.system.layout.slices[margin.block]]).cumulative
+        for change in _changes(margin, past, rows):
+            if of in (None, change.source, change.term):
+                yield change, (cumulative(change.after) - cumulative(change.before)).mean(axis=2)
+
+    at_estimate = shifts(None, effects and effects.spread_out(AVERAGED))
+    by_draw = shifts(drawn.T[:, :, None], effects and effects.drawn(rng, len(drawn)))
+    for (change, point), (_, draws) in zip(at_estimate, by_draw, strict=True):
+        shift = np.column_stack([point.mean(axis=1), draws])
+        found = np.zeros((len(timeline.panel.states[margin.name]), shift.shape[1]))
+        found[margin.states] = np.diff(shift, axis=0, prepend=0.0, append=0.0)
+        yield change.term, change.words, found
 
 
 class Scenario(NamedTuple):

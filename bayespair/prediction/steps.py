@@ -200,8 +200,8 @@ class Stepper(NamedTuple):
     def chunks(self, paths: int, rng: np.random.Generator, island: int = 1) -> Iterator[Chunk]:
         """At least so many paths, of which ``island`` at a time share a draw."""
         count, most = -(-paths // island), max(chunk_size(self.system) // island, 1)
-        for own in np.array_split(np.arange(count), -(-count // most)):
-            yield self._islands(len(own), island, rng)
+        for start in range(0, count, most):
+            yield self._islands(min(most, count - start), island, rng)
 
     def for_observed(self, paths: int, rng: np.random.Generator) -> Chunk:
         """At least so many paths, for rows that the fit has seen.
@@ -291,7 +291,7 @@ class Walk:
         for series, (states, cumulative) in enumerate(zip(self._states, cumulatives, strict=True)):
             row[:, series] = states[(uniforms[series] > cumulative).sum(axis=0)]
         for codes in (held, given):
-            if codes is not None:
+            if codes is not None and codes.max() >= 0:
                 np.copyto(row, codes, where=codes >= 0)
         if parents is not None and shown is not None:
             row, cumulatives = row[parents], [own[:, parents] for own in shown]

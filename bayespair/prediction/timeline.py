@@ -197,10 +197,8 @@ class Timeline:
 
     def past(self, cells: Cells, exogenous: Array | None = None) -> tuple[Past, Array]:
         """That of some cells as the fit would read it, and whether it serves each series."""
-        data, known = (
-            self.system.regressors,
-            self.exogenous(cells) if exogenous is None else exogenous,
-        )
+        data = self.system.regressors
+        known = self.exogenous(cells) if exogenous is None else exogenous
         past = self._history(cells, carried=True).past(data.lags, known.T)
         usable = np.column_stack([margin.known(past) for margin in self.system.margins])
         return past, usable & data.recent(self.spans, self._lately, cells)
@@ -244,7 +242,8 @@ class Timeline:
         times = cells.time.copy()
         for i in np.flatnonzero((self.observed(cells.later(-1)) < 0).any(axis=1)):
             times[i] = self._launch_time(cells.unit[i], cells.time[i], longest)
-        history = self.before(starts := Cells(cells.unit, times))
+        starts = Cells(cells.unit, times)
+        history = self.before(starts)
         if history.rows[-1].min(initial=0) >= 0:
             return history, starts
         latest = self.latest(starts)

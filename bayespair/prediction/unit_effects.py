@@ -93,7 +93,8 @@ class Beliefs:
         conditional = Conditional(margin, estimate[..., None])
         values = {margin.series: (self.spreads[self.by_series[margin], None] * effects)[..., None]}
         usable = np.flatnonzero(codes[:, margin.series] >= 0)
-        for start in range(0, len(usable), size := max(_CHUNK_VALUES // effects.shape[1], 1)):
+        size = max(_CHUNK_VALUES // effects.shape[1], 1)
+        for start in range(0, len(usable), size):
             rows = usable[start : start + size]
             cumulative = conditional.cumulative(replace(past.rows(rows), effects=values))
             yield rows, np.searchsorted(margin.states, codes[rows, margin.series]), cumulative
@@ -200,18 +201,16 @@ def _together(evidence: Sequence[_Evidence], across: Array, total: _Total) -> tu
 
     That correlation is taken to first order in ``across``, the copula's between unlike series.
     """
-    size, first = len(across), 0
+    size, place = len(across), slice(0, 0)
     precision, root, inverse, whitening = np.zeros((4, len(evidence[0].pull), size, size))
     for own in evidence:
-        place = slice(first, first := first + own.pull.shape[1])
+        place = slice(place.stop, place.stop + own.pull.shape[1])
         precision[:, place, place] = own.precision
         root[:, place, place] = _mapped(own.precision, lambda x: np.sqrt(x.clip(0)))
         inverse[:, place, place] = _mapped(own.precision, lambda x: 1 / x.clip(1e-12))
         whitening[:, place, place] = _mapped(own.information, lambda x: (x.clip(0) + 1e-12) ** -0.5)
-    pull, loading = (
-        np.hstack([own.pull for own in evidence]),
-        np.hstack([x.loading for x in evidence]),
-    )
+    pull = np.hstack([own.pull for own in evidence])
+    loading = np.hstack([x.loading for x in evidence])
     shared = across * total(loading[:, :, None] * loading[:, None])
     together = root @ np.linalg.inv(np.eye(size) + whitening @ shared @ whitening) @ root
     # A row in a link's far tail pulls with no precision. Only a pull that a normal likelihood

@@ -78,8 +78,7 @@ class HeldOut(NamedTuple):
         rows = np.flatnonzero(due & (codes >= 0).any(axis=1))
         if not len(rows):
             return None
-        if len(rows) > (most := _MOST_ORIGINS * min(spans.count, 5)):
-            rows = np.sort(spread_evenly(rows, most))
+        rows = np.sort(spread_evenly(rows, _MOST_ORIGINS * min(spans.count, 5)))
         origins = Cells(spans.unit[rows], spans.time[rows] + 1)
         before, after = carry(spans, codes, np.inf)[rows], spans.at(codes, *origins)
         changes = (before != after) & (before >= 0) & (after >= 0)
@@ -97,10 +96,8 @@ def tested(shared: HeldOut, plan: Plan) -> Tested:
     system = Plan(plan.panel[: shared.training], margins_only).system
     optima = fit_alone(system.margins)
     estimate, rng = np.concatenate([optimum.x for optimum in optima]), np.random.default_rng(0)
-    timeline, targets = (
-        Timeline.of(system, estimate, plan.panel),
-        shared.origins.onward(shared.horizon),
-    )
+    timeline = Timeline.of(system, estimate, plan.panel)
+    targets = shared.origins.onward(shared.horizon)
     chunks = Stepper.joint(system, estimate).chunks(_PATHS, rng)
     run = simulate(chunks, timeline.completed(shared.origins), timeline.exogenous(targets), rng)
     outcomes = timeline.observed(targets)[..., None]
@@ -236,10 +233,8 @@ def auto(panel: Panel, options: dict[str, Any]) -> Ensemble:
 
 def chosen_again(ensemble: Ensemble, panel: Panel) -> Ensemble:
     """The model for another panel, with every choice that came from the data made anew."""
-    search, specification = (
-        ensemble.search,
-        replace(ensemble.plan.specification, as_in_format_2=False),
-    )
+    search = ensemble.search
+    specification = replace(ensemble.plan.specification, as_in_format_2=False)
     if search.name == "auto":
         arguments = specification.arguments()
         return auto(panel, {name: arguments[name] for name in search.arguments})

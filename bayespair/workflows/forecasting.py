@@ -20,10 +20,10 @@ from bayespair.panel.alignment import (
     unit_numbers,
 )
 from bayespair.panel.panel import stacked
-from bayespair.prediction import paths, steps
+from bayespair.prediction import paths
 from bayespair.prediction.dependence import Coupling, coupling
-from bayespair.prediction.timeline import Timeline
-from bayespair.workflows.posterior import Posterior
+from bayespair.prediction.steps import BALLOTS, METHODS, PARAMETERS, Stepper
+from bayespair.workflows.posterior import Member, Posterior
 
 _IMPOSSIBLE, _IMPROBABLE = np.log(1e-12), np.log(1e-4)
 _FEW_PATHS = 100
@@ -45,9 +45,9 @@ class Request:
     ballot: str = "draw"
 
     def __post_init__(self) -> None:
-        one_of("forecast method", self.method, steps.METHODS)
-        one_of("parameters", self.parameters, steps.PARAMETERS)
-        one_of("ballot", self.ballot, steps.BALLOTS)
+        one_of("forecast method", self.method, METHODS)
+        one_of("parameters", self.parameters, PARAMETERS)
+        one_of("ballot", self.ballot, BALLOTS)
         if self.ballot != "draw" and self.method != "vote":
             raise ModelError(hint("`ballot` only applies to `method='vote'`."))
         whole_number("draws", self.draws)
@@ -161,13 +161,25 @@ def _judge(run: paths.Paths, request: Request, given: Array, units: Sequence[Any
         )
 
 
-def _with_start(timeline: Timeline, started: dict[int, int]) -> Timeline:
-    if not started:
-        return timeline
-    timeline = timeline.extended(len(timeline.panel))
-    codes, last = timeline.codes.copy(), timeline.spans.lengths.cumsum() - 1
-    codes[np.ix_(last, list(started))] = list(started.values())
-    return replace(timeline, codes=codes)
+def _paths(
+    member: Member,
+    request: Request,
+    future: pd.Index,
+    started: dict[int, int],
+    fixed: tuple[Array, Array],
+    rng: np.random.Generator,
+) -> paths.Paths:
+    result, draws, timeline = member
+    exogenous = timeline.covariates.require(future, timeline.panel.units)
+    if started:
+        timeline = timeline.extended(len(timeline.panel))
+        codes, last = timeline.codes.copy(), timeline.spans.lengths.cumsum() - 1
+        codes[np.ix_(last, list(started))] = list(started.values())
+        timeline = replace(timeline, codes=codes)
+    stepper = crossing = Stepper.of(result, request.parameters, request.method, request.ballot)
+    if request.method == "vote":  # It gives no probability to what was observed beside a gap.
+        crossing = Stepper.of(result, "point", "average")
+    return paths.forecast(stepper, timeline, timeline.ends, exogenous, draws, rng, fixed, crossing)
 
 
 def forecast(posterior: Posterior, request: Request, rng: np.random.Generator) -> Futures:
@@ -186,30 +198,9 @@ def forecast(posterior: Posterior, request: Request, rng: np.random.Generator) -
         raise ModelError(
             f"{panel.names[series]!r} is both held and given at step {step + 1}. Choose one."
         )
-    future, parts = panel.future(horizon), []
-    for result, draws, timeline in posterior.members(
-        request.draws, panel, (request.covariates, future)
-    ):
-        exogenous = timeline.covariates.require(future, panel.units)
-        stepper = steps.Stepper.of(result, request.parameters, request.method, request.ballot)
-        # A vote gives no probability to what was observed, so the pairs' average crosses the gaps.
-        crossing = (
-            steps.Stepper.of(result, "point", "average") if request.method == "vote" else None
-        )
-        timeline = _with_start(timeline, started)
-        parts.append(
-            paths.forecast(
-                stepper,
-                timeline,
-                timeline.ends,
-                exogenous,
-                draws,
-                rng,
-                held=held,
-                given=given,
-                crossing=crossing,
-            )
-        )
+    future = panel.future(horizon)
+    members = posterior.members(request.draws, panel, (request.covariates, future))
+    parts = [_paths(member, request, future, started, (held, given), rng) for member in members]
     run, fixed = paths.mixture(parts, posterior.weights, rng), np.maximum(held, given)
     _judge(run, request, given, panel.units)
     run.probabilities[fixed >= 0] = np.eye(run.probabilities.shape[-1])[fixed[fixed >= 0]]
