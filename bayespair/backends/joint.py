@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from bayespair.backends.likelihood import Bands, Likelihood, Point, RowModel
+from bayespair.backends.likelihood import Bands, Likelihood, Point
 from bayespair.backends.quadrature import Quadrature
 from bayespair.base.arrays import Array
 from bayespair.model.copulas import INDEPENDENCE
@@ -60,14 +60,12 @@ class Joint:
             places.append(slice(stop - designs[-1].size, stop))
         ends = [0, *accumulate(design.width for design in designs)]
         inputs, bands = list(map(slice, ends, ends[1:])), list(map(Bands.of, self.margins))
-        return Likelihood(self.copula, bands, designs, places, inputs, self.layout.prior)
+        loadings = [margin.loadings for margin in self.margins]
+        return Likelihood(self.copula, bands, designs, places, inputs, self.layout.prior, loadings)
 
     @cached_property
     def quadrature(self) -> Quadrature:
-        return Quadrature(self.likelihood, self.margins, self.effects, self.between)
-
-    def rows_at(self, x: Array) -> RowModel:
-        return self.likelihood.at(x)._replace(loadings=[m.loadings for m in self.margins])
+        return Quadrature(self.likelihood, self.regressors.clusters, self.effects, self.between)
 
     def likeliest_effects(self, x: Array) -> Array:
         """Those of each row's unit, as (effect, row)."""

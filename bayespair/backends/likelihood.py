@@ -111,14 +111,14 @@ class RowModel(NamedTuple):
     copula: Copula
     inputs: list[Array]  # For each margin, (input, row).
     theta: Array  # (parameter, row)
-    loadings: Sequence[Loadings] = ()  # For each margin, if its units have effects.
+    loadings: Sequence[Loadings]  # For each margin.
 
     def edges(self, rows: slice | Array, order: int, effects: Array | None = None) -> list[Edges]:
         """Each margin's. ``effects`` are those of each row's unit, as (effect, row)."""
         inputs = [own[:, rows] for own in self.inputs]
         if effects is not None:
             inputs, each = [own.copy() for own in inputs], iter(effects)
-            for own, loadings in zip(inputs, self.loadings, strict=False):
+            for own, loadings in zip(inputs, self.loadings, strict=True):
                 for fed, column in zip(*loadings, strict=True):
                     own[2 * fed : 2 * fed + 2] += column[rows] * next(each)
         return [_edges(*own, rows, order) for own in zip(self.bands, inputs, strict=True)]
@@ -175,6 +175,7 @@ class Likelihood(NamedTuple):
     places: Sequence[slice]  # Where the parameters of each design lie,
     inputs: Sequence[slice]  # and its inputs.
     prior: Prior
+    loadings: Sequence[Loadings]  # For each margin. Models with units' effects are never stacked.
 
     @property
     def shape(self) -> Hashable:
@@ -206,7 +207,7 @@ class Likelihood(NamedTuple):
         ]
         count = len(self.bands)
         theta = np.concatenate([inputs[0][:0], *inputs[count:]])
-        return RowModel(self.bands, self.copula, inputs[:count], theta)
+        return RowModel(self.bands, self.copula, inputs[:count], theta, self.loadings)
 
     def evaluate(self, x: Array, rough: bool = False) -> list[Point]:
         """Each model of a stack, at its row of ``x``. Only the curvature can be ``rough``."""

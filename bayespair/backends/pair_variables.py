@@ -67,5 +67,5 @@ def checksum(joint: Joint) -> float:
     """
     prior = joint.layout.prior
     point = prior.constrain(np.sin(1.0 + np.arange(joint.layout.size)) / 10)
-    rows = joint.rows_at(point).at(slice(None), 0).value  # With any units' effects at zero.
+    rows = joint.likelihood.at(point).at(slice(None), 0).value  # With any units' effects at zero.
     return float(rows[np.isfinite(rows)].sum() + log_prior(prior, point).value)

@@ -4,7 +4,7 @@ The nodes lie about each unit's own mode. Derivatives of the marginal likelihood
 moments of those given the effects (Louis, 1982), so the rows' kernels serve as they are.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from itertools import product
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from bayespair.backends.codegen.kernels import Kernel
 from bayespair.backends.likelihood import Likelihood, Point, RowModel, log_prior
 from bayespair.base.arrays import Array
 from bayespair.model.dependence import UnitEffects
-from bayespair.model.margin import Margin
+from bayespair.model.regressors import Clusters
 
 _CHUNK = 1200  # About this many rows at a time, each at every node.
 _NEAR = 0.25  # A Newton step shorter than this, in posterior spreads, is the last.
@@ -88,24 +88,16 @@ class Quadrature:
     """
 
     def __init__(
-        self,
-        likelihood: Likelihood,
-        margins: Sequence[Margin],
-        distribution: UnitEffects,
-        between: Array,
+        self, likelihood: Likelihood, clusters: Clusters, distribution: UnitEffects, between: Array
     ) -> None:
         self._likelihood, self._distribution, self._between = likelihood, distribution, between
-        _, self._starts, self._unit = margins[0].regressors.clusters
-        self._loadings = [margin.loadings for margin in margins]
-        self._columns = np.vstack([own.columns for own in self._loadings])
-        by_margin = zip(likelihood.inputs, self._loadings, strict=False)
+        _, self._starts, self._unit = clusters
+        self._columns = np.vstack([own.columns for own in likelihood.loadings])
+        by_margin = zip(likelihood.inputs, likelihood.loadings, strict=False)
         fed = np.concatenate([inputs.start + 2 * own.inputs for inputs, own in by_margin])
         self._fed = fed[:, None] + np.arange(2)  # An effect moves its input at both edges.
         self._modes = np.zeros((len(self._starts), distribution.size))
         self._roots = np.zeros((*self._modes.shape, distribution.size))
-
-    def _rows_at(self, x: Array) -> RowModel:
-        return self._likelihood.at(x)._replace(loadings=self._loadings)
 
     def _adapt(self, model: RowModel, between: Array) -> bool:
         """Find each unit's mode and the root of its covariance. False where that cannot be done."""
@@ -136,7 +128,7 @@ class Quadrature:
 
     def _chunks(self, x: Array) -> Iterator[_Chunk]:
         """None at all where some unit has no probability."""
-        model, between = self._rows_at(x), x[self._between]
+        model, between = self._likelihood.at(x), x[self._between]
         if self._adapt(model, between):
             firsts = np.unique(self._unit[::_CHUNK]).tolist()
             for first, stop in zip(firsts, [*firsts[1:], len(self._modes)], strict=True):
@@ -190,7 +182,7 @@ class Quadrature:
 
     def likeliest(self, x: Array) -> Array:
         """The likeliest effects of each row's unit, as (effect, row)."""
-        self._adapt(self._rows_at(x), x[self._between])
+        self._adapt(self._likelihood.at(x), x[self._between])
         return self._modes[self._unit].T
 
     def evaluate(self, x: Array) -> Point:

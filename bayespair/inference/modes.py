@@ -119,7 +119,7 @@ def _correlation(effects: Array) -> float:
 
 def _copula_given(joint: Joint, x: Array, effects: Array) -> Array:
     """Roughly its mode, with the margins and the effects held."""
-    model, inputs = joint.rows_at(x), joint.likelihood.inputs[-1]
+    model, inputs = joint.likelihood.at(x), joint.likelihood.inputs[-1]
     prior = joint.layout.prior.take(joint.theta)
 
     def evaluate(theta: Array) -> Point:

@@ -31,7 +31,7 @@ _NODES = np.sqrt(3) * np.array([-1.0, 0.0, 1.0])  # Gauss and Hermite's, in stan
 def _odds(margin: Margin) -> Array:
     """At the edges of each row's band. A pooled margin starts from its own estimate."""
     joint, x = Joint([margin]), margin.block.start
-    return joint.rows_at(x).edges(slice(None), 0, joint.likeliest_effects(x))[0].odds
+    return joint.likelihood.at(x).edges(slice(None), 0, joint.likeliest_effects(x))[0].odds
 
 
 def _pointwise(copula: Copula, odds: Array, z: float) -> Array:

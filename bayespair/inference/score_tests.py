@@ -80,7 +80,7 @@ class Test(NamedTuple):
 
 def _probability(outcome: Joint, x: Array, effects: Array | None = None) -> tuple[Array, Array]:
     """By row, of what some margins span, and its gradient as (parameter, row)."""
-    rows = outcome.rows_at(x).at(slice(None), 2, effects)
+    rows = outcome.likelihood.at(x).at(slice(None), 2, effects)
     probability = np.exp(rows.value)
     by_input = np.nan_to_num(rows.gradient, posinf=0.0, neginf=0.0) * probability
     return probability, outcome.likelihood.scores(by_input)

@@ -66,12 +66,12 @@ def simulate(
     and gives a rare state its small chance where no path reaches it.
     """
     origins, steps, _ = exogenous.shape
-    each = history.paths // origins
+    each, kept = history.paths // origins, steps - skip
     codes, sums, done = [], list[Array](), 0
     for chunk in chunks:
         system, size, total = chunk.system, chunk_size(chunk.system), origins * chunk.paths
-        sums = sums or [np.zeros((len(m.states) - 1, origins, steps)) for m in system.margins]
-        found = np.empty((total, 1 + steps - skip, len(system.names)), dtype=np.int16)
+        sums = sums or [np.zeros((len(m.states) - 1, origins, kept)) for m in system.margins]
+        found = np.empty((total, 1 + kept, len(system.names)), dtype=np.int16)
         for start in range(0, total, size):
             origin, draw = np.divmod(np.arange(start, min(start + size, total)), chunk.paths)
             present, first = np.unique(origin, return_index=True)
@@ -88,10 +88,10 @@ def simulate(
                 if t >= skip:
                     rows[:, 1 + t - skip] = move.row
                     for summed, cumulative in zip(sums, move.cumulatives, strict=True):
-                        summed[:, present, t] += np.add.reduceat(cumulative, first, 1)
+                        summed[:, present, t - skip] += np.add.reduceat(cumulative, first, 1)
         codes.append(found.reshape(origins, chunk.paths, *found.shape[1:]))
         done += chunk.paths
-    probabilities = probabilities_of(system, [summed[..., skip:] / done for summed in sums])
+    probabilities = probabilities_of(system, [summed / done for summed in sums])
     whole = np.concatenate(codes, axis=1) if codes[1:] else codes[0]
     return Paths(whole, probabilities, np.full(origins, float(done)), *np.zeros((2, origins)))
 
