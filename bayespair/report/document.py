@@ -24,6 +24,7 @@ from bayespair.display.outlines.panel import extent
 from bayespair.errors import DataError, FitWarning, ModelError, some
 from bayespair.model.priors import Priors
 from bayespair.panel import Panel
+from bayespair.panel.panel import stacked
 from bayespair.report import sections
 from bayespair.report.recipe import code, refit
 from bayespair.tables.labels import counted, printable
@@ -49,7 +50,8 @@ def _training_rows(panel: Panel) -> int:
     rows = int(_TRAINING * len(panel))
     if not panel.units:
         return rows
-    seen = (np.flatnonzero(own) for own in np.any(panel.codes >= 0, axis=0).T)
+    spans, codes = stacked(panel)
+    seen = (np.unique(spans.time[own >= 0]) for own in codes.T)
     return max(rows, *(int(times[len(times) // 2]) + 1 for times in seen))
 
 
@@ -96,13 +98,6 @@ def _advice(fit: Fit, skill: sections.Section) -> list[str]:
     if not lost or inside(fit).ensemble.search.name == "auto":
         return []
     return ["For forecasts, bp.auto(panel), or --auto in the command, usually does better."]
-
-
-def _checks(fit: Fit, seed: int) -> Any:
-    try:
-        return fit.check(seed=seed)
-    except ModelError as error:
-        return str(error)
 
 
 def _check_target(target: Path) -> None:
@@ -180,7 +175,7 @@ def write_report(
     else:
         skill = sections.skill("The test was switched off for this page.")
     data, estimates = sections.data(panel), sections.estimates(fit)
-    diagnostics = sections.diagnostics(fit, _checks(fit, seed))
+    diagnostics = sections.diagnostics(fit, seed)
 
     if call is None:
         arguments = {

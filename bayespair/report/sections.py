@@ -9,7 +9,6 @@ from inspect import signature
 from typing import Any, NamedTuple
 
 import matplotlib.style
-import pandas as pd
 
 from bayespair import plot
 from bayespair.api.backtest import Backtest
@@ -24,17 +23,18 @@ from bayespair.display.blocks import (
     Table,
     abridged,
     frame_table,
+    grouped,
 )
 from bayespair.display.outlines.model import priors_name
 from bayespair.display.outlines.panel import extent, of_panel
-from bayespair.errors import FitWarning, some
+from bayespair.errors import FitWarning, ModelError, some
 from bayespair.panel import Panel
-from bayespair.panel.panel import describe
+from bayespair.panel.panel import describe, stacked
 from bayespair.plots.canvas import WIDTH, Sheet
 from bayespair.plots.intervals import SIGNED_KINDS
 from bayespair.plots.links import verdicts
-from bayespair.report import sentences, units
-from bayespair.report.sentences import RULES, Finding, percent, periods
+from bayespair.report import sentences
+from bayespair.report.sentences import RULES, Finding, periods
 from bayespair.tables.labels import counted
 
 _PHONE = 3.7  # Inches: 355 CSS pixels, so that text keeps its size on a phone.
@@ -46,7 +46,7 @@ _SVG = {
 }
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _MOST_IN_PAIRS_PLOT = 10
-_MOST_LISTED = 500
+_MOST_LISTED, _MOST_FORECASTS = 500, 1500
 _MOST_ESTIMATES = 48
 _MOST_UNFOLDED = 10
 _BORROWING = ("shrink", "hierarchical", "pooled")
@@ -90,10 +90,7 @@ def picture(plot: Callable[..., Any], subject: Any, description: str) -> Picture
 
 
 def data(panel: Panel) -> Section:
-    codes = panel.codes
-    if panel.units:  # A unit lacks nothing before its first row, or after its last.
-        seen = codes.max(axis=2) >= 0
-        codes = codes[(seen.cumsum(axis=1) > 0) & (seen[:, ::-1].cumsum(axis=1)[:, ::-1] > 0)]
+    _, codes = stacked(panel)  # A unit lacks nothing before its first row, or after its last.
     missing = int((codes < 0).sum())
     gaps = f"{missing:,} of the {codes.size:,} values" if missing else "No value"
     within = " between a unit's first period and its last" * bool(panel.units)
@@ -110,38 +107,18 @@ def data(panel: Panel) -> Section:
     return Section("data", "The data", blocks, warnings=describe(panel).warnings)
 
 
-def _nowcast_opening(forecast: Forecast) -> list[Block]:
-    (time,) = periods(forecast.history.index[-1:])
+def _nowcast(time: str, missing: Table, by_unit: bool) -> list[Any]:
+    if not missing.rows:
+        return []
     words = (
         "Each simulated future starts by filling in these values. Series that move together tell "
         "of one another, so any values that are known for that period count too."
     )
-    return [Heading(f"Nowcast: what is still missing for {time}"), Paragraph(words)]
-
-
-def _nowcast(forecast: Forecast) -> list[Block]:
-    if not (missing := sentences.likeliest_now(forecast)):
-        return []
-    rows = [(name, state, percent(p)) for name, state, p in missing]
-    table = Table(["series", "likeliest state", "chance"], rows, "llr")
-    return [*_nowcast_opening(forecast), table]
-
-
-def _forecasts_of_units(forecast: Forecast, opening: list[Any]) -> Section:
-    chances = units.next_moves(forecast)
-    blocks = [
-        *opening,
-        *units.movers(forecast, chances),
-        Details("Each unit's likeliest state, and its chance", units.each_forecast(forecast)),
-    ]
-    if (missing := units.nowcasts(forecast)).rows:
-        listing = abridged(missing, _MOST_LISTED, "forecast.nowcast")
-        blocks += _nowcast_opening(forecast)
-        if len(missing.rows) > _MOST_UNFOLDED:
-            blocks.append(Details(f"The {len(missing.rows):,} missing values", listing))
-        else:
-            blocks += listing
-    return Section("forecasts", "Forecasts", blocks, [units.on_forecast(forecast, chances)])
+    listing: Block | Details = missing
+    if by_unit and len(missing.rows) > _MOST_UNFOLDED:
+        folded = abridged(missing, _MOST_LISTED, "forecast.nowcast")
+        listing = Details(f"The {len(missing.rows):,} missing values", folded)
+    return [Heading(f"Nowcast: what is still missing for {time}"), Paragraph(words), listing]
 
 
 def _members(fit: Fit) -> list[Block]:
@@ -176,15 +153,19 @@ def forecasts(forecast: Forecast | str) -> Section:
         *map(Paragraph, forecast.notes),
         picture(plot.forecast, forecast, "Recent states, then the chance of each future state."),
     ]
+    likeliest, missing = sentences.likeliest(forecast), sentences.likeliest_now(forecast)
+    (now,), first = periods(forecast.history.index[-1:]), periods(forecast.index)[0]
+    nowcast = _nowcast(now, missing, by_unit)
     if by_unit:
-        return _forecasts_of_units(forecast, blocks)
-    blocks += [
-        Heading("The likeliest state, and its chance"),
-        sentences.likeliest(forecast),
-        *_nowcast(forecast),
-        Details("The chances as numbers", outline(forecast)[1:]),
-    ]
-    findings = [sentences.on_nowcast(forecast)] if len(forecast.nowcast) else []
+        chances = sentences.next_moves(forecast)
+        each = likeliest._replace(rows=grouped(likeliest.rows))
+        listing = abridged(each, _MOST_FORECASTS, "forecast.to_frame()")
+        blocks += [Heading(f"The likeliest moves for {first}"), sentences.movers(chances)]
+        blocks += [Details("Each unit's likeliest state, and its chance", listing), *nowcast]
+        return Section("forecasts", "Forecasts", blocks, [sentences.on_moves(first, chances)])
+    blocks += [Heading("The likeliest state, and its chance"), likeliest, *nowcast]
+    blocks.append(Details("The chances as numbers", outline(forecast)[1:]))
+    findings = [sentences.on_nowcast(now, missing.rows, len(likeliest.rows))] if nowcast else []
     return Section("forecasts", "Forecasts", blocks, [*findings, sentences.on_forecast(forecast)])
 
 
@@ -240,7 +221,7 @@ def _between_units(fit: Fit) -> tuple[list[Any], list[Finding]]:
             "links between series are overstated.",
         )
         return [Heading("How the units differ"), Paragraph(pooled.warning)], [pooled]
-    finding = units.on_intercepts(fit)
+    finding = sentences.on_intercepts(fit)
     reading = (
         "Each line is one unit's own level, beyond what its last states explain: the further left, "
         "the higher the series tends to be. The rest of this section describes change within a "
@@ -303,19 +284,7 @@ def estimates(fit: Fit) -> Section:
     return Section("estimates", "What the model learned", blocks, findings)
 
 
-def _priors(fit: Fit) -> tuple[list[Any], Finding]:
-    sensitivity = fit.prior_sensitivity()
-    finding = sentences.on_priors(sensitivity, priors_name(inside(fit).plan) in _BORROWING)
-    blocks: list[Any] = [Heading("Does the data decide, or the prior?"), finding.paragraph()]
-    if len(decided := sensitivity[sensitivity["prior_decides"]]):
-        why = frame_table(decided[["prior", "likelihood", "diagnosis"]])
-        listing = abridged(why, _MOST_LISTED, "fit.prior_sensitivity()")
-        blocks.append(Details("How far each depends on the prior and on the data", listing))
-    return blocks, finding
-
-
-def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
-    """``checks`` is the reason if there are none."""
+def diagnostics(fit: Fit, seed: int) -> Section:
     table = fit.diagnostics()
     good, count = int(table["converged"].sum()), len(fit.model.panel.names)
     words = (
@@ -339,17 +308,24 @@ def diagnostics(fit: Fit, checks: pd.DataFrame | str) -> Section:
             picture(partial(plot.pairs, most=3), fit, words),
         ]
     if inside(fit).result.system.priors.stated:
-        account, finding = _priors(fit)
-        blocks += account
-        warnings += [finding.warning] * bool(finding.warning)
+        sensitivity = fit.prior_sensitivity()
+        finding = sentences.on_priors(sensitivity, priors_name(inside(fit).plan) in _BORROWING)
+        warnings.append(finding.warning)
+        blocks += [Heading("Does the data decide, or the prior?"), finding.paragraph()]
+        if len(decided := sensitivity[sensitivity["prior_decides"]]):
+            why = frame_table(decided[["prior", "likelihood", "diagnosis"]])
+            listing = abridged(why, _MOST_LISTED, "fit.prior_sensitivity()")
+            blocks.append(Details("How far each depends on the prior and on the data", listing))
     blocks.append(Heading("Does the model behave like the data?"))
-    if isinstance(checks, str):
-        blocks.append(Paragraph(f"This could not be checked. {checks}"))
+    try:
+        checks = fit.check(seed=seed)
+    except ModelError as error:
+        blocks.append(Paragraph(f"This could not be checked. {error}"))
     else:
         finding = sentences.on_checks(checks)
-        warnings += [finding.warning] * bool(finding.warning)
+        warnings.append(finding.warning)
         blocks += [
             finding.paragraph(),
             picture(plot.checks, checks, "Features of simulated data against the real data's."),
         ]
-    return Section("diagnostics", "Diagnostics", blocks, warnings=warnings)
+    return Section("diagnostics", "Diagnostics", blocks, warnings=list(filter(None, warnings)))

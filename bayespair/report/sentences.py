@@ -16,7 +16,10 @@ from bayespair.display.blocks import Paragraph, Table, time_labels
 from bayespair.display.outlines.estimates import on_mean_dependence
 from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
+from bayespair.panel import Panel
+from bayespair.panel.panel import stacked
 from bayespair.plots.checks import WORDS, misses
+from bayespair.plots.intervals import sides
 from bayespair.plots.links import least_tau, taus, verdicts
 from bayespair.tables.labels import counted
 
@@ -37,7 +40,7 @@ _FEATURES = {
     "tau at lag 0": "how the series move together",
     "tau at lag 1": "how one period leads to the next",
 }
-_NAMED, _MOST_PRIORS = 3, 8
+_NAMED, _MOST_PRIORS, _MOST_MOVERS = 3, 8, 10
 _MANY_MISSES = 0.25  # Of checks at 90%, which a right model misses at most one time in ten.
 
 
@@ -144,31 +147,95 @@ def on_skill(backtest: Backtest) -> Finding:
     return Finding(f"Forecasting {counted(first, 'period')} ahead, {headline}.", detail, warning)
 
 
+def _last_seen(panel: Panel) -> Array:
+    """The latest code that was observed, as (unit, series), or -1 where there is none."""
+    spans, codes = stacked(panel)
+    rows, series = np.nonzero(codes >= 0)
+    last = np.full((spans.count, len(panel.names)), -1)
+    last[spans.unit[rows], series] = codes[rows, series]  # A later row overwrites an earlier.
+    return last
+
+
+def _table(panel: Panel, header: list[str], rows: dict[Any, list[str]], align: str) -> Table:
+    """Rows by unit and series, which get those as their first cells. A sequence has no unit."""
+    names, units = panel.names, panel.units
+    if not units:
+        named = [(names[k], *row) for (_, k), row in rows.items()]
+        return Table(["series", *header], named, "l" + align)
+    named = [(str(units[unit]), names[k], *row) for (unit, k), row in rows.items()]
+    return Table(["unit", "series", *header], named, "ll" + align)
+
+
 def likeliest(forecast: Forecast) -> Table:
     """Each series' last state, and its likeliest one in the first and the last period ahead."""
     steps, times = sorted({0, len(forecast.index) - 1}), periods(forecast.index)
-    panel, rows = forecast.history, []
-    for k, (name, states) in enumerate(panel.states.items()):
-        seen = panel.codes[panel.codes[:, k] >= 0, k]
-        chances = inside(forecast).probabilities[0][steps, k]
-        cells = [f"{states[p.argmax()]} ({percent(p.max())})" for p in chances]
-        rows.append((name, str(states[seen[-1]]) if len(seen) else "", *cells))
-    header = ["series", "last seen", *(times[step] for step in steps)]
-    return Table(header, rows, "l" * len(header))
+    panel, rows = forecast.history, {}
+    scales, last = list(panel.states.values()), _last_seen(panel)
+    for unit, k in np.ndindex(last.shape):
+        chances = inside(forecast).probabilities[unit, steps, k]
+        cells = [f"{scales[k][p.argmax()]} ({percent(p.max())})" for p in chances]
+        rows[unit, k] = [str(scales[k][last[unit, k]]) if last[unit, k] >= 0 else "", *cells]
+    return _table(
+        panel, ["last seen", *(times[step] for step in steps)], rows, "l" * (1 + len(steps))
+    )
+
+
+def likeliest_now(forecast: Forecast) -> Table:
+    """The likeliest state of each value that the last period lacks, and its chance."""
+    plain, panel, rows = inside(forecast), forecast.history, {}
+    scales, due = list(panel.states.values()), plain.last < 0
+    if panel.units:  # Their older gaps are no news.
+        spans, codes = stacked(panel)
+        due &= spans.at(codes, np.arange(spans.count), np.array(len(panel) - 2)) >= 0
+    for unit, k in np.argwhere(due):
+        counts = np.bincount(plain.codes[unit, :, 0, k])
+        rows[unit, k] = [str(scales[k][counts.argmax()]), percent(counts.max() / counts.sum())]
+    return _table(panel, ["likeliest state", "chance"], rows, "lr")
 
 
 def moves(forecast: Forecast, step: int) -> Array:
-    """Each series' chance of lying below, at and above its last observed state, as (3, series)."""
-    codes = forecast.history.codes
-    last = codes[len(codes) - 1 - (codes[::-1] >= 0).argmax(axis=0), np.arange(codes.shape[1])]
-    probabilities = inside(forecast).probabilities[0][step]
-    side = np.sign(np.arange(probabilities.shape[1]) - last[:, None])
-    return np.array([(probabilities * (side == way)).sum(axis=1) for way in (-1, 0, 1)])
+    """The chance of lying below, at and above the last observed state, as (3, unit, series)."""
+    probabilities = inside(forecast).probabilities[:, step]
+    side = np.sign(np.arange(probabilities.shape[2]) - _last_seen(forecast.history)[..., None])
+    return np.array([(probabilities * (side == way)).sum(axis=2) for way in (-1, 0, 1)])
+
+
+def next_moves(forecast: Forecast) -> pd.DataFrame:
+    """The chance that each unit's current value is followed by a lower or a higher one."""
+    panel, (lower, _, higher) = forecast.history, moves(forecast, 0)
+    scales, last = list(panel.states.items()), _last_seen(panel)
+    rows = []
+    for unit, k in np.argwhere(inside(forecast).current & (last >= 0)):
+        name, states = scales[k]
+        state = str(states[last[unit, k]])
+        rows.append((str(panel.units[unit]), name, state, lower[unit, k], higher[unit, k]))
+    return pd.DataFrame(rows, columns=["unit", "series", "last", "lower", "higher"])
+
+
+def movers(chances: pd.DataFrame) -> Table:
+    likelier = chances[["lower", "higher"]].max(axis=1).nlargest(_MOST_MOVERS)
+    top = chances.loc[likelier.index]
+    rows = [
+        (x.unit, x.series, f"{'up' if x.higher > x.lower else 'down'} from {x.last}", percent(p))
+        for x, p in zip(top.itertuples(), likelier, strict=True)
+    ]
+    return Table(["unit", "series", "move", "chance"], rows, "lllr")
+
+
+def on_moves(time: str, chances: pd.DataFrame) -> Finding:
+    details = []
+    for way, verb in (("higher", "rise"), ("lower", "fall")):
+        top = chances.loc[chances[way].idxmax()]
+        which = f"{top['series']} in unit “{top['unit']}”"
+        details.append(f"The likeliest to {verb} is {which} ({percent(top[way])}).")
+    share = percent((chances["lower"] + chances["higher"]).mean())
+    headline = f"For {time}, {share} of the units' latest values are expected to change."
+    return Finding(headline, " ".join(details))
 
 
 def on_forecast(forecast: Forecast) -> Finding:
     names, times = forecast.history.names, periods(forecast.index)
-    down, same, up = moves(forecast, 0)
+    down, same, up = moves(forecast, 0)[:, 0]
     staying, k = int((same > 0.5).sum()), int(same.argmin())
     many = {0: "no series is", len(names): "every series is"}.get(
         staying, f"{staying} of the {len(names)} series {'is' if staying == 1 else 'are'}"
@@ -177,7 +244,7 @@ def on_forecast(forecast: Forecast) -> Finding:
     chances = [f"{percent(p)} for a {way} state" for p, way in ways if p]
     detail = f"The likeliest to move is {names[k]}, with a chance of "
     detail += _listed(chances or [percent(0.0)])
-    down, _, up = moves(forecast, -1)
+    down, _, up = moves(forecast, -1)[:, 0]
     later = [
         f"to be {way} than now is {names[p.argmax()]} ({percent(p.max())})"
         for p, way in ((up, "higher"), (down, "lower"))
@@ -190,22 +257,54 @@ def on_forecast(forecast: Forecast) -> Finding:
     return Finding(headline, detail + ".")
 
 
-def likeliest_now(forecast: Forecast) -> list[tuple[str, str, float]]:
-    """Each series whose last value is missing, with its likeliest state then, and that chance."""
-    table = forecast.nowcast.groupby("series", sort=False)["probability"]
-    states = forecast.history.states
-    return [(name, str(states[name][p.argmax()]), float(p.max())) for name, p in table]
-
-
-def on_nowcast(forecast: Forecast) -> Finding:
-    missing, (time,) = likeliest_now(forecast), periods(forecast.history.index[-1:])
-    beside = len(missing) < len(forecast.history.names)
-    states = [f"{state} for {name} ({percent(p)})" for name, state, p in missing[:_NAMED]]
+def on_nowcast(time: str, missing: Sequence[Sequence[str]], count: int) -> Finding:
+    """``missing`` are the rows of ``likeliest_now``, for a sequence of ``count`` series."""
+    states = [f"{state} for {name} ({chance})" for name, state, chance in missing[:_NAMED]]
+    beside = len(missing) < count
     return Finding(
-        f"For {time}, {len(missing)} of the {len(forecast.history.names)} series "
+        f"For {time}, {len(missing)} of the {count} series "
         f"{'has' if len(missing) == 1 else 'have'} no value yet.",
         f"Given the past{' and the values that have come in' * beside}, the likeliest state is "
         f"{_listed(states)}.",
+    )
+
+
+def _examples(labels: pd.Index) -> str:
+    return f" ({some((f'“{label}”' for label in labels), 3)})" if len(labels) else ""
+
+
+def on_intercepts(fit: Fit) -> Finding:
+    table, summary = fit.unit_intercepts(), fit.summary()
+    spreads = summary[summary["kind"] == "unit_sd"]
+    name = spreads["series"].iloc[int(np.argmax(spreads["estimate"]))]
+    own = table.xs(name, level="series").sort_values("estimate")
+    side = sides(own)
+    higher, lower = own.index[side == "higher"], own.index[side == "lower"][::-1]
+    if not len(higher) + len(lower):
+        return Finding(
+            f"No unit clearly has a level of its own in {name}, where the units differ most.",
+            "That does not show that they are alike: each may have too few periods to tell.",
+        )
+    detail = (
+        f"They differ most in {name}. Of {counted(len(own), 'unit')}, {len(higher):,} "
+        f"{'lies' if len(higher) == 1 else 'lie'} clearly above the typical one"
+        f"{_examples(higher)}, and {len(lower):,} below it{_examples(lower)}"
+    )
+    return Finding(
+        "Units have lasting levels of their own.", f"{detail}.{_on_correlation(summary)}"
+    )
+
+
+def _on_correlation(summary: pd.DataFrame) -> str:
+    rows = summary[summary["kind"] == "unit_correlation"]
+    clear = rows[rows["p"] < 0.05 / max(len(rows), 1)]  # Bonferroni's correction.
+    if clear.empty:
+        return ""
+    top: Any = max(clear.itertuples(), key=lambda row: abs(row.estimate))
+    return (
+        f" A unit that is high in {top.series} tends to be {'high' if top.estimate > 0 else 'low'} "
+        f"in {top.term}: their levels have a correlation of {top.estimate:.2f}, and plausibly "
+        f"{top.lower:.2f} to {top.upper:.2f}."
     )
 
 

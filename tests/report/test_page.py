@@ -108,7 +108,7 @@ def test_the_chances_of_moving_are_those_of_the_paths(fit):
     ahead = fit.forecast(3, seed=1)
     change = np.sign(ahead.paths[:, -1].to_numpy() - fit.model.panel.ranks.iloc[-1].to_numpy())
     counted = [(change == way).mean(axis=0) for way in (-1, 0, 1)]
-    np.testing.assert_allclose(sentences.moves(ahead, -1), counted, atol=0.02)
+    np.testing.assert_allclose(sentences.moves(ahead, -1)[:, 0], counted, atol=0.02)
 
 
 @given(st.floats(0, 1))

@@ -6,7 +6,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.plots.canvas import Sheet
-from bayespair.report import sentences, units
+from bayespair.report import sentences
 from tests.panels import diaries, persistent
 from tests.plots.test_plots import collide, ticks, words
 from tests.report.test_page import read  # noqa: F401
@@ -43,11 +43,11 @@ def test_the_page_tells_the_two_levels_apart(fit, read):  # noqa: F811
 
 def test_only_values_that_are_newly_missing_are_nowcast(ahead):
     chance = ahead.nowcast.query("unit == '$9$' and state == 5")["probability"].item()
-    assert units.nowcasts(ahead).rows == [("$9$", "b", "5", f"{chance:.0%}")]
+    assert sentences.likeliest_now(ahead).rows == [("$9$", "b", "5", f"{chance:.0%}")]
 
 
 def test_the_chances_of_moving_leave_out_stale_values(ahead):
-    chances = units.next_moves(ahead).set_index(["unit", "series"])
+    chances = sentences.next_moves(ahead).set_index(["unit", "series"])
     assert len(chances) == 2 * 199 - 1 and "$10$" not in chances.index
     rising = ahead.probs.sel(unit="$8$", step=1, series="a")[1:].sum()
     assert chances.loc[("$8$", "a"), "higher"] == pytest.approx(float(rising))
