@@ -4,13 +4,11 @@ A plot with one set of axes takes ``ax=`` and returns the axes. One with several
 ``figure=`` and returns it. Given neither, it makes a figure of the size that it needs.
 """
 
-from bayespair.plots.backtests import calibration, skill
-from bayespair.plots.bands import panel
 from bayespair.plots.checks import checks, joint_moves, residuals
-from bayespair.plots.forecasts import forecast, response
+from bayespair.plots.evaluations import calibration, skill, study
 from bayespair.plots.intervals import estimates, pairs, units
 from bayespair.plots.links import dependence, influence
-from bayespair.plots.studies import study
+from bayespair.plots.series import forecast, panel, response
 
 __all__ = [
     "calibration",

@@ -189,20 +189,16 @@ def estimates(
     tables = [fit.summary(prob) for fit in named.values()]
     union = pd.concat(tables)
     groups, cut = _groups(union[~union.index.duplicated()], series, kind, most)
-    canvas, styles = Canvas(figure), palette.distinct(len(tables))
+    canvas, styles = Canvas(figure), palette.distinct(named)
     shifts = (np.arange(len(tables)) - (len(tables) - 1) / 2) * 0.75 / len(tables)
     for ax, rows in _facets(canvas, groups, max(0.19, 0.1 * len(tables) + 0.04)):
         parts = [table.reindex(rows.index) for table in tables]
         _limits(ax, parts)
-        for part, shift, style in zip(parts, shifts, styles, strict=True):
+        for part, shift, style in zip(parts, shifts, styles.values(), strict=True):
             _intervals(ax, part, shift, style)
-    entries = [
-        (key(markersize=4.5, **style), literal(name))
-        for name, style in zip(named, styles, strict=True)
-        if isinstance(fits, Mapping)
-    ]
+    entries = [(key(markersize=4.5, **style), literal(name)) for name, style in styles.items()]
     shown = union[union.index.isin(pd.concat(groups.values()).index)]
-    canvas.legend(entries, _caption(shown, prob) + cut)
+    canvas.legend(entries if isinstance(fits, Mapping) else [], _caption(shown, prob) + cut)
     return canvas.figure
 
 
@@ -255,8 +251,7 @@ def pairs(
     }
     canvas, named = Canvas(figure), len(names) <= _MOST_PARTNERS
     plain = {"color": palette.BLUE, "marker": "|", "alpha": 0.6}
-    marks = palette.distinct(len(names)) if named else [plain] * len(names)
-    styles = dict(zip(names, marks, strict=True))
+    styles = palette.distinct(names) if named else dict.fromkeys(names, plain)
     combined: dict[str, Any] = {"color": palette.INK, "marker": "o"}
     partners = set()
     facets = _facets(canvas, groups, 0.36 if named else 0.24)

@@ -3,6 +3,7 @@
 Lightness falls steadily along the scale, so its order survives colour blindness and grey print.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -28,10 +29,10 @@ def ordered(count: int) -> list[str]:
     return [to_hex(_SCALE(x)) for x in np.linspace(0.14, 0.92, count)]
 
 
-def distinct(count: int) -> list[dict[str, Any]]:
+def distinct(names: Iterable[Any]) -> dict[Any, dict[str, Any]]:
     """Styles for things that have no order. Shape tells them apart where colour cannot."""
     colours = [BLUE, ORANGE, to_hex(_SCALE(0.5)), GREY, "#8e4585", "#e9a23b", INK]
-    return [
-        {"color": colours[i % len(colours)], "marker": _MARKERS[i % len(_MARKERS)]}
-        for i in range(count)
-    ]
+    return {
+        name: {"color": colours[i % len(colours)], "marker": _MARKERS[i % len(_MARKERS)]}
+        for i, name in enumerate(names)
+    }

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import Formatter, Locator, MaxNLocator
+from matplotlib.ticker import Locator, MaxNLocator
 
 from bayespair.base.arrays import Array
 from bayespair.panel.spacing import time_label
@@ -48,7 +48,8 @@ class _Times(Locator):
         dated = self.dates is not None and len(index) > 1
         self._choices = list(_calendar_ticks(self.dates, by_quarter)) if dated else []
 
-    def label(self, row: int) -> str:
+    def label(self, x: float, _tick: int | None = None) -> str:
+        row = round(x)
         if not 0 <= row < len(self.index):
             return ""
         if self.form and self.dates is not None:
@@ -77,18 +78,10 @@ class _Times(Locator):
         return ticks[(ticks >= first) & (ticks <= last) & (ticks % 1 == 0)]
 
 
-class _Labels(Formatter):
-    def __init__(self, times: _Times) -> None:
-        self._times = times
-
-    def __call__(self, x: float, pos: int | None = None) -> str:
-        return self._times.label(round(x))
-
-
 def time_axis(ax: Axes, index: pd.Index) -> None:
     times = _Times(index)
     ax.xaxis.set_major_locator(times)
-    ax.xaxis.set_major_formatter(_Labels(times))
+    ax.xaxis.set_major_formatter(times.label)
     ax.set_xlim(-0.5, len(index) - 0.5)
 
 

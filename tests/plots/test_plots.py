@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 
 import bayespair as bp
 from bayespair.plots import palette
-from bayespair.plots.bands import _boxes
 from bayespair.plots.canvas import Sheet
+from bayespair.plots.series import _boxes
 from bayespair.plots.timeline import block_length
 
 NAMES = UP, DOWN, LEAD = "_cost $a$", "<b>Zürich", r"\$5 & $6"
@@ -147,7 +147,8 @@ def test_unrelated_scales_are_named_beside_each_band():
 
 @given(st.lists(st.integers(-1, 3), min_size=1, max_size=60), st.integers(1, 9))
 def test_a_states_area_is_its_count_however_rows_are_pooled(codes, length):
-    for state, boxes in enumerate(_boxes(np.array(codes), 4, length)):
+    counts = np.equal.outer(codes, range(4)).astype(int)
+    for state, boxes in enumerate(_boxes(counts, 1, length)):
         assert np.ptp(boxes, axis=1).prod(axis=1).sum() == pytest.approx(codes.count(state))
 
 

@@ -1,25 +1,30 @@
-"""What lies ahead: a forecast after its recent history, and the response to a shock."""
+"""Series over time: a panel's states, a forecast after them, and the response to a shock."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from bayespair.api.forecast import Forecast
-from bayespair.api.shown import inside
+from bayespair.api.shown import as_panel, inside
 from bayespair.base.arrays import Array
 from bayespair.base.validation import whole_number
-from bayespair.errors import ModelError
+from bayespair.display.outlines.panel import state_counts
+from bayespair.errors import DataError, ModelError
 from bayespair.panel import Panel
 from bayespair.panel.alignment import states_at, unit_numbers
+from bayespair.panel.panel import stacked
 from bayespair.plots import palette
 from bayespair.plots.canvas import (
     FONT,
     LETTER,
+    LINE,
     Canvas,
     Entries,
     chosen_series,
@@ -27,13 +32,18 @@ from bayespair.plots.canvas import (
     heading,
     key,
     literal,
+    name_rows,
     round_ticks,
 )
-from bayespair.plots.timeline import time_axis
+from bayespair.plots.timeline import block_length, time_axis
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_THICKNESS = 0.84
+_BLOCKS_PER_INCH = 48
+_MOST_LEVELS = 12
+_MOST_BANDS = 24
 _ACTUAL: dict[str, Any] = {
     "marker": "o",
     "linestyle": "none",
@@ -43,6 +53,137 @@ _ACTUAL: dict[str, Any] = {
 }
 _MOST_LABELS = 13
 _MOST_MARKS = 24
+
+
+def _bin_ranges(cuts: tuple[float, ...]) -> list[str]:
+    """The measurements that fall in each state, in words."""
+    inner = [f"{low:g} to {high:g}" for low, high in zip(cuts, cuts[1:], strict=False)]
+    return [f"up to {cuts[0]:g}", *inner, f"over {cuts[-1]:g}"]
+
+
+def _common_scale(data: Panel) -> tuple[Any, ...] | None:
+    """One ordered list of labels that holds every series' own, if there is one."""
+    scales = list(data.states.values())
+    common = max(scales, key=len)
+    labels: set[Any] = {label for scale in scales for label in scale}
+    if all(type(label) in (int, float) for label in labels) and len(labels) <= _MOST_LEVELS:
+        common = common if labels == set(common) else tuple(sorted(labels))
+    nested = all(scale == tuple(x for x in common if x in scale) for scale in scales)
+    return common if nested else None
+
+
+def _counts(data: Panel, name: str, units: Any) -> Array:
+    """How many of the units at some positions are in each state of a series, as (time, state)."""
+    spans, codes = stacked(data)
+    own = codes[:, data.names.index(name)]
+    rows = (own >= 0) & np.isin(spans.unit, units)
+    counts = np.zeros((len(data), len(data.states[name])))
+    np.add.at(counts, (spans.time[rows], own[rows]), 1)
+    return counts
+
+
+def _boxes(counts: Array, units: int, length: int) -> list[Array]:
+    """For each state, the corners of its boxes in a band from 0 to 1, which the units share.
+
+    High states lie lowest, so that their share of a block rises like a bar.
+    """
+    periods = len(counts)
+    firsts = np.arange(0, periods, length)
+    cells = units * np.diff(firsts, append=periods)
+    tops = np.add.reduceat(counts[:, ::-1], firsts).cumsum(axis=1) / cells[:, None]
+    bottoms = np.column_stack([np.zeros(len(tops)), tops[:, :-1]])
+    boxes = []
+    for low, high in zip(bottoms.T, tops.T, strict=True):
+        # Equal neighbours merge, which leaves no seams and keeps a vector file small.
+        starts = np.flatnonzero(np.diff(low, prepend=-1) ** 2 + np.diff(high, prepend=-1) ** 2)
+        left, right = starts * length - 0.5, np.append(starts[1:] * length, periods) - 0.5
+        low, high = low[starts], high[starts]
+        corners = np.array([(left, low), (right, low), (right, high), (left, high)])
+        boxes.append(corners.transpose(2, 0, 1)[high > low])
+    return boxes[::-1]
+
+
+def _bands(data: Panel) -> list[tuple[str, str, Sequence[int]]]:
+    """Each band's series, label and units. A few units have their own bands, and many share."""
+    if not 0 < len(data.units) * len(data.names) <= _MOST_BANDS:
+        return [(name, name, range(len(data.units) or 1)) for name in data.names]
+    return [
+        (name, f"{name}: {unit}", [i]) for name in data.names for i, unit in enumerate(data.units)
+    ]
+
+
+def panel(data: Panel | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Each series as a band over time, darker in its higher states and white where missing.
+
+    Where there are more rows than can be seen, each column shows the shares of the states in a
+    block of rows. Slice the panel to see single periods. With many units, each column shows the
+    shares of the states among them. ``data.select(labels)`` gives a few a band each.
+
+    Parameters
+    ----------
+    data
+        A panel, or a DataFrame that ``Panel`` accepts as it is.
+    ax
+        The axes to draw on. By default, those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        With one band for each series, or for each series of a few units.
+
+    Examples
+    --------
+    >>> import bayespair as bp
+    >>> ax = bp.plot.panel(bp.datasets.gaussian_design(100, seed=1))
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['a', 'b', 'c']
+    """
+    data = as_panel(data)
+    if not len(data):
+        raise DataError("The panel has no rows to plot.")
+    bands, scales = _bands(data), data.states
+    canvas, common, count = Canvas(ax=ax), _common_scale(data), len(bands)
+    shared = len(data.units) * len(data.names) > _MOST_BANDS
+    thickness = max(
+        float(np.clip(2.6 / count, 0.2, 0.5)) * (1 + shared), 0 if common else 2.4 * LINE
+    )
+    ax = canvas.single(count * thickness + 0.45)
+    length = block_length(data.index, max(int(canvas.width * _BLOCKS_PER_INCH), 50))
+    shades = dict(zip(common or (), palette.ordered(len(common or ())), strict=True))
+
+    labels = []
+    for k, (name, label, units) in enumerate(bands):
+        states = scales[name]
+        colours = [shades[state] for state in states] if common else palette.ordered(len(states))
+        boxes = _boxes(_counts(data, name, units), len(units), length)
+        corners = np.concatenate(boxes)
+        corners[..., 1] = k + _THICKNESS * (0.5 - corners[..., 1])
+        fills = np.repeat(colours, [len(box) for box in boxes]).tolist()
+        band = PolyCollection(list(corners), facecolors=fills, linewidths=0, antialiaseds=False)
+        band.set_rasterized(True)
+        ax.add_collection(band)
+        ends = (literal(states[i], canvas.name_length // 2) for i in (0, -1))
+        labels.append(
+            literal(label, canvas.name_length) + "\n({} to {})".format(*ends) * (not common)
+        )
+    name_rows(ax, labels)
+    time_axis(ax, data.index)
+
+    if common:
+        words = [literal(state, 24) for state in common]
+        if isinstance(data.cuts, tuple):
+            words = [f"{w} ({span})" for w, span in zip(words, _bin_ranges(data.cuts), strict=True)]
+        keys = list(zip(shades.values(), words, strict=True))
+    else:
+        keys = list(zip(palette.ordered(3), ("lowest state", "middle", "highest"), strict=True))
+    entries: Entries = [(Patch(color=colour), word) for colour, word in keys]
+    if state_counts(data)["missing"].any():
+        entries.append((Patch(facecolor="none", edgecolor=palette.GREY, lw=0.6), "missing"))
+    pooled = [f"{len(data.units):,} units"] * shared + [f"{length:,} periods"] * (length > 1)
+    shares = f"Each column shows the shares of the states in {' and '.join(pooled)}."
+    notes = [shares] if pooled else []
+    canvas.legend(entries, " ".join(notes + ["Each series is on its own scale."] * (not common)))
+    return ax
 
 
 def _history(ax: Axes, codes: Array) -> None:
@@ -57,26 +198,6 @@ def _percentages(ax: Axes, probabilities: Array, start: int) -> None:
             colour = "white" if p > 0.55 else palette.INK
             text = f"{100 * p:.0f}" if p < 0.995 or p == 1 else ">99"
             ax.text(start + step, state, text, ha="center", va="center", size=FONT - 1, c=colour)
-
-
-def _shares(codes: Array, size: int) -> Array:
-    """From (unit, time) to the share of the observed units in each state, as (time, state)."""
-    counts = (codes[..., None] == np.arange(size)).sum(axis=0)
-    return counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-
-
-def _forecast_and_outcomes(
-    result: Forecast, actual: Any, unit: Any
-) -> tuple[Forecast, Array | None]:
-    """The forecast to draw, and the codes that came in its periods."""
-    past = result.history
-    if past.units and unit is None and actual is not None:
-        raise ModelError("actual is marked on one unit's forecast. Name it with unit=.")
-    outcomes = None if actual is None else states_at(past, "actual", actual, result.index)
-    if unit is None:
-        return result, outcomes
-    chosen = result.select(unit)
-    return chosen, None if outcomes is None else outcomes[unit_numbers(past, [unit])[0]]
 
 
 def forecast(
@@ -120,7 +241,13 @@ def forecast(
     3
     """
     expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
-    result, outcomes = _forecast_and_outcomes(result, actual, unit)
+    whole = result.history
+    if whole.units and unit is None and actual is not None:
+        raise ModelError("actual is marked on one unit's forecast. Name it with unit=.")
+    outcomes = None if actual is None else states_at(whole, "actual", actual, result.index)
+    if unit is not None:
+        result = result.select(unit)
+        outcomes = None if outcomes is None else outcomes[unit_numbers(whole, [unit])[0]]
     plain, past, horizon = inside(result), result.history, len(result.index)
     names = chosen_series(past.names, series)
     wanted = max(horizon, 8) if history is None else whole_number("history", history)
@@ -142,7 +269,8 @@ def forecast(
     for i, (ax, name) in enumerate(zip(axes, names, strict=True)):
         k, states = past.names.index(name), past.states[name]
         if past.units:
-            earlier = _shares(past.codes[plain.current[:, k], -shown:, k], len(states))
+            counts = _counts(past, name, np.flatnonzero(plain.current[:, k]))[-shown:]
+            earlier = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
             probabilities = np.vstack([earlier, plain.shares[:, k, : len(states)]])
         else:
             probabilities = plain.probabilities[0, :, k, : len(states)]
