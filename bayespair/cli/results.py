@@ -314,10 +314,10 @@ def of_forecast(
 
 
 def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float | None) -> None:
-    level = [] if prob is None else [prob]
+    level = given(prob=prob)
     if show is None and format == "table":
-        return account(outline(backtest, *level))
+        return account(outline(backtest, **level))
     show = show or "scores"
     if show == "differences":
-        return _print(backtest.differences(*level), show, format)
+        return _print(backtest.differences(**level), show, format)
     _print(getattr(backtest, show.replace("-", "_")), show, format)

@@ -240,6 +240,11 @@ def test_a_saved_fit_serves_every_command(run, fit):
     assert run(line.format("saved")).out == run(line.format("panel.csv --order 1")).out
 
 
+def test_a_printed_backtest_has_the_intervals_asked_for(run):
+    line = "backtest panel.csv --order 1 --start 180 --refits 1 --draws 20 --prob 0.5"
+    assert "The 50% intervals" in run(line).words
+
+
 @pytest.mark.slow
 def test_backtests(run, panel):
     line = "backtest panel.csv --start 180 --refits 2 --horizon 2 --draws 20 --format csv"
