@@ -232,11 +232,18 @@ def forecast(
     prob
         For credible-sets: the probability to hold, 0.9 by default.
     """
-    from bayespair.cli import fitting, results, sources, specifying
+    from bayespair.cli import fitting, results, sources
 
     kind, how = fitting.two_methods(method, second)
     show_or_event = results.table_to_show(show, event, prob)
-    options = specifying.forecast_arguments(kind, parameters, ballot, start, hold, known)
+    if kind != "joint" and parameters == "posterior":
+        refuse({"parameters": parameters}, f"--method {kind} uses point estimates")
+    if kind != "vote":
+        refuse({"ballot": ballot}, "there is no --method vote")
+    options = given(method=kind, parameters=parameters, ballot=ballot)
+    options["start"] = values.states("--start", start or [])
+    options["hold"] = values.paths("--hold", hold or [])
+    options["given"] = values.paths("--given", known or [])
     request = fitting.Request(source, reading, specification, estimation, how, keeping, running)
     request.check_outputs(data, *sources.covariate_files(future_covariates).values())
     with fitting.executor(running) as executor:

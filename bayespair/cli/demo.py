@@ -5,13 +5,23 @@ import pandas as pd
 import bayespair as bp
 from bayespair.api.shown import outline
 from bayespair.cli.results import account
-from bayespair.display.blocks import Block, Heading, Paragraph
+from bayespair.display.blocks import Heading, Paragraph
 from bayespair.panel import Panel
 from bayespair.panel.panel import from_codes
 
 _LEVELS = ("low", "normal", "high", "flood")
 _OWN, _UPSTREAM, _CORRELATION = -2.2, -0.8, 0.5
 _START, _MONTHS = pd.Period("1995-01", "M"), 360
+_TRUTH = (
+    "These monthly river levels at three gauges are simulated, not measured. In truth each "
+    f"gauge has an own lag of {_OWN}, the gauge just upstream enters with {_UPSTREAM}, other "
+    f"lags are zero, and every pair has a Gaussian copula of {_CORRELATION}. See how near the "
+    "estimates come."
+)
+_NEXT = (
+    "On a file of your own, start with 'bayespair describe FILE'. Then try fit, forecast, "
+    "backtest and report, each of which has --help."
+)
 
 
 def _rivers(seed: int) -> Panel:
@@ -28,25 +38,8 @@ def _rivers(seed: int) -> Panel:
     return from_codes(panel.codes, names, dict.fromkeys(names, _LEVELS), panel.index)
 
 
-INTRODUCTION: list[Block] = [
-    Heading("A demonstration on simulated data"),
-    Paragraph(
-        "These monthly river levels at three gauges are simulated, not measured. In truth each "
-        f"gauge has an own lag of {_OWN}, the gauge just upstream enters with {_UPSTREAM}, other "
-        f"lags are zero, and every pair has a Gaussian copula of {_CORRELATION}. See how near the "
-        "estimates come."
-    ),
-]
-NEXT_STEPS: list[Block] = [
-    Heading("Next"),
-    Paragraph(
-        "On a file of your own, start with 'bayespair describe FILE'. Then try fit, forecast, "
-        "backtest and report, each of which has --help."
-    ),
-]
-
-
 def demonstrate(horizon: int, seed: int) -> None:
     fitted = bp.Model(_rivers(seed), copula="gaussian").fit(seed=seed)
     future = fitted.forecast(horizon, seed=seed)
-    account([*INTRODUCTION, *outline(fitted), *outline(future), *NEXT_STEPS])
+    opening = Heading("A demonstration on simulated data"), Paragraph(_TRUTH)
+    account([*opening, *outline(fitted), *outline(future), Heading("Next"), Paragraph(_NEXT)])

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bayespair as bp
 from bayespair.api.model import model_of
@@ -24,9 +24,6 @@ from bayespair.cli.options import (
 from bayespair.cli.specifying import Build, recipe
 from bayespair.panel import Panel
 from bayespair.workflows.auto import chosen_again
-
-if TYPE_CHECKING:
-    from bayespair.api.fit import Fit
 
 _FORECAST_METHODS = ("joint", "vote", "average")
 _CONNECT_SECONDS = 10
@@ -82,7 +79,7 @@ def two_methods(method: str | None, second: SecondMethod) -> tuple[str, dict[str
     return "joint", {"method": method, "nuts_draws": second.nuts_draws}
 
 
-def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) -> "Fit":
+def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) -> "bp.Fit":
     """``still_used`` are the options that the command has a use for even with a saved fit."""
     if fit := sources.saved_fit(request.source):
         request.refuse_for_saved({"save", "progress", *still_used})
@@ -96,7 +93,7 @@ def obtain(request: Request, executor: Any, still_used: Collection[str] = ()) ->
     return fit
 
 
-def _fit(request: Request, executor: Any) -> "Fit":
+def _fit(request: Request, executor: Any) -> "bp.Fit":
     settings, running = request.settings, request.running
     panel = sources.panel(request.source, request.reading)
     model = recipe(request.specification, request.reading, panel)(panel)
@@ -118,7 +115,7 @@ def continuation(
     data: str | None,
     future: list[str] | None,
     still_used: Collection[str],
-) -> tuple["Fit", dict[str, Any]]:
+) -> tuple["bp.Fit", dict[str, Any]]:
     """The fit, and the newer data and covariates that it is to continue."""
     used = set(still_used)
     if data is not None:
@@ -142,22 +139,19 @@ def _again(fit: "bp.Fit", panel: Panel) -> "bp.Model":
     return model_of(chosen_again(inside(fit).ensemble, panel))
 
 
-def _from_saved(fit: "bp.Fit") -> tuple[Build, dict[str, Any]]:
-    messages.note(
-        "Refitting the saved model"
-        + (", by MAP in place of NUTS" if fit.method == "nuts" else "")
-        + ". Whatever was chosen from the data is chosen anew in each window."
-    )
-    settings = {"weights": fit.weights, "method": "map" if fit.method == "nuts" else fit.method}
-    return partial(_again, fit), settings | {"errors": fit.errors}
-
-
 def backtest_inputs(request: Request) -> tuple[Panel, Build]:
     """The data of a backtest, and what it fits in each window."""
     request.check_outputs()
     if fit := sources.saved_fit(request.source):
         request.refuse_for_saved(vars(Running()))
-        panel, (build, settings) = fit.model.panel, _from_saved(fit)
+        method = "map" if fit.method == "nuts" else fit.method
+        messages.note(
+            f"Refitting the saved model{', by MAP in place of NUTS' * (method != fit.method)}. "
+            "Whatever was chosen from the data is chosen anew in each window."
+        )
+        panel = fit.model.panel
+        build: Build = partial(_again, fit)
+        settings = {"weights": fit.weights, "method": method, "errors": fit.errors}
     else:
         specification, settings = request.specification, request.settings
         panel = sources.panel(request.source, request.reading)

@@ -3,15 +3,15 @@
 import json
 import math
 import os
-import shutil
 import sys
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+import bayespair as bp
 from bayespair.api.shown import inside, outline
 from bayespair.cli import messages, values
 from bayespair.cli.messages import flag, translate
@@ -25,17 +25,12 @@ from bayespair.display.blocks import (
     frame_table,
     time_labels,
 )
+from bayespair.display.outlines import panel as panel_outline
 from bayespair.display.outlines.model import SIGN
 from bayespair.panel import Panel
 from bayespair.panel.panel import describe
 from bayespair.readers import write_csv
 
-if TYPE_CHECKING:
-    from bayespair.api.backtest import Backtest
-    from bayespair.api.fit import Fit
-    from bayespair.api.forecast import Forecast
-
-_REDIRECTED_WIDTH = 80
 _TAU = "Above zero, the two series move together."
 _SCORES = "Lower is better, except for accuracy."
 # Each table's title, how to read it, and how many of its columns name a row.
@@ -130,8 +125,7 @@ def account(blocks: Sequence[Block]) -> None:
     kept += [Paragraph("Mind the warnings, which went to standard error.")] * warned
     plain = os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb"
     styled = sys.stdout.isatty() and not plain
-    width = shutil.get_terminal_size((_REDIRECTED_WIDTH, 25)).columns
-    _write(terminal.render(kept, width, styled) + "\n")
+    _write(terminal.render(kept, styled=styled) + "\n")
 
 
 def _json_value(value: Any) -> Any:
@@ -187,13 +181,11 @@ def _tau(panel: Panel) -> pd.DataFrame:
 
 
 def of_panel(panel: Panel, show: str | None, format: str) -> None:
-    from bayespair.display.outlines import panel as outline
-
     if show is None and format == "table":
-        return account(outline.of_panel(panel))
+        return account(panel_outline.of_panel(panel))
     gaps = describe(panel).gaps
     tables = {
-        "states": lambda: outline.state_counts(panel),
+        "states": lambda: panel_outline.state_counts(panel),
         "tau": lambda: _tau(panel),
         "gaps": lambda: pd.DataFrame(map(vars, gaps), columns=["first", "last", "periods"]),
         "ranks": lambda: _indexed(panel.ranks.astype("Int64"), "time"),
@@ -201,7 +193,7 @@ def of_panel(panel: Panel, show: str | None, format: str) -> None:
     _print(tables[show or "states"](), show or "states", format)
 
 
-def explain(fit: "Fit") -> None:
+def explain(fit: "bp.Fit") -> None:
     """Say what was chosen, when the result that is printed will not."""
     for reason in inside(fit).ensemble.search.reasons:
         messages.note(f"chosen: {reason}")
@@ -213,7 +205,7 @@ def _stacked(frames: dict[Any, pd.DataFrame], names: list[str]) -> pd.DataFrame:
     return pd.concat(frames, names=names).reset_index(names, allow_duplicates=True)
 
 
-def _choices(fit: "Fit") -> pd.DataFrame:
+def _choices(fit: "bp.Fit") -> pd.DataFrame:
     frames = {
         name: frame.reset_index(drop=not any(frame.index.names))
         for name, frame in fit.model.choices.items()
@@ -235,7 +227,7 @@ FIT_OPTIONS = {
 }
 
 
-def of_fit(fit: "Fit", show: str | None, format: str, executor: Any, **options: Any) -> None:
+def of_fit(fit: "bp.Fit", show: str | None, format: str, executor: Any, **options: Any) -> None:
     def only(*names: str) -> dict[str, Any]:
         return given(**{name: options.get(name) for name in names})
 
@@ -277,7 +269,7 @@ def table_to_show(show: str | None, event: Event, prob: float | None) -> str | N
     return "event"
 
 
-def _event(forecast: "Forecast", event: Event) -> pd.DataFrame:
+def _event(forecast: "bp.Forecast", event: Event) -> pd.DataFrame:
     options, parts = given(event), []
     for name, sign in (("at_least", ">="), ("at_most", "<="), ("equal", "=")):
         if name in options:
@@ -292,7 +284,7 @@ def _event(forecast: "Forecast", event: Event) -> pd.DataFrame:
 
 
 def of_forecast(
-    forecast: "Forecast", show: str | None, format: str, event: Event, prob: float | None
+    forecast: "bp.Forecast", show: str | None, format: str, event: Event, prob: float | None
 ) -> None:
     if show is None and format == "table":
         return account(outline(forecast, whole=True))
@@ -304,7 +296,7 @@ def of_forecast(
         "probabilities": forecast.to_frame,
         "mode": lambda: _indexed(forecast.mode(), "time"),
         "median": lambda: _indexed(forecast.median(), "time"),
-        "credible-sets": lambda: forecast.credible_sets(*([] if prob is None else [prob])),
+        "credible-sets": lambda: forecast.credible_sets(**given(prob=prob)),
         "time-to-change": lambda: _indexed(forecast.time_to_change(), "step"),
         "nowcast": lambda: forecast.nowcast,
         "event": lambda: _event(forecast, event),
@@ -313,7 +305,7 @@ def of_forecast(
     _print(tables[show](), show, format, by_unit=bool(forecast.history.units))
 
 
-def of_backtest(backtest: "Backtest", show: str | None, format: str, prob: float | None) -> None:
+def of_backtest(backtest: "bp.Backtest", show: str | None, format: str, prob: float | None) -> None:
     level = given(prob=prob)
     if show is None and format == "table":
         return account(outline(backtest, **level))

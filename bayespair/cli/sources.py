@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -19,16 +19,13 @@ from bayespair.cli.options import Reading, Specification, given, refuse
 from bayespair.panel import Panel
 from bayespair.readers import read, read_covariates, read_newer
 
-if TYPE_CHECKING:
-    from bayespair.api.fit import Fit
-
 _SAVED = b"\x89HDF"
 SCALES = ("states", "cuts", "quantiles")
 # Options on how values are written. Unlike those on layout, they apply to covariates' files too.
 FORMATS = ("freq", "dayfirst", "overnight", "duplicates", "na_values", "decimal", "sep", "encoding")
 
 
-def saved_fit(path: str) -> "Fit | None":
+def saved_fit(path: str) -> "bp.Fit | None":
     """The fit in a file, if it holds one. A file of data must not cost the import of HDF5."""
     if path == "-":
         stream: Any = getattr(sys.stdin, "buffer", None)

@@ -1,4 +1,4 @@
-"""From options, as typed, to the arguments of ``Model`` and of ``Fit.forecast``."""
+"""From options, as typed, to the arguments of ``Model``."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import fields
@@ -118,28 +118,28 @@ _CONVERSIONS: dict[str, Callable[[list[str], Names], Any]] = {
 _AS_TYPED = ("shared_copula", "trend", "missing", "max_gap", "unit_effects")
 
 
-def _refuse_idle(specification: Specification) -> None:
-    typed = given(specification)
-    missing = specification.missing or ("fill" if specification.auto else "drop")
-    for needed, present, options in (
-        ("--covariates", "covariates" in typed, ("covariate_columns", "covariate_time")),
-        ("--covariates", "covariates" in typed, ("covariate_lags", "scale")),
-        ("--missing carry or fill", missing in ("carry", "fill"), ("max_gap",)),
-        ("--max-order", "max_order" in typed, ("criterion",)),
-    ):
-        if not present:
-            refuse({name: typed.get(name) for name in options}, f"there is no {needed}")
-    if "max_order" in typed:
-        refuse({k: typed.get(k) for k in ("order", "lags")}, "--max-order chooses the order")
-        if specification.auto:
-            refuse({"max_order": specification.max_order}, "--auto chooses the order")
+def _refuse_idle(specification: Specification, panel: Panel) -> None:
+    def idle(*names: str, reason: str) -> None:
+        refuse({name: getattr(specification, name) for name in names}, reason)
+
+    if specification.covariates is None:
+        idle("covariate_columns", "covariate_time", reason="there is no --covariates")
+        idle("covariate_lags", "scale", reason="there is no --covariates")
+    if (specification.missing or ("fill" if specification.auto else "drop")) == "drop":
+        idle("max_gap", reason="there is no --missing carry or fill")
+    if specification.max_order is None:
+        idle("criterion", reason="there is no --max-order")
+    else:
+        idle("order", "lags", reason="--max-order chooses the order")
+    if specification.auto:
+        idle("max_order", reason="--auto chooses the order")
+    if not panel.units:
+        idle("unit_effects", reason="there is no --unit")
 
 
 def recipe(specification: Specification, reading: Reading, panel: Panel) -> Build:
     """What makes a model of any panel, so that a backtest can choose anew in every window."""
-    _refuse_idle(specification)
-    if not panel.units:
-        refuse({"unit_effects": specification.unit_effects}, "there is no --unit")
+    _refuse_idle(specification, panel)
     typed, names = given(specification), panel.names
     arguments = {k: v for k, v in typed.items() if k in _AS_TYPED}
     arguments |= {k: _CONVERSIONS[k](v, names) for k, v in typed.items() if k in _CONVERSIONS}
@@ -155,30 +155,3 @@ def recipe(specification: Specification, reading: Reading, panel: Panel) -> Buil
         return model.select_order(specification.max_order, specification.criterion or "bic")
 
     return build
-
-
-def _paths(option: str, typed: list[str] | None) -> dict[str, Any]:
-    paths = values.named(option, typed or [], "SERIES=STATE")
-    return {k: [x or None for x in own] if own[1:] else own[0] for k, own in paths.items()}
-
-
-def forecast_arguments(
-    method: str,
-    parameters: str | None,
-    ballot: str | None,
-    start: list[str] | None,
-    hold: list[str] | None,
-    known: list[str] | None,
-) -> dict[str, Any]:
-    if method != "joint" and parameters == "posterior":
-        refuse({"parameters": parameters}, f"--method {method} uses point estimates")
-    if method != "vote":
-        refuse({"ballot": ballot}, "there is no --method vote")
-    return given(
-        method=method,
-        parameters=parameters,
-        ballot=ballot,
-        start=values.states("--start", start or []),
-        hold=_paths("--hold", hold),
-        given=_paths("--given", known),
-    )

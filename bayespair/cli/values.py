@@ -72,6 +72,12 @@ def states(flag: str, given: Iterable[str]) -> dict[str, str]:
     return {series: single(flag, own) for series, own in named(flag, given, "SERIES=STATE").items()}
 
 
+def paths(flag: str, given: Iterable[str]) -> dict[str, Any]:
+    """For each series one state, or one for each step, of which an empty one is None."""
+    found = named(flag, given, "SERIES=STATE")
+    return {k: [x or None for x in own] if own[1:] else own[0] for k, own in found.items()}
+
+
 def single(flag: str, own: Sequence[str]) -> str:
     if len(own) != 1:
         raise UsageError(f"{flag} takes one value here, not {', '.join(map(repr, own))}.")
