@@ -48,7 +48,7 @@ class _Times(Locator):
         dated = self.dates is not None and len(index) > 1
         self._choices = list(_calendar_ticks(self.dates, by_quarter)) if dated else []
 
-    def label(self, x: float, _tick: int | None = None) -> str:
+    def label(self, x: float, _tick: float | None = None) -> str:
         row = round(x)
         if not 0 <= row < len(self.index):
             return ""

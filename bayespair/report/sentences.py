@@ -13,7 +13,7 @@ from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
 from bayespair.display.blocks import Paragraph, Table, time_labels
-from bayespair.display.outlines.estimates import on_mean_dependence
+from bayespair.display.outlines.fit import on_mean_dependence
 from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
 from bayespair.panel import Panel

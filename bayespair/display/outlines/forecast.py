@@ -3,7 +3,6 @@
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from bayespair.base.arrays import Array
 from bayespair.display.blocks import (
@@ -18,7 +17,6 @@ from bayespair.display.blocks import (
     time_labels,
 )
 from bayespair.errors import hint
-from bayespair.panel import Panel
 from bayespair.prediction.dependence import Coupling
 from bayespair.tables.labels import counted
 from bayespair.workflows.forecasting import Futures, notes
@@ -44,26 +42,20 @@ def _joint_copula(joint: Coupling) -> str:
     return words
 
 
-def _tables(
-    panel: Panel, index: pd.Index, probabilities: Array, count: int, steps: list[int]
-) -> list[Block]:
+def _tables(forecast: Futures, probabilities: Array, count: int, steps: list[int]) -> list[Block]:
     """One table for each scale, so that the columns carry the user's labels."""
-    times, by_scale = time_labels(index), defaultdict(list)
-    for k, (name, states) in enumerate(list(panel.states.items())[:count]):
+    times, by_scale = time_labels(forecast.index), defaultdict(list)
+    for k, (name, states) in enumerate(list(forecast.history.states.items())[:count]):
         labels = tuple(map(str, states))
         for step in steps:
             own = probabilities[step, k, : len(labels)]
             mode, median = labels[own.argmax()], labels[(own.cumsum() < 0.5).sum()]
             by_scale[labels].append((name, times[step], *map(chance, own), mode, median))
-    return [
-        Table(
-            ["series", "period", *labels, "mode", "median"],
-            grouped(rows),
-            f"ll{'r' * len(labels)}ll",
-            2,
-        )
-        for labels, rows in by_scale.items()
-    ]
+    tables: list[Block] = []
+    for labels, rows in by_scale.items():
+        header = ["series", "period", *labels, "mode", "median"]
+        tables.append(Table(header, grouped(rows), f"ll{'r' * len(labels)}ll", 2))
+    return tables
 
 
 def _nowcast(forecast: Futures, count: int) -> list[Block]:
@@ -103,24 +95,21 @@ def _opening(forecast: Futures, coupling: Coupling | None) -> list[Block]:
 
 def _of_units(forecast: Futures, count: int, steps: list[int]) -> list[Block]:
     """A few units each have their tables. Of many, the shares come first."""
-    panel, blocks = forecast.history, list[Block]()
-    many = len(panel.units) > _MOST_UNITS
-    if many:
-        note = "These are among the units that had a value when the series was last observed."
-        blocks += [Heading("Expected share of units in each state"), Paragraph(note)]
-        blocks += _tables(panel, forecast.index, forecast.shares, count, steps)
-    for unit, own in zip(
-        panel.units[: _FIRST_UNITS if many else None], forecast.probabilities, strict=False
-    ):
+    units, blocks = forecast.history.units, list[Block]()
+    many = len(units) > _MOST_UNITS
+    for i, unit in enumerate(units[:_FIRST_UNITS] if many else units):
         blocks.append(Heading(f"Probability of each state for unit {unit}"))
-        blocks += _tables(panel, forecast.index, own, count, steps)
-    if many:
-        note = f"These are the first {_FIRST_UNITS} of {len(panel.units):,} units. "
-        pointer = hint(
-            "For another, use `forecast.select(unit)`, and for all `forecast.to_frame()`."
-        )
-        blocks.append(Paragraph(note + pointer))
-    return blocks
+        blocks += _tables(forecast, forecast.probabilities[i], count, steps)
+    if not many:
+        return blocks
+    pointer = hint("For another, use `forecast.select(unit)`, and for all `forecast.to_frame()`.")
+    return [
+        Heading("Expected share of units in each state"),
+        Paragraph("These are among the units that had a value when the series was last observed."),
+        *_tables(forecast, forecast.shares, count, steps),
+        *blocks,
+        Paragraph(f"These are the first {_FIRST_UNITS} of {len(units):,} units. " + pointer),
+    ]
 
 
 def of_forecast(forecast: Futures, coupling: Coupling | None, whole: bool) -> list[Block]:
@@ -135,7 +124,7 @@ def of_forecast(forecast: Futures, coupling: Coupling | None, whole: bool) -> li
         blocks += [
             *_nowcast(forecast, shown),
             Heading("Probability of each state, from low to high"),
-            *_tables(panel, forecast.index, forecast.probabilities[0], shown, steps),
+            *_tables(forecast, forecast.probabilities[0], shown, steps),
         ]
     if shown < count or len(steps) < horizon:
         note = (

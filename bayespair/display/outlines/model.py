@@ -29,8 +29,6 @@ from bayespair.tables.labels import counted
 from bayespair.workflows.plan import Ensemble, Plan
 
 _KINDS = {"season": "seasonal waves", "trend": "trend"}  # Listed apart from their group.
-
-
 _HIERARCHY = (
     "Like terms of different series are normal about a common mean, and so are the pairs' copulas "
     "on Fisher's z scale. Cross lags shrink toward zero, with heavy tails that spare large ones. "
@@ -71,12 +69,12 @@ def _members(system: System) -> Iterator[tuple[str, str, Distribution]]:
             yield label.name, f"{copula.name} {own.name}", density
 
 
-def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
-    """The flags say that the cross lags' scale, and the copulas, have yet to be settled."""
+def of_priors(plan: Plan) -> list[Block]:
+    system, heading = plan.draft, Heading("Priors")
     if (stated := system.priors.stated) is None:
-        return [Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
+        return [heading, Paragraph("Flat, so each pair's estimate is its maximum likelihood.")]
     if (name := system.regressors.specification.priors) in POOLING:
-        return [Paragraph(_HIERARCHY + (_TIGHTER if name == "pooled" else ""))]
+        return [heading, Paragraph(_HIERARCHY + (_TIGHTER if name == "pooled" else ""))]
     groups: dict[str, dict[Distribution, None]] = defaultdict(dict)
     overridden: dict[Distribution, list[str]] = defaultdict(list)
     for name, group, density in _members(system):
@@ -87,13 +85,14 @@ def of_priors(system: System, shrinking: bool, choosing: bool) -> list[Block]:
         else:
             overridden[density] += [name] * (name not in overridden[density])
     rows = {group: some(list(map(_density, own)), 4) for group, own in groups.items()}
-    if shrinking and "cross lags" in rows:
-        rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"
-    if choosing and stated.copula is None:
-        rows["other copulas"] = "Normal about independence, within each family's range"
+    if plan.choices is None:  # The cross lags' scale, and the copulas, have yet to be settled.
+        if plan.specification.priors == "shrink" and "cross lags" in rows:
+            rows["cross lags"] = "Normal about 0, with a scale that the fit estimates from the data"
+        if stated.copula is None and any(own[1:] for own in plan.specification.candidates.values()):
+            rows["other copulas"] = "Normal about independence, within each family's range"
     for group in {"covariates", "trend"} & set(rows):
         rows[group] += " for one standard deviation" + ", or a level" * (group == "covariates")
-    blocks: list[Block] = [Facts(list(rows.items()))] if rows else []
+    blocks: list[Block] = [heading, Facts(list(rows.items()))] if rows else [heading]
     if overridden:
         single = [(_density(density), some(names, 3)) for density, names in overridden.items()]
         blocks += abridged(Table(["prior", "terms"], single, "ll"), 20, "the priors' own terms")
@@ -112,17 +111,6 @@ def _equation(margin: Margin) -> str:
         return equation
     lowered = f", lowered by {words(edge.MOBILITY)}" if edge.MOBILITY in margin.inputs else ""
     return f"{words(edge.REPEAT)}{lowered}, and otherwise {equation}"
-
-
-def equations(system: System) -> list[tuple[str, str]]:
-    """Each distinct equation, with the series that follow it."""
-    forms = defaultdict(list)
-    for margin in system.margins:
-        forms[_equation(margin)].append(margin.name)
-    return [
-        ("each series" if len(forms) == 1 else some(names), equation)
-        for equation, names in forms.items()
-    ]
 
 
 def _copulas(plan: Plan) -> str:
@@ -156,7 +144,14 @@ def facts(plan: Plan) -> list[tuple[str, str]]:
 
 
 def of_equations(system: System) -> list[Block]:
-    forms = equations(system)
+    """Each distinct equation, with the series that follow it."""
+    followers = defaultdict(list)
+    for margin in system.margins:
+        followers[_equation(margin)].append(margin.name)
+    forms = [
+        ("each series" if len(followers) == 1 else some(names), equation)
+        for equation, names in followers.items()
+    ]
     blocks: list[Block] = [Heading("Equations"), Facts(forms[:MOST_ROWS])]
     if len(forms) > MOST_ROWS:
         blocks.append(Paragraph(f"There are {len(forms) - MOST_ROWS:,} more forms."))
@@ -191,11 +186,9 @@ def _copula_choice(tried: pd.DataFrame) -> Table:
     rows = []
     for pair in dict.fromkeys(zip(tried["first"], tried["second"], strict=True)):
         won, *rest = ranked[pair]
-        gap = (
-            (rest[0].family, number(round(rest[0].delta_bic - won.delta_bic, 1), 1))
-            if rest
-            else ("", "")
-        )
+        gap = "", ""
+        if rest:
+            gap = rest[0].family, number(round(rest[0].delta_bic - won.delta_bic, 1), 1)
         rows.append((*pair, won.family, *gap, str(1 + len(rest))))
     return Table(["first", "second", "chosen", "next best", "BIC gap", "tried"], rows, "llllrr", 2)
 
@@ -222,13 +215,6 @@ def of_choices(ensemble: Ensemble) -> list[Block]:
     return blocks
 
 
-def of_model_priors(plan: Plan) -> list[Block]:
-    settled = plan.choices is not None
-    shrinking = not settled and plan.specification.priors == "shrink"
-    choosing = not settled and any(own[1:] for own in plan.specification.candidates.values())
-    return [Heading("Priors"), *of_priors(plan.draft, shrinking, choosing)]
-
-
 def of_model(ensemble: Ensemble) -> list[Block]:
     plan, system = ensemble.plan, ensemble.plan.draft
     return [
@@ -236,7 +222,7 @@ def of_model(ensemble: Ensemble) -> list[Block]:
         Facts([("Series", some(system.names, 12)), *facts(plan)]),
         *of_equations(system),
         Paragraph(SIGN),
-        *of_model_priors(plan),
+        *of_priors(plan),
         *of_rows(plan),
         *of_choices(ensemble),
     ]
