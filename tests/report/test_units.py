@@ -41,6 +41,15 @@ def test_the_page_tells_the_two_levels_apart(fit, read):  # noqa: F811
     assert "Nowcast: what is still missing for period 13" in page["forecasts"]
 
 
+@pytest.mark.slow
+def test_the_page_never_lays_units_on_the_whole_calendar(read, monkeypatch):  # noqa: F811
+    ranks = diaries(8, 20, "ab").ranks
+    fit = bp.Model(bp.Panel(ranks.drop([(1, 0), (2, 19)]))).fit()
+    monkeypatch.delattr(bp.Panel, "codes")
+    monkeypatch.delattr(bp.Forecast, "select")
+    assert "Nowcast" in read(fit, backtest=False)["forecasts"]
+
+
 def test_only_values_that_are_newly_missing_are_nowcast(ahead):
     chance = ahead.nowcast.query("unit == '$9$' and state == 5")["probability"].item()
     assert sentences.likeliest_now(ahead).rows == [("$9$", "b", "5", f"{chance:.0%}")]
