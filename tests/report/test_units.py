@@ -6,7 +6,7 @@ import pytest
 
 import bayespair as bp
 from bayespair.plots.canvas import Sheet
-from bayespair.report import sentences, units
+from bayespair.report import sentences
 from tests.panels import diaries, persistent
 from tests.plots.test_plots import collide, ticks, words
 from tests.report.test_page import read  # noqa: F401
@@ -41,13 +41,22 @@ def test_the_page_tells_the_two_levels_apart(fit, read):  # noqa: F811
     assert "Nowcast: what is still missing for period 13" in page["forecasts"]
 
 
+@pytest.mark.slow
+def test_the_page_never_lays_units_on_the_whole_calendar(read, monkeypatch):  # noqa: F811
+    ranks = diaries(8, 20, "ab").ranks
+    fit = bp.Model(bp.Panel(ranks.drop([(1, 0), (2, 19)]))).fit()
+    monkeypatch.delattr(bp.Panel, "codes")
+    monkeypatch.delattr(bp.Forecast, "select")
+    assert "Nowcast" in read(fit, backtest=False)["forecasts"]
+
+
 def test_only_values_that_are_newly_missing_are_nowcast(ahead):
     chance = ahead.nowcast.query("unit == '$9$' and state == 5")["probability"].item()
-    assert units.nowcasts(ahead).rows == [("$9$", "b", "5", f"{chance:.0%}")]
+    assert sentences.likeliest_now(ahead).rows == [("$9$", "b", "5", f"{chance:.0%}")]
 
 
 def test_the_chances_of_moving_leave_out_stale_values(ahead):
-    chances = units.next_moves(ahead).set_index(["unit", "series"])
+    chances = sentences.next_moves(ahead).set_index(["unit", "series"])
     assert len(chances) == 2 * 199 - 1 and "$10$" not in chances.index
     rising = ahead.probs.sel(unit="$8$", step=1, series="a")[1:].sum()
     assert chances.loc[("$8$", "a"), "higher"] == pytest.approx(float(rising))
