@@ -26,7 +26,7 @@ from bayespair.tables.cells import is_ordered
 from bayespair.tables.columns import is_remarks
 from bayespair.tables.labels import Label, by_series, find, fold, listed, quoted, unit_key
 from bayespair.tables.layouts import Observations
-from bayespair.tables.reading import Log, Parsing, Reading, Scaling
+from bayespair.tables.reading import Log, Parsing, Scaling
 
 
 def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> Contents:
@@ -59,7 +59,7 @@ def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> 
             scales = {name: scale for name, scale in scales.items() if name not in remarks}
     values = _without_empty(place_values(placed, scales), optional, log)
     contents = encode(placed, values, {name: scales[name] for name in values}, log)
-    _warn_of_traits(contents, optional, log)
+    _warn_of_traits(contents, optional)
     settled = replace(
         parsing,
         dayfirst=log.dayfirst if parsing.dayfirst is None else bool(parsing.dayfirst),
@@ -67,10 +67,10 @@ def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> 
         decimal=None,
         semicolons=False,
     )
-    return replace(contents, reading=Reading(found.choice, settled))
+    return replace(contents, choice=found.choice, parsing=settled)
 
 
-def _warn_of_traits(contents: Contents, optional: list[str], log: Log) -> None:
+def _warn_of_traits(contents: Contents, optional: list[str]) -> None:
     """A column such as age describes the units, and is seldom meant as a series."""
     if len(contents.units) < 2:
         return
@@ -81,7 +81,7 @@ def _warn_of_traits(contents: Contents, optional: list[str], log: Log) -> None:
     fixed = repeated & ~(seen & (codes != highest)).any(axis=0)
     traits = [name for k, name in enumerate(contents.states) if fixed[k] and name in optional]
     if traits:
-        log.warning(
+        contents.log.warning(
             f"Series {listed(traits)} never changes within a unit. If it describes the units, "
             + hint("leave it out with `columns=[...]`, and give it to the model as a covariate.")
         )
@@ -153,7 +153,7 @@ def encode(
     warn_of_codes({name: states[name] for name in scales if scales[name] == Scale()}, log)
     cuts = {name: cuts[name] for name in scales if name in cuts}
     measured = {name: values[name] for name in cuts}
-    contents = Contents(placed.spans, codes, placed.index, states, cuts, measured, pooled)
+    contents = Contents(placed.spans, codes, placed.index, states, cuts, measured, pooled, log=log)
     return replace(contents, units=placed.units, unit_name=placed.unit_name).trimmed()
 
 
@@ -191,10 +191,11 @@ def conform_contents(held: Contents, found: Observations, parsing: Parsing, log:
     if all(getattr(index, "freq", None) for index in indexes) and ours != theirs:
         raise DataError(f"The panel is {ours}, but the new data is {theirs}.")
     new = encode(placed, place_values(placed, scales), scales, log)
-    _warn_of_ranks(new, held, log)
+    _warn_of_ranks(new, held)
     spelt = {unit_key(unit): unit for unit in held.units}
     units = tuple(spelt.get(unit_key(unit), unit) for unit in new.units)
-    new = replace(new, units=units, cuts=held.cuts, reading=held.reading, unit_name=held.unit_name)
+    new = replace(new, units=units, unit_name=held.unit_name, cuts=held.cuts)
+    new = replace(new, choice=held.choice, parsing=held.parsing)
     return _carried_forward(new, held.of_units(units)) if holds else new
 
 
@@ -255,7 +256,7 @@ def table_of(held: Contents, other: Contents) -> pd.DataFrame:
     return table
 
 
-def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
+def _warn_of_ranks(new: Contents, held: Contents) -> None:
     """Warn when what should be measurements looks like the states that they were cut into."""
     suspects = []
     for name, values in new.measurements.items():
@@ -265,7 +266,7 @@ def _warn_of_ranks(new: Contents, held: Contents, log: Log) -> None:
         if (bin_codes(seen, held.cuts[name]) + 1 != seen).any():
             suspects.append(name)
     if suspects:
-        log.warning(
+        new.log.warning(
             f"The new values of {listed(suspects)} look like states, but were cut as measurements. "
             "If they are states, pass them as a Panel or as ordered categoricals."
         )

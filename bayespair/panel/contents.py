@@ -1,7 +1,7 @@
 """What a panel holds, and its record in a saved fit."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta, timezone
 from typing import Any, Self
 
@@ -14,7 +14,7 @@ from bayespair.errors import DataError, hint, one_of
 from bayespair.panel.spans import Spans
 from bayespair.tables import limits
 from bayespair.tables.labels import Label, plain, unit_key
-from bayespair.tables.reading import Reading
+from bayespair.tables.reading import Choice, Log, Parsing
 
 
 def spans_around(units: Sequence[Label], periods: int, unit: np.ndarray, time: np.ndarray) -> Spans:
@@ -37,9 +37,12 @@ class Contents:
     # Kept so that a series can be cut again: for a training window, or on another panel's cuts.
     measurements: dict[str, np.ndarray] = field(default_factory=dict)
     pooled: tuple[str, ...] = ()  # the series whose cuts are their pooled quantiles
-    reading: Reading = field(default_factory=Reading)
     units: tuple[Label, ...] = ()
     unit_name: str = "unit"
+    # How it was read: the options that were given, and what was detected in their place.
+    choice: Choice = field(default_factory=Choice)
+    parsing: Parsing = field(default_factory=Parsing)
+    log: Log = field(default_factory=Log)
 
     @property
     def common_cuts(self) -> tuple[float, ...] | None:
@@ -47,6 +50,12 @@ class Contents:
         if len(self.cuts) == len(self.states) and len(set(self.cuts.values())) == 1:
             return next(iter(self.cuts.values()))
         return None
+
+    def choice_among(self, headings: Collection[object]) -> Choice:
+        """The options that find newer data in a table. Simulated units go by `unit_name`."""
+        if self.units and self.choice.unit is None:
+            return replace(self.choice, unit=self.unit_name).among(headings)
+        return self.choice.among(headings)
 
     def trimmed(self) -> Self:
         """With each unit's span from its first value to its last, and a sequence's whole."""
@@ -137,7 +146,8 @@ class Contents:
             "spans": {"first": self.spans.first.tolist(), "lengths": self.spans.lengths.tolist()},
             "cuts": {name: list(cuts) for name, cuts in self.cuts.items()},
             "pooled": {name: _listed(self.measurements[name]) for name in self.pooled},
-            "reading": self.reading.to_record(),
+            "reading": {"choice": asdict(self.choice), "spelling": asdict(self.parsing)},
+            "log": self.log.to_record(),
         }
 
     @classmethod
@@ -152,6 +162,7 @@ class Contents:
             raise ValueError("the panel's spans do not fit its units and calendar")
         if codes.ndim == 3:
             codes = codes[spans.unit, spans.time]
+        reading = record.get("reading", {})
         return cls(
             spans,
             codes.reshape(spans.size, len(record["names"])),
@@ -160,9 +171,11 @@ class Contents:
             {name: tuple(cuts) for name, cuts in record["cuts"].items()},
             {name: np.array(values, float).ravel() for name, values in record["pooled"].items()},
             tuple(record["pooled"]),
-            Reading.from_record(record.get("reading", {})),
             units,
             record.get("unit_name", "unit"),
+            Choice(**reading.get("choice", {})),
+            Parsing(**reading.get("spelling", {})),
+            Log.from_record(record["log"]),
         ).trimmed()
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 from bayespair.panel.contents import Contents
 from bayespair.panel.spacing import frequency_name, time_label
 from bayespair.tables.labels import counted, listed, printable
-from bayespair.tables.reading import Log
 
 _SHOWN = 20
 
@@ -53,30 +52,30 @@ def runs(index: pd.Index, absent: np.ndarray) -> tuple[Gap, ...]:
     return tuple(Gap(time_label(first), time_label(last), n) for first, last, n in ends)
 
 
-def describe(held: Contents, log: Log) -> Description:
+def describe(held: Contents) -> Description:
     times = held.spans.time[(held.codes >= 0).any(axis=1)]
     return Description(
-        layout=log.layout,
+        layout=held.log.layout,
         frequency=frequency_name(held.index),
         span=_span(held),
         gaps=runs(held.index, np.bincount(times, minlength=len(held.index)) == 0),
-        notes=tuple(log.notes),
-        source=log.source,
-        format=log.format,
-        encoding=log.encoding,
-        warnings=tuple(log.warnings),
+        notes=tuple(held.log.notes),
+        source=held.log.source,
+        format=held.log.format,
+        encoding=held.log.encoding,
+        warnings=tuple(held.log.warnings),
     )
 
 
-def as_text(held: Contents, log: Log) -> str:
-    headline, rows, remarks = _overview(held, log)
+def as_text(held: Contents) -> str:
+    headline, rows, remarks = _overview(held)
     width = max(len(name) for name, _, _ in rows)
     lines = [f"  {name:<{width}}  {missing:>7}  {scale}" for name, missing, scale in rows]
     return "\n".join([headline, *lines, *remarks])
 
 
-def as_html(held: Contents, log: Log) -> str:
-    headline, rows, remarks = _overview(held, log)
+def as_html(held: Contents) -> str:
+    headline, rows, remarks = _overview(held)
     style = "text-align:left;padding:0.25em 0.5em"
     body = "".join(
         "<tr>" + "".join(f'<{tag} style="{style}">{escape(cell)}</{tag}>' for cell in row) + "</tr>"
@@ -101,7 +100,7 @@ def _span(held: Contents) -> tuple[str, str] | None:
     return (time_label(held.index[0]), time_label(held.index[-1])) if len(held.index) else None
 
 
-def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]], list[str]]:
+def _overview(held: Contents) -> tuple[str, list[tuple[str, str, str]], list[str]]:
     """A headline, a row for each of the first series, and remarks."""
     periods, width = len(held.index), len(held.states)
     units = f", {counted(len(held.units), 'unit')}" if held.units else ""
@@ -119,4 +118,4 @@ def _overview(held: Contents, log: Log) -> tuple[str, list[tuple[str, str, str]]
         remarks.append(printable(f"Units: {about_units(held)}."))
     if held.common_cuts:
         remarks.append("Cut at " + ", ".join(f"{cut:g}" for cut in held.common_cuts) + ".")
-    return headline, rows, remarks + [printable(note) for note in log.notes]
+    return headline, rows, remarks + [printable(note) for note in held.log.notes]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
@@ -17,8 +18,8 @@ from bayespair.panel.kendall import tau_b
 from bayespair.panel.spans import Spans
 from bayespair.tables.frames import as_frame
 from bayespair.tables.labels import Label, find, listed, plain, several
-from bayespair.tables.layouts import Observations, arrange
-from bayespair.tables.reading import Choice, Log, Parsing, Reading, Scaling
+from bayespair.tables.layouts import arrange
+from bayespair.tables.reading import Choice, Log, Parsing, Scaling
 from bayespair.tables.units import with_index_units
 
 
@@ -104,10 +105,7 @@ class Panel:
     2
     """
 
-    __slots__ = ("_codes", "_contents", "_log")
-    _codes: np.ndarray  # on the calendar, once a user has asked for them
     _contents: Contents
-    _log: Log
 
     def __init__(
         self,
@@ -136,18 +134,17 @@ class Panel:
         choice = Choice(time, series, value, columns, where, unit)
         found = arrange(table, choice, log, from_file=False)
         parsing = Parsing(freq, dayfirst, duplicates, na_values, fill, overnight)
-        self._hold(build(found, parsing, Scaling(states, cuts, quantiles), log), log)
+        self._hold(build(found, parsing, Scaling(states, cuts, quantiles), log))
         log.issue_warnings()
 
-    def _hold(self, contents: Contents, log: Log) -> None:
+    def _hold(self, contents: Contents) -> None:
         contents.codes.flags.writeable = False
         object.__setattr__(self, "_contents", contents)
-        object.__setattr__(self, "_log", log)
 
     @classmethod
-    def _of(cls, contents: Contents, log: Log) -> Self:
+    def _of(cls, contents: Contents) -> Self:
         panel = cls.__new__(cls)
-        panel._hold(contents, log)
+        panel._hold(contents)
         return panel
 
     @property
@@ -205,7 +202,7 @@ class Panel:
         """
         return self._contents.common_cuts or dict(self._contents.cuts) or None
 
-    @property
+    @cached_property
     def codes(self) -> np.ndarray:
         """Time by series, 0-based, with -1 for missing. Read-only.
 
@@ -215,13 +212,11 @@ class Panel:
             Each state's position on its series' scale. With units the shape is (unit, time,
             series), and a unit is missing outside its own span.
         """
-        if not hasattr(self, "_codes"):
-            codes = self._contents.on_calendar().codes
-            if self.units:
-                codes = codes.reshape(len(self.units), len(self), len(self.names))
-            codes.flags.writeable = False
-            object.__setattr__(self, "_codes", codes)
-        return self._codes
+        codes = self._contents.on_calendar().codes
+        if self.units:
+            codes = codes.reshape(len(self.units), len(self), len(self.names))
+        codes.flags.writeable = False
+        return codes
 
     @property
     def ranks(self) -> pd.DataFrame:
@@ -277,13 +272,13 @@ class Panel:
         labels = tuple(held.units[row] for row in rows)
         if len(set(labels)) < max(len(labels), 1):
             raise DataError(f"Select one or more units, each once, not {listed(labels) or 'none'}.")
-        some, reading = held.of_units(labels), held.reading
+        some = held.of_units(labels)
         if single:
             # Of a newer table with all the units, this one's rows are read.
-            where = {**(reading.choice.where or {}), held.unit_name: [str(labels[0])]}
-            reading = replace(reading, choice=replace(reading.choice, unit=None, where=where))
-            some = replace(some, units=(), reading=reading).trimmed()
-        return self._of(some, self._log)
+            where = {**(held.choice.where or {}), held.unit_name: [str(labels[0])]}
+            choice = replace(held.choice, unit=None, where=where)
+            some = replace(some, units=(), choice=choice).trimmed()
+        return self._of(some)
 
     def kendall(self, lag: int = 0) -> pd.DataFrame:
         """Kendall's tau-b between each row's series at t and each column's at t - lag.
@@ -348,7 +343,7 @@ class Panel:
             raise DataError(
                 f"A panel needs at least two series, each once, not {listed(key) or 'none'}."
             )
-        return self._of(self._contents.of_series([self.names[k] for k in positions]), self._log)
+        return self._of(self._contents.of_series([self.names[k] for k in positions]))
 
     def _during(self, rows: slice) -> Self:
         if rows.step not in (None, 1):
@@ -356,7 +351,7 @@ class Panel:
         held = self._contents
         if not all(end is None or isinstance(end, Integral) for end in (rows.start, rows.stop)):
             rows = held.index.slice_indexer(rows.start, rows.stop)
-        return self._of(held.during(rows), self._log)
+        return self._of(held.during(rows))
 
     def __eq__(self, other: object) -> bool:
         """Whether the same series have the same labels at the same times, however they got them."""
@@ -366,7 +361,7 @@ class Panel:
         return (
             list(self.states.items()) == list(other.states.items())
             and self.units == other.units
-            and _same_times(self.index, other.index)
+            and self.index.equals(other.index)
             and np.array_equal(ours.spans.first, theirs.spans.first)
             and np.array_equal(ours.spans.lengths, theirs.spans.lengths)
             and np.array_equal(ours.codes, theirs.codes)
@@ -379,7 +374,7 @@ class Panel:
         raise AttributeError("A Panel cannot be changed. Make a new one from panel.frame.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self._contents, self._log)
+        return self._of, (self._contents,)
 
     def future(self, n: int) -> pd.Index:
         """The periods that follow the panel.
@@ -397,18 +392,10 @@ class Panel:
         return spacing.future(self._contents.index, n)
 
     def __repr__(self) -> str:
-        return description.as_text(self._contents, self._log)
+        return description.as_text(self._contents)
 
     def _repr_html_(self) -> str:
-        return description.as_html(self._contents, self._log)
-
-
-def _same_times(first: pd.Index, second: pd.Index) -> bool:
-    # pandas 2 tells equal times apart by the unit in which they are stored.
-    if first.dtype.kind in "mM" and first.dtype.kind == second.dtype.kind:
-        unit = max(first.unit, second.unit, key=("s", "ms", "us", "ns").index)
-        first, second = first.as_unit(unit), second.as_unit(unit)
-    return bool(first.equals(second))
+        return description.as_html(self._contents)
 
 
 def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any, units: Any = ()) -> Panel:
@@ -422,7 +409,7 @@ def from_codes(codes: Any, names: Sequence[str], states: Any, index: Any, units:
     units = tuple(map(plain, units))
     spans = Spans.whole(len(units) or 1, len(index))
     rows = np.array(codes, np.int16).reshape(spans.size, len(labels))
-    return Panel._of(Contents(spans, rows, index, labels, units=units).trimmed(), Log())
+    return Panel._of(Contents(spans, rows, index, labels, units=units).trimmed())
 
 
 def conform(panel: Panel, data: Any) -> Panel:
@@ -438,35 +425,12 @@ def conform(panel: Panel, data: Any) -> Panel:
         frame = table_of(held, data._contents)
         choice, parsing = Choice(unit=frame.index.names[0] if data.units else None), Parsing()
     else:
-        frame, parsing = as_frame(data), held.reading.parsing
-        choice = how_read(panel).choice.among([*frame.columns, *filter(None, frame.index.names)])
+        frame, parsing = as_frame(data), held.parsing
+        choice = held.choice_among([*frame.columns, *filter(None, frame.index.names)])
         frame, choice = with_index_units(frame, choice, expected=bool(held.units))
-    newer = conform_observations(panel, arrange(frame, choice, log, from_file=False), parsing, log)
+    newer = conform_contents(held, arrange(frame, choice, log, from_file=False), parsing, log)
     log.issue_warnings()
-    return newer
-
-
-def from_observations(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> Panel:
-    """A new panel from a table that has been taken apart."""
-    return Panel._of(build(found, parsing, scaling, log), log)
-
-
-def conform_observations(panel: Panel, found: Observations, parsing: Parsing, log: Log) -> Panel:
-    """`conform`, for a table that has been taken apart."""
-    return Panel._of(conform_contents(panel._contents, found, parsing, log), log)
-
-
-def how_read(panel: Panel) -> Reading:
-    """The options by which a panel was read."""
-    held = panel._contents
-    if not held.units or held.reading.choice.unit is not None:
-        return held.reading
-    return replace(held.reading, choice=replace(held.reading.choice, unit=held.unit_name))
-
-
-def unit_name(panel: Panel) -> str:
-    """The heading of the units' column, or else 'unit'."""
-    return panel._contents.unit_name
+    return Panel._of(newer)
 
 
 def about_units(panel: Panel) -> str:
@@ -476,26 +440,23 @@ def about_units(panel: Panel) -> str:
 
 def training_window(panel: Panel, stop: int) -> tuple[Panel, Panel]:
     """The rows before `stop`, and all rows, on cuts that only the former have informed."""
-    held = panel._contents
-    if not held.pooled:
-        return panel[:stop], panel
-    whole = Panel._of(recut(held, stop), panel._log)
+    whole = Panel._of(recut(panel._contents, stop)) if panel._contents.pooled else panel
     return whole[:stop], whole
 
 
 def to_record(panel: Panel) -> dict[str, Any]:
     """Everything but the codes, in JSON's types. Only quantile cuts need their measurements."""
-    return panel._contents.to_record() | {"log": panel._log.to_record()}
+    return panel._contents.to_record()
 
 
 def from_record(record: Mapping[str, Any], codes: Any) -> Panel:
     """The inverse of `to_record`, given the codes of `stacked` or those of `Panel.codes`."""
-    return Panel._of(Contents.from_record(record, codes), Log.from_record(record["log"]))
+    return Panel._of(Contents.from_record(record, codes))
 
 
 def describe(panel: Panel) -> Description:
     """What was understood of the data."""
-    return description.describe(panel._contents, panel._log)
+    return description.describe(panel._contents)
 
 
 def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
@@ -510,4 +471,4 @@ def stacked(panel: Panel) -> tuple[Spans, np.ndarray]:
 def with_codes(panel: Panel, spans: Spans, codes: np.ndarray) -> Panel:
     """A panel of the same series, scales, units and calendar, with other rows."""
     held = Contents(spans, np.array(codes, np.int16), panel.index, panel.states, units=panel.units)
-    return Panel._of(held.trimmed(), Log())
+    return Panel._of(held.trimmed())

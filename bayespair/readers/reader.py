@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayespair.errors import DataError, hint
-from bayespair.panel.contents import row_index
-from bayespair.panel.panel import Panel, conform_observations, from_observations, how_read, stacked
+from bayespair.panel.building import build, conform_contents
+from bayespair.panel.contents import Contents, row_index
+from bayespair.panel.panel import Panel
 from bayespair.panel.placement import Placement
 from bayespair.panel.spacing import time_label
 from bayespair.readers.files import Format, Table, open_table
@@ -141,8 +142,8 @@ def read(
             freq, dayfirst, duplicates, na_values, fill, overnight, decimal, table.semicolons
         )
         found = resolve_labels(found, table.scales, scaling, parsing.na_values, table.log)
-        panel = from_observations(found, parsing, scaling, table.log)
-    return _up_to_last_value(panel, table)
+        held = build(found, parsing, scaling, table.log)
+    return _up_to_last_value(held, table)
 
 
 def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
@@ -150,13 +151,13 @@ def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
 
     The options are those of :func:`read`, but for `states`, `cuts` and `quantiles`.
     """
-    remembered = how_read(panel)
-    parsing = replace(remembered.parsing, **_options_of(Parsing, options))
+    held = panel._contents
+    parsing = replace(held.parsing, **_options_of(Parsing, options))
 
     def choose(headings: pd.Index) -> Choice:
         # A list of changes need not mention every series.
         columns = None if parsing.fill else list(panel.names)
-        choice = replace(remembered.choice.among(headings), columns=columns)
+        choice = replace(held.choice_among(headings), columns=columns)
         return replace(choice, **_options_of(Choice, options))
 
     form = Format(**_options_of(Format, options), states=panel.states)
@@ -164,10 +165,9 @@ def read_newer(path: Source, panel: Panel, **options: Any) -> Panel:
     with table.naming_errors():
         states = {name: panel.states.get(name) for name in found.values}
         found = resolve_labels(found, table.scales, Scaling(states), parsing.na_values, table.log)
-        newer = conform_observations(
-            panel, found, replace(parsing, semicolons=table.semicolons), table.log
-        )
-        if (stacked(newer)[1] < 0).all():
+        parsing = replace(parsing, semicolons=table.semicolons)
+        newer = conform_contents(held, found, parsing, table.log)
+        if (newer.codes < 0).all():
             raise DataError("Every value is missing.")
     return _up_to_last_value(newer, table)
 
@@ -176,10 +176,10 @@ def _options_of(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
     return {field.name: options[field.name] for field in fields(kind) if field.name in options}
 
 
-def _up_to_last_value(panel: Panel, table: Table) -> Panel:
+def _up_to_last_value(held: Contents, table: Table) -> Panel:
     """Publishers list periods that are still to come, and a forecast must start from the data."""
-    spans, codes = stacked(panel)
-    stop = int(spans.time[(codes >= 0).any(axis=1)].max()) + 1
+    panel = Panel._of(held)
+    stop = int(held.spans.time[(held.codes >= 0).any(axis=1)].max()) + 1
     if stop < len(panel):
         table.log.warning(
             f"Left out {counted(len(panel) - stop, 'period')} with no values at the end, "

@@ -4,7 +4,7 @@ A panel keeps both, to read newer data in the same way and to say how it was mad
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -90,21 +90,6 @@ class Scaling:
     states: Any = None
     cuts: Any = None
     quantiles: Any = None
-
-
-@dataclass(frozen=True)
-class Reading:
-    """How a panel was read: the options that were given, and what was detected in their place."""
-
-    choice: Choice = field(default_factory=Choice)
-    parsing: Parsing = field(default_factory=Parsing)
-
-    def to_record(self) -> dict[str, Any]:
-        return {"choice": asdict(self.choice), "spelling": asdict(self.parsing)}
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(Choice(**record.get("choice", {})), Parsing(**record.get("spelling", {})))
 
 
 @dataclass

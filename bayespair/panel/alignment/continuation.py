@@ -53,7 +53,7 @@ def continued(
     codes = np.full((spans.size, len(new.states)), -1, np.int16)
     codes[spans.rows(unit, time)] = np.concatenate([fitted.codes[earlier], new.codes])
     whole = replace(new, spans=spans, codes=codes, index=index, measurements={})
-    return Panel._of(whole.trimmed(), newer._log), own
+    return Panel._of(whole.trimmed()), own
 
 
 def _joined_calendar(fitted: pd.Index, newer: pd.Index, start: int, depth: float) -> pd.Index:

@@ -11,7 +11,7 @@ from bayespair.base.arrays import Array
 from bayespair.errors import DataError, DataWarning, ModelError, option, warn
 from bayespair.panel.calendars import kind_of_time, place, time_index
 from bayespair.panel.contents import known_rows, unit_rows
-from bayespair.panel.panel import Panel, describe, unit_name
+from bayespair.panel.panel import Panel, describe
 from bayespair.panel.spacing import frequency_name, has_step, rows_on, step_of, time_label
 from bayespair.tables.frames import as_frame
 from bayespair.tables.labels import fold, listed, quoted, several, unit_key
@@ -234,7 +234,7 @@ def unit_numbers(panel: Panel, labels: Any) -> Array:
 
 def is_unit_index(panel: Panel, index: pd.Index) -> bool:
     """Whether an index is named as the panel's units are."""
-    return fold(index.name) in (fold(unit_name(panel)), _UNIT)
+    return fold(index.name) in (fold(panel._contents.unit_name), _UNIT)
 
 
 def _is_time_index(panel: Panel, index: pd.Index) -> bool:
@@ -247,7 +247,7 @@ def cell_indexed(panel: Panel, table: Any, values: Collection[str] = ()) -> pd.D
     if frame.index.nlevels > 1:
         return frame
     others = [name for name in frame if str(name) not in values]
-    units = [name for name in others if fold(name) == fold(unit_name(panel))]
+    units = [name for name in others if fold(name) == fold(panel._contents.unit_name)]
     units = units or [name for name in others if fold(name) == _UNIT]
     if not units and not is_unit_index(panel, frame.index):
         return _timed(panel, frame, values)
@@ -345,7 +345,7 @@ def _are_units(panel: Panel, what: str, index: pd.Index, wanted: pd.Index | None
             return as_units
     raise ModelError(
         f"{what} is indexed by {listed(index, 3)}, which may be units, times or row numbers. Say "
-        f"which by naming the index, as with rename_axis({unit_name(panel)!r}) or "
+        f"which by naming the index, as with rename_axis({panel._contents.unit_name!r}) or "
         "rename_axis('time'), or give such columns."
     )
 
