@@ -38,7 +38,8 @@ def regular_table(
     if len(text) < LARGE or sep == " " or not sep.isascii():
         return None
     *head, _ = text[: LARGE // 2].split("\n", REACH)
-    _, *tail = text[-LARGE // 2 :].rstrip("\n").rsplit("\n", REACH)
+    end = text[-LARGE // 2 :]
+    _, *tail = end.rstrip("\n").rsplit("\n", REACH)
     lines, ends = head + tail, Log()
     if len(lines) < 2 * REACH:
         return None
@@ -53,8 +54,8 @@ def regular_table(
         return None
     data = pa.py_buffer(utf8 or text.encode(errors="replace"))
     body = data[sum(len(line.encode(errors="replace")) + 1 for line in head[: first - 1]) :]
-    characters = np.frombuffer(body, np.uint8)
-    rows = np.count_nonzero(characters[: len(characters) - _final_newlines(text)] == 10) + 1
+    final_newlines = len(end) - len(end.rstrip("\n"))
+    rows = np.count_nonzero(np.frombuffer(body, np.uint8) == 10) - final_newlines + 1
     if rows * width > limits.TABLE_CELLS:
         return None
     table = _parse(
@@ -70,11 +71,6 @@ def regular_table(
     log.notes += ends.notes
     frame = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(first, first + rows), copy=False)
     return frame.set_axis(sample.columns, axis=1)
-
-
-def _final_newlines(text: str) -> int:
-    end = text[-LARGE // 2 :]
-    return len(end) - len(end.rstrip("\n"))
 
 
 def _is_measured(column: pd.Series) -> bool:

@@ -16,12 +16,6 @@ from bayespair.errors import DataError, hint
 from bayespair.tables import limits
 from bayespair.tables.labels import printable, quoted
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "big5", "koi8_r", "cp850", "mac_roman"]
 _PACKED: dict[bytes, Any] = {
@@ -105,11 +99,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str, bool]:
                 + hint("It may be cut off; otherwise name its encoding with `encoding=`.")
             ) from None
     words = re.findall(rb"[A-Za-z]{0,30}[\x80-\xff][\x40-\xff]{0,60}", _accented(data))[:2000]
-    valid = [
-        word
-        for word in words
-        if b"?" not in word.decode(errors="replace").encode().replace(b"\xef\xbf\xbd", b"?")
-    ]
+    valid = [word for word in words if "\ufffd" not in word.decode(errors="replace")]
     if len(valid) >= len(words) / 2:
         # A UTF-8 file with some text pasted in from elsewhere.
         text = data.decode(errors="surrogateescape")
@@ -124,9 +114,10 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str, bool]:
 
 def _marked(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or UTF-16's alternate zero bytes, give away."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = data[0:2000:2], data[1:2000:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.6 * len(zeros) and others.count(0) < 0.1 * len(others):

@@ -17,12 +17,13 @@ from bayespair.readers.bulk import regular_table
 from bayespair.readers.decoding import decode, load, refuse_binary, refuse_foreign
 from bayespair.readers.extent import find_table
 from bayespair.readers.grids import SEPARATORS, prepare, split
-from bayespair.readers.statistical import with_labels
 from bayespair.tables import limits
 from bayespair.tables.labels import counted, fold, listed, quoted
 from bayespair.tables.layouts import Observations, arrange
 from bayespair.tables.reading import Choice, Log
 from bayespair.tables.timecolumns import is_time_name
+
+_JSON = re.compile(r'\ufeff?\s{0,99}(?:\[?\s{0,99}\{\s{0,99}"|\[\s{0,99}[\[\]])')
 
 # Some options hold only for a table that has their columns.
 Chooser = Callable[[pd.Index], Choice]
@@ -101,7 +102,7 @@ def _open(source: Any, options: Format, choose: Chooser, fewest: int) -> Table:
         elif program := statistical.program_of(data):
             if program != "R":
                 _refuse_sheet(options)
-            frame, table.scales = with_labels(*statistical.table(program, data, options.sheet))
+            frame, table.scales = statistical.table(program, data, options.sheet)
             table.log.format, table.frame = program, _numbered(frame)
         else:
             refuse_binary(data)
@@ -128,7 +129,7 @@ def _read_text(table: Table, data: str, utf8: bytes | None, options: Format) -> 
     _refuse_sheet(options)
     refuse_foreign(data)
     log = table.log
-    if is_json(data):
+    if _JSON.match(data):
         log.format, table.frame = "JSON", _numbered(json_table(data))
         return
     text, sep = prepare(data, options.sep)
@@ -207,10 +208,6 @@ def _with_headings(table: Table, first: Table) -> pd.DataFrame:
         f"Its headings are not those of {first.log.source}: they differ in "
         f"{listed(odd) or 'those that are repeated'}. Files that are read together need one layout."
     )
-
-
-def is_json(text: str) -> bool:
-    return bool(re.match(r'\ufeff?\s{0,99}(?:\[?\s{0,99}\{\s{0,99}"|\[\s{0,99}[\[\]])', text))
 
 
 def json_table(text: str) -> pd.DataFrame:

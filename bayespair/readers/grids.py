@@ -34,7 +34,7 @@ class Grid:
 
     def text(self, cells: np.ndarray) -> np.ndarray:
         """The texts of some cells, given as positions in `texts`."""
-        return self.texts.take(cells.ravel()).to_numpy(zero_copy_only=False).reshape(cells.shape)
+        return self.texts.take(cells).to_numpy(zero_copy_only=False)
 
 
 def prepare(text: str, sep: str | None) -> tuple[str, str]:
@@ -91,11 +91,8 @@ def _sniff(text: str) -> str:
     cut = len(head) < len(text) and any(len(line) == 50_000 for line in head.split("\n"))
     scores = {}
     for sep in SEPARATORS:
-        widths = (
-            [len(row) for row in _records(head, sep, strict=False) if len(row) > 1]
-            if sep in head
-            else []
-        )
+        rows = _records(head, sep, strict=False) if sep in head else ()
+        widths = [len(row) for row in rows if len(row) > 1]
         # Rows that were cut short for this test cannot agree in length.
         scores[sep] = sum(widths) if cut else max(Counter(widths).values(), default=0)
     spaces = scores.pop(" ")

@@ -42,7 +42,7 @@ def program_of(data: bytes) -> str | None:
 
 
 def table(program: str, data: bytes, name: Any) -> tuple[pd.DataFrame, ValueLabels]:
-    """A file's table of codes, and their labels. `name` picks among the tables of an R file."""
+    """A file's table, and its columns' scales. `name` picks among the tables of an R file."""
     try:
         readers: dict[str, Any] = {"Stata": _stata, "SPSS": _spss, "R": partial(_r, name=name)}
         frame, labels = readers[program](data)
@@ -53,7 +53,7 @@ def table(program: str, data: bytes, name: Any) -> tuple[pd.DataFrame, ValueLabe
             f"The {program} file is damaged or cut off ({printable(error)[:200]}). Save it again."
         ) from None
     limits.within(frame.size, limits.TABLE_CELLS, "cells", "Keep only the columns that you need.")
-    return frame, labels
+    return _with_labels(frame, labels)
 
 
 def _library(name: str, program: str) -> Any:
@@ -180,7 +180,7 @@ def _time_series(values: Any, attributes: Any) -> Any:
     return values.to_pandas().set_axis(times.rename("time")).rename_axis(columns=None), {}
 
 
-def with_labels(frame: pd.DataFrame, labels: ValueLabels) -> tuple[pd.DataFrame, ValueLabels]:
+def _with_labels(frame: pd.DataFrame, labels: ValueLabels) -> tuple[pd.DataFrame, ValueLabels]:
     """Labelled columns as categoricals in the order of their codes, and each one's full scale."""
     frame, scales = frame.copy(deep=False), {}
     for name, own in labels.items():

@@ -166,9 +166,7 @@ def _text(cell: Any) -> str:
     if isinstance(cell, datetime):
         return str(pd.Timestamp(cell).round("s"))
     if isinstance(cell, time):
-        cell = timedelta(
-            hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond
-        )
+        cell = datetime.combine(datetime.min, cell) - datetime.min
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
