@@ -39,7 +39,7 @@ def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> 
         )
     scales = declare(found.values, found.offered, scaling, parsing.na_values)
     placed = Placement(found, parsing, log)
-    if parsing.overnight is not None and not placed.diary:
+    if parsing.overnight is not None and not placed.prompts:
         raise DataError(
             hint(
                 "`overnight` is given, but the time is not a day and a prompt number. Name their "
@@ -63,11 +63,11 @@ def build(found: Observations, parsing: Parsing, scaling: Scaling, log: Log) -> 
     settled = replace(
         parsing,
         dayfirst=log.dayfirst if parsing.dayfirst is None else bool(parsing.dayfirst),
-        prompts=placed.diary.prompts if placed.diary else None,
+        prompts=placed.prompts,
         decimal=None,
         semicolons=False,
     )
-    return replace(contents, choice=found.choice, parsing=settled)
+    return replace(contents, choice=replace(found.choice, columns=None), parsing=settled)
 
 
 def _warn_of_traits(contents: Contents, optional: list[str]) -> None:
@@ -91,7 +91,7 @@ def _not_named(found: Observations, scaling: Scaling) -> list[str]:
     """The series that are in the panel only because they are in the table."""
     names = list(found.values)
     states, cuts = (by_series(own, names, found.offered) for own in (scaling.states, scaling.cuts))
-    named = found.values if found.picked else states | cuts
+    named = states | cuts if found.choice.columns is None else found.values
     return [name for name in names if name not in named]
 
 

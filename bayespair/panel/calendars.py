@@ -35,13 +35,7 @@ _PERIODS = {"daily": "D", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _EASTMOST = pd.Timedelta(hours=14)
 
 
-def time_index(
-    index: Any,
-    *,
-    like: pd.Index | None = None,
-    freq: str | None = None,
-    dayfirst: bool | None = None,
-) -> pd.Index:
+def time_index(index: Any, *, like: pd.Index | None = None, freq: str | None = None) -> pd.Index:
     """Parse an index as a panel does, keeping its length and order.
 
     Parameters
@@ -50,7 +44,7 @@ def time_index(
         Times in any form that a panel takes. Labels that are not times come back unchanged.
     like : pandas.Index, optional
         A panel's index. Dates and periods are converted to its kind, so that the two align.
-    freq, dayfirst
+    freq : str, optional
         As for :class:`Panel`.
 
     Examples
@@ -62,7 +56,7 @@ def time_index(
     codes, distinct = factorize(index)
     if (codes < 0).any():
         raise DataError(f"Row {np.argmax(codes < 0) + 1} has no time. Give it one, or remove it.")
-    times = to_times(distinct, Log(), freq, dayfirst, like)
+    times = to_times(distinct, Log(), freq, None, like)
     return times[codes].rename(index.name)
 
 
@@ -77,16 +71,10 @@ def to_times(
     times = parse_times(distinct, log, _regularity, dayfirst, wall_clock=by_day)
     if step is not None:
         times = floor(times, *step, like)
-        return times if like is None else convert(times, like)
     if like is not None:
         times = convert(times, like)
-    if (
-        isinstance(times, pd.PeriodIndex)
-        and len(times)
-        and getattr(like, "dtype", None) != times.dtype
-    ):
-        return _period_step(times)
-    return times
+    stated = step is not None or getattr(like, "dtype", None) == times.dtype
+    return _period_step(times) if isinstance(times, pd.PeriodIndex) and not stated else times
 
 
 def place(
@@ -101,7 +89,7 @@ def place(
         return times, np.arange(len(times))
     ordered = times.unique().sort_values()
     if isinstance(times, pd.DatetimeIndex):
-        step = getattr(like, "freq", None) if isinstance(like, pd.DatetimeIndex) else None
+        step = like.freq if isinstance(like, pd.DatetimeIndex) else None
         if freq is not None:
             step = to_offset("{}{}".format(*parse_frequency(freq)))
         calendar = _dates(ordered, step, width)
@@ -126,15 +114,19 @@ def place(
 
 def _period_step(times: pd.PeriodIndex) -> pd.PeriodIndex:
     """Periods with their step in their frequency, as for quarters that are written as months."""
-    step = int(np.gcd.reduce(times.asi8 - times.asi8[0]))
+    step = int(np.gcd.reduce(np.diff(times.asi8)))
     if times.freq.n > 1 or step < 2 or len(times.unique()) < 3:
         return times
     return pd.PeriodIndex.from_ordinals(times.asi8, freq=times.freq * step)
 
 
+def _counts(times: pd.Index) -> np.ndarray:
+    return times.to_numpy(np.int64) if times.dtype.kind in "iu" else times.asi8
+
+
 def _counted(times: pd.Index, width: int, stated: bool, like: pd.Index | None) -> pd.Index:
     """The calendar of times that are counts: integers, periods and durations."""
-    counts = times.to_numpy(np.int64) if times.dtype.kind in "iu" else times.asi8
+    counts = _counts(times)
     step = int(np.gcd.reduce(counts - counts[0])) or 1
     if isinstance(times, pd.PeriodIndex):
         step = times.freq.n
@@ -173,10 +165,7 @@ def _regularity(days: pd.Index) -> float:
 def _check_size(times: pd.Index, periods: int, width: int, stated: bool) -> None:
     sparse = not stated and periods > 200 and len(times) < _SPARSEST * periods
     if sparse or periods > max(limits.PERIODS, 2 * len(times)):
-        counts = (
-            times.asi8 if hasattr(times, "asi8") and times.dtype.kind != "i" else times.to_numpy()
-        )
-        row = int(np.argmax(np.diff(counts.astype(float))))
+        row = int(np.argmax(np.diff(_counts(times).astype(float))))
         raise DataError(
             f"{len(times):,} times would spread over {periods:,} periods, most of them empty. "
             f"The widest gap is from {time_label(times[row])} to {time_label(times[row + 1])}. "
@@ -199,7 +188,7 @@ def place_changes(
     if freq is not None or not (isinstance(times, pd.PeriodIndex) or times.dtype.kind in "iu"):
         return place(times, width, freq, like)
     periods = isinstance(times, pd.PeriodIndex)
-    counts = times.asi8 if periods else times.to_numpy(np.int64)
+    counts = _counts(times)
     gaps = np.unique(np.diff(np.unique(counts)))
     if like is not None or (len(gaps) == 1 and len(times) > 3):
         step = times.freq.n if periods else getattr(like, "step", gaps[0] if len(gaps) else 1)

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.tseries import offsets
 from pandas.tseries.frequencies import to_offset
 
-from bayespair.errors import DataError, hint, one_of
+from bayespair.errors import hint, one_of
 from bayespair.panel.spans import Spans
 from bayespair.tables import limits
 from bayespair.tables.labels import Label, plain, unit_key
@@ -189,15 +189,13 @@ def unit_rows(units: Iterable[Any], labels: Iterable[Any]) -> np.ndarray:
     return np.array([places.get(unit_key(label), -1) for label in labels], np.intp)
 
 
-def known_rows(units: Sequence[Label], labels: Sequence[Any]) -> np.ndarray:
+def known_rows(units: Sequence[Label], labels: list[Any], error: type[ValueError]) -> np.ndarray:
     """`unit_rows`, refusing a label that is no unit."""
     if not units:
-        raise DataError(
-            hint("The panel has no units. To read a table that has some, pass `unit=`.")
-        )
+        raise error(hint("The panel has no units. To read a table that has some, pass `unit=`."))
     rows = unit_rows(units, labels)
     if (rows < 0).any():
-        one_of("unit", plain(labels[int(np.argmax(rows < 0))]), units, DataError)
+        one_of("unit", plain(labels[int(np.argmax(rows < 0))]), units, error)
     return rows
 
 

@@ -268,7 +268,7 @@ class Panel:
         3    1.0  1.0
         """
         held, single = self._contents, not pd.api.types.is_list_like(units)
-        rows = known_rows(held.units, [units] if single else list(units))
+        rows = known_rows(held.units, [units] if single else list(units), DataError)
         labels = tuple(held.units[row] for row in rows)
         if len(set(labels)) < max(len(labels), 1):
             raise DataError(f"Select one or more units, each once, not {listed(labels) or 'none'}.")

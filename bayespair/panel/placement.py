@@ -1,7 +1,6 @@
 """Observations onto one calendar: sorted, with gaps filled and repeats merged."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
@@ -51,10 +50,9 @@ class Placement:
         used[found.time[chosen]] = True
         self._given = found.times if used.all() else found.times[used]
         self._time_of_row = used.cumsum()[found.time] - 1
-        self.diary: Diary | None = None
+        self.prompts: Sequence[int] | None = None  # the first and last of a diary's day
         if isinstance(self._given, pd.MultiIndex):
-            self.diary = number_prompts(self._given, parsing, log)
-            self._given = self.diary.periods
+            self._given, self.prompts = number_prompts(self._given, parsing, log)
         calendar, rows = self._calendar(like)
         self.index = calendar.rename(found.times.name)
         self._period = rows[self._time_of_row]
@@ -68,7 +66,9 @@ class Placement:
             "Use fewer series, units or periods.",
         )
         self._slot = (self.spans.starts - self.spans.first)[self._unit] + self._period
-        self._nights = self.diary.nights(calendar) if self.diary else np.zeros(len(calendar), bool)
+        self._nights = np.zeros(len(calendar), bool)  # the empty periods that part a diary's days
+        if self.prompts and parsing.overnight is False:
+            self._nights = calendar.to_numpy() % (self.prompts[1] - self.prompts[0] + 2) == 0
         self.mixing = mixed_sources(found.others, found.rows, self._unit) if self._holds else ""
         if self.mixing:
             log.warning(self.mixing)
@@ -76,17 +76,16 @@ class Placement:
             self._report_lookalikes()
         else:
             self._report_gaps(rows, self._slot[chosen])
-        columns = list(found.values.values())
-        cells = interpret(columns, parsing.decimal, parsing.na_values, log, parsing.semicolons)
+        cells = interpret(found.values.values(), parsing, log)
         self.cells: dict[str, Cells] = dict(zip(found.values, cells, strict=True))
 
     def _calendar(self, like: pd.Index | None) -> tuple[pd.Index, np.ndarray]:
         """The calendar, and the row on it of each distinct time."""
         parsing, log, width = self._parsing, self._log, len(self._found.values)
         freq = parsing.freq if like is None else _freq_of_newer(self._given, parsing)
-        times = (
-            self._given if self.diary else to_times(self._given, log, freq, parsing.dayfirst, like)
-        )
+        times = self._given
+        if not self.prompts:
+            times = to_times(times, log, freq, parsing.dayfirst, like)
         step = times if like is None and freq is None and _carries_step(times) else like
         if self._holds and not is_label(times):
             calendar, rows = place_changes(times, width, freq, step, continues=like is not None)
@@ -148,7 +147,7 @@ class Placement:
             return
         found = (
             f"Within {counted(len(np.unique(spans.unit[skipped])), 'unit')} the data skips "
-            f"{counted(skipped.sum(), 'period')}, kept as missing rows."
+            f"{counted(int(skipped.sum()), 'period')}, kept as missing rows."
         )
         if (present[1:] & present[:-1] & (spans.age[1:] > 0)).any():
             self._log.note(found)
@@ -181,7 +180,7 @@ class Placement:
         """The time of one of a series' cells, for messages."""
         row = self._found.rows[name][cell]
         whose = f" in unit {quoted(self.units[self._unit[row]])}" if self.units else ""
-        if self.diary:
+        if self.prompts:
             return "day {}, prompt {}".format(*self._found.times[self._found.time[row]]) + whose
         return time_label(self.index[self._period[row]]) + whose
 
@@ -189,7 +188,7 @@ class Placement:
     def _instant(self) -> np.ndarray:
         """The rank of each row's time as written, unit by unit. It orders a period's rows."""
         times = self._given
-        if not self.diary:
+        if not self.prompts:
             times = to_times(times, Log(), None, self._parsing.dayfirst, None)
         ranks = pd.factorize(times, sort=not is_label(times))[0]
         return self._unit * len(times) + ranks[self._time_of_row]
@@ -364,22 +363,11 @@ def label_order(times: pd.Index, runs: Iterable[tuple[np.ndarray, np.ndarray]]) 
     return np.array(order, np.intp)
 
 
-@dataclass(frozen=True)
-class Diary:
-    """Periods that are numbered so that a prompt of a day gets the same number in any table."""
+def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> tuple[pd.Index, list[int]]:
+    """The periods of (day, prompt) pairs, and the first and last prompt of a day.
 
-    periods: pd.Index
-    prompts: tuple[int, int]  # the first and last of a day
-    overnight: bool
-
-    def nights(self, calendar: pd.Index) -> np.ndarray:
-        """Which periods are the empty ones that part the days."""
-        first, last = self.prompts
-        return (calendar.to_numpy() % (last - first + 2) == 0) & (not self.overnight)
-
-
-def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> Diary:
-    """Number the periods of (day, prompt) pairs. Day 1 of a column of dates is 1 January 1970."""
+    A pair gets the same number in any table. Day 1 of a column of dates is 1 January 1970.
+    """
     if parsing.freq is not None:
         raise DataError(
             hint("`freq` is given, but the time is a day and a prompt number. Leave it out.")
@@ -392,7 +380,7 @@ def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> Diary:
             f"There is a prompt {prompts[outside][0]}, but the panel's days have prompts {first} "
             f"to {last}. Correct it, or remove its row."
         )
-    overnight = parsing.overnight is None or bool(parsing.overnight)
+    overnight = parsing.overnight is not False
     length = last - first + 1 + (not overnight)
     periods = (_day_numbers(times, parsing, log) - 1) * length + prompts - first + 1
     log.note(
@@ -403,7 +391,7 @@ def number_prompts(times: pd.MultiIndex, parsing: Parsing, log: Log) -> Diary:
             else "An empty period parts the days, so that no lag crosses the night."
         )
     )
-    return Diary(pd.Index(periods), (first, last), overnight)
+    return pd.Index(periods), [first, last]
 
 
 def _range(prompts: np.ndarray, name: str) -> tuple[int, int]:

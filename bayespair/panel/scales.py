@@ -29,10 +29,6 @@ class Scale:
     cuts: tuple[float, ...] | None = None
     quantiles: int | None = None
 
-    @property
-    def measured(self) -> bool:
-        return self.cuts is not None or self.quantiles is not None
-
 
 def declare(
     columns: Mapping[str, pd.Series], offered: Sequence[str], scaling: Scaling, na_values: Any
@@ -169,7 +165,7 @@ def readings(name: str, cells: Cells, scale: Scale, when: Callable[[int], str]) 
     if scale.states is not None:
         return cells.spread(_places(name, cells, scale.states, when))
     words = cells.words
-    if not scale.measured and is_boolean(cells):
+    if scale == Scale() and is_boolean(cells):
         truth = np.array([fold(value) == "true" for value in cells.distinct], float)
         return cells.spread(np.where(cells.missing, np.nan, truth))
     wrong = np.append(words, np.flatnonzero(np.isinf(cells.numbers)))

@@ -134,13 +134,11 @@ def date_step(times: pd.DatetimeIndex) -> Any:
     local = times.tz_localize(None)
     clock = (local - local.normalize()).asi8
     daily = not np.ptp(clock)
-    if daily and (step := month_step(local)) is not None:
+    if daily and (step := month_step(local) or _working_week(local)) is not None:
         return step
     ticks = np.diff((local if daily else times).asi8)
     sizes, counts = np.unique(ticks, return_counts=True)
     usual = sizes[np.argmax(counts)]
-    if daily and (step := _working_week(local)) is not None:
-        return step
     if not sizes[0] or (ticks % sizes[0]).any() or counts[0] < 0.2 * counts.max():
         row = int(np.argmax(ticks % max(usual, 1) != 0))
         raise DataError(
@@ -241,11 +239,6 @@ def step_of(calendar: pd.Index) -> Any:
     return pd.Timedelta(calendar.freq) if isinstance(calendar, pd.TimedeltaIndex) else 1
 
 
-def is_clock_step(step: Any) -> bool:
-    """Whether a step is a fixed duration. A day is not: it follows the local clock."""
-    return isinstance(step, offsets.Tick) and not isinstance(step, offsets.Day)
-
-
 def future(index: pd.Index, count: int) -> pd.Index:
     """The `count` periods after an index. Labels, which have no next, become +1, +2, ..."""
     if not len(index):
@@ -303,7 +296,8 @@ def rows_on(calendar: pd.Index, times: pd.Index) -> Array:
         found = calendar.astype(object).get_indexer(times.astype(object))
         return np.where(found < 0, np.nan, found)
     step = step_of(calendar)
-    if isinstance(calendar, pd.DatetimeIndex) and not is_clock_step(step):
+    # Only a tick is a fixed duration. A day is not: it follows the local clock.
+    if isinstance(calendar, pd.DatetimeIndex) and not isinstance(step, offsets.Tick):
         grid, start = spanning(calendar, times)
         found = grid.get_indexer(times)
         return np.where(found < 0, np.nan, found + start)

@@ -1,7 +1,7 @@
 """Text cells to numbers: decimal marks, thousands, flags and the marks for missing."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayespair.errors import DataError, hint, one_of
-from bayespair.tables.labels import counted, fold, listed, quoted, several
-from bayespair.tables.reading import Log
+from bayespair.tables.labels import counted, fold, listed, quoted
+from bayespair.tables.reading import Log, Parsing
 
 # Eurostat's observation flags. "m" is left out after a number, where it may mean millions.
 FLAGS = r"(?:[bcdefinprsuz]{1,4}|\([bcdefinprsuz]{1,4}\))"
@@ -25,6 +25,7 @@ MISSING = (
 )
 NUMBER = rf"[-+\x{{2212}}]?[.,]?\d[\d.,' \x{{a0}}\x{{202f}}]*(?:[eE][-+]?\d+)?(?: ?%| {FLAGS})?"
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NOT_DECIMAL_POINT = r".*\d(?:,\d|\.\d{3}\.\d{3}).*"
 _SPELLINGS = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}' ]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -110,27 +111,18 @@ class Cells:
         return found
 
 
-def interpret(
-    columns: Sequence[Any], decimal: str | None, na_values: Any, log: Log, semicolons: bool = False
-) -> list[Cells]:
+def interpret(columns: Iterable[pd.Series], parsing: Parsing, log: Log) -> list[Cells]:
     """Interpret all columns together, since any of them may settle the decimal mark."""
-    if decimal is not None:
-        one_of("decimal mark", decimal, ".,", DataError)
-    parts = [_distinct(column) for column in columns]
-    values = [np.asarray(distinct) for _, distinct in parts]
-    values = [
-        found if found.dtype.kind in "biufO" else np.asarray(distinct.astype(object))
-        for found, (_, distinct) in zip(values, parts, strict=True)
-    ]
-    typed = [_typed(found) for found in values]
-    texts = [found[is_text] for found, (_, is_text) in zip(values, typed, strict=True)]
-    pooled = np.concatenate([np.empty(0, object), *texts])
-    parsed, absent = _parse(pooled, decimal, semicolons, log)
-    marks = several(na_values)
-    marked = pd.to_numeric(pd.Series(marks, dtype=object), errors="coerce").dropna().to_numpy(float)
+    if parsing.decimal is not None:
+        one_of("decimal mark", parsing.decimal, ".,", DataError)
+    parts = [(codes, found, *_typed(found)) for codes, found in map(_distinct, columns)]
+    texts = [found[is_text] for _, found, _, is_text in parts]
+    parsed, absent = _parse(np.concatenate([np.empty(0, object), *texts]), parsing, log)
+    marks = pd.Series(parsing.na_values, dtype=object)
+    marked = pd.to_numeric(marks, errors="coerce").dropna().to_numpy(float)
     keys = {fold(mark) for mark in marks}
     cells, start = [], 0
-    for (codes, _), found, (numbers, is_text) in zip(parts, values, typed, strict=True):
+    for codes, found, numbers, is_text in parts:
         stop = start + int(is_text.sum())
         numbers[is_text] = parsed[start:stop]
         declared = np.isin(numbers, marked)
@@ -145,13 +137,15 @@ def interpret(
     return cells
 
 
-def _distinct(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+def _distinct(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     # Measurements hardly repeat, and need no parsing: looking for repeats would only cost time.
     if column.dtype == np.float64 and column.iloc[:1000].nunique() > 200:
         values = column.to_numpy()
         seen = ~np.isnan(values)
-        return np.where(seen, seen.cumsum() - 1, -1), pd.Index(values[seen])
-    return factorize(column)
+        return np.where(seen, seen.cumsum() - 1, -1), values[seen]
+    codes, distinct = factorize(column)
+    values = np.asarray(distinct)
+    return codes, values if values.dtype.kind in "biufO" else np.asarray(distinct.astype(object))
 
 
 def _typed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,9 +161,7 @@ def _typed(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array(numbers, float), np.array([isinstance(v, str) for v in values], bool)
 
 
-def _parse(
-    texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log
-) -> tuple[np.ndarray, np.ndarray]:
+def _parse(texts: np.ndarray, parsing: Parsing, log: Log) -> tuple[np.ndarray, np.ndarray]:
     trimmed = pc.utf8_trim_whitespace(arrow(texts))
     numbers, missing = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
     easy = matches(trimmed, _PLAIN)
@@ -180,22 +172,18 @@ def _parse(
         log.warning(
             f"Spreadsheet errors are read as missing: {listed(sorted(set(texts[errors])))}."
         )
-    if decimal == "," or (
-        decimal is None
-        and (semicolons or matches(trimmed.take(rest), r".*\d(?:,\d|\.\d{3}\.\d{3}).*").any())
-    ):
+    local = parsing.semicolons or matches(trimmed.take(rest), _NOT_DECIMAL_POINT).any()
+    if parsing.decimal == "," or (parsing.decimal is None and local):
         # Points can no longer be taken on trust: they may group thousands.
         easy &= ~pc.match_substring(trimmed, ".").to_numpy(zero_copy_only=False)
     numbers[easy] = pc.cast(pc.utf8_ltrim(trimmed.filter(easy), "+"), pa.float64()).to_numpy()
     hard = np.flatnonzero(~easy & ~missing)
     hard = hard[matches(trimmed.take(hard), r".{0,30}\p{Nd}.{0,30}")]
-    numbers[hard] = _local_numbers(texts[hard], decimal, semicolons, log)
+    numbers[hard] = _local_numbers(texts[hard], parsing, log)
     return numbers, missing
 
 
-def _local_numbers(
-    texts: np.ndarray, decimal: str | None, semicolons: bool, log: Log
-) -> np.ndarray:
+def _local_numbers(texts: np.ndarray, parsing: Parsing, log: Log) -> np.ndarray:
     """Numbers in a local spelling. Each is read with both decimal marks, and the rest decide."""
     both = np.full((len(texts), 2), np.nan)
     flagged = []
@@ -215,11 +203,11 @@ def _local_numbers(
             f"such as {quoted(flagged[0])}."
         )
     point, comma = ~np.isnan(both.T)
+    decimal = parsing.decimal
     if decimal is None:
         only_point, only_comma = texts[point & ~comma], texts[comma & ~point]
-        either = [
-            t for t in texts[point & comma & (both[:, 0] != both[:, 1])] if semicolons or "," in t
-        ]
+        differing = texts[point & comma & (both[:, 0] != both[:, 1])]
+        either = [text for text in differing if parsing.semicolons or "," in text]
         if len(only_point) and len(only_comma):
             raise DataError(
                 f"The values mix a decimal point ({quoted(only_point[0])}) with a decimal comma "

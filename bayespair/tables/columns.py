@@ -21,7 +21,7 @@ from bayespair.tables.cells import (
     matches,
     sample,
 )
-from bayespair.tables.labels import find, fold, listed, quoted, several
+from bayespair.tables.labels import cell_text, find, fold, listed, quoted, several
 from bayespair.tables.reading import Log
 from bayespair.tables.timecolumns import CLOCK, holds_dates
 from bayespair.tables.times import spelled_as_time
@@ -47,11 +47,11 @@ def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]
     for name, wanted in where.items():
         used.append(find("column", name, list(frame.columns)))
         codes, distinct = factorize(frame.iloc[:, used[-1]])
-        texts = np.array([str(value) for value in distinct], object)
+        texts = [str(value) for value in distinct]
+        keys = np.array([cell_text(fold(text)) for text in texts], object)
         picked = np.zeros(len(texts) + 1, bool)
-        keys = np.array([_key(text) for text in texts], object)
         for value in several(wanted):
-            found = keys == _key(str(value))
+            found = keys == cell_text(fold(value))
             if not found.any():
                 one_of(f"value of {quoted(name)}", str(value), texts, DataError)
             picked[:-1] |= found
@@ -59,10 +59,6 @@ def keep_rows(frame: pd.DataFrame, where: Any) -> tuple[pd.DataFrame, list[int]]
     if not keep.any():
         raise DataError("No row meets all of " + option("where", dict(where)) + ". Loosen it.")
     return frame[keep], used
-
-
-def _key(text: str) -> str:
-    return fold(text).removesuffix(".0").removesuffix(" 00:00:00")
 
 
 def _is_text(column: pd.Series) -> bool:
@@ -136,9 +132,9 @@ def guess_value(frame: pd.DataFrame, free: Sequence[int], key: int) -> int:
 
 
 def series_of(
-    keys: pd.DataFrame, values: pd.Series | None, when: np.ndarray, times: pd.Index, log: Log
+    keys: pd.DataFrame, values: pd.Series | None, when: np.ndarray, times: int, log: Log
 ) -> dict[str, np.ndarray]:
-    """The rows of each series that the key columns name."""
+    """The rows of each series that the key columns name. `when` is one of `times` slots."""
     codes, names = _joined(keys)
     nameless = codes == (names.index("") if "" in names else -1)
     if nameless.any() and values is not None:
@@ -153,10 +149,8 @@ def series_of(
     )
     codes = _merge_spellings(codes, names, when, log)
     counts = np.bincount(codes, minlength=len(names))
-    groups = np.split(
-        np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable"),
-        counts.cumsum()[:-1],
-    )
+    order = np.argsort(codes.astype(np.min_scalar_type(len(names))), kind="stable")
+    groups = np.split(order, counts.cumsum()[:-1])
     named = [(name, own) for name, own in zip(names, groups, strict=True) if name and len(own)]
     rows = dict(sorted(named, key=lambda item: item[1][0]))
     column = keys.iloc[:, 0]
@@ -164,7 +158,7 @@ def series_of(
         place = {str(name).strip(): k for k, name in enumerate(column.cat.categories)}
         return dict(sorted(rows.items(), key=lambda item: place[item[0]]))
     # The order of shuffled rows says nothing, and must not change the result.
-    by_time = np.count_nonzero(np.diff(when)) < 1.2 * len(times)
+    by_time = np.count_nonzero(np.diff(when)) < 1.2 * times
     by_series = np.count_nonzero(np.diff(codes)) < max(1.2 * len(rows), 0.1 * len(codes))
     return rows if by_time or by_series else dict(sorted(rows.items()))
 

@@ -44,6 +44,11 @@ def as_frame(data: Any) -> pd.DataFrame:
     raise DataError(f"Expected a DataFrame, not {type(data).__name__}. To open a file, use read().")
 
 
+def is_unlabelled(index: pd.Index) -> bool:
+    """Whether an index is whole numbers with no name, which may only count the rows."""
+    return index.name is None and index.dtype.kind in "iu"
+
+
 def _is_polars(data: object) -> bool:
     # Polars is no dependency: whoever holds one of its tables has imported it.
     polars = sys.modules.get("polars")

@@ -17,7 +17,7 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udff
 _TYPESET = str.maketrans("\u2018\u2019\u201c\u201d\u2010\u2013\u2014", "''\"\"---")
 
 
-def plain(value: Any) -> str | int | float | bool:
+def plain(value: Any) -> Label:
     """A label as a built-in type, which prints cleanly and survives JSON."""
     if isinstance(value, np.bool_ | np.integer | np.floating):
         return value.item()
@@ -27,6 +27,11 @@ def plain(value: Any) -> str | int | float | bool:
 def fold(value: object) -> str:
     """A key that ignores letter case, spacing and the way an accent is stored."""
     return " ".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
+
+
+def cell_text(value: object) -> str:
+    """A cell as it was typed, without the '.0' or the midnight that its type adds."""
+    return str(value).strip().removesuffix(".0").removesuffix(" 00:00:00")
 
 
 def lookalikes(names: Iterable[str]) -> list[list[str]]:

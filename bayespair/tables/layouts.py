@@ -10,6 +10,7 @@ from bayespair.errors import DataError, hint
 from bayespair.tables import limits
 from bayespair.tables.cells import FLAGS, NUMBER, factorize, is_filled, is_flags, matches, sample
 from bayespair.tables.columns import guess_series, guess_value, keep_rows, series_of
+from bayespair.tables.frames import is_unlabelled
 from bayespair.tables.headers import melt_two_headers, two_header_start
 from bayespair.tables.labels import Label, find, fold, listed, quoted, several
 from bayespair.tables.reading import Choice, Log
@@ -46,12 +47,7 @@ class Observations:
     unit: np.ndarray  # each row's place in `units`, and 0 if there are none
     units: tuple[Label, ...]
     choice: Choice  # as given, or as detected
-    picked: bool  # whether `columns` named the series
     timed: bool = True
-
-
-# The first four fields of `Observations`.
-_Series = tuple[dict[str, pd.Series], dict[str, np.ndarray], pd.DataFrame, list[str]]
 
 
 def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> Observations:
@@ -67,7 +63,7 @@ def arrange(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -> O
         table, long = melt_two_headers(frame, first, choice, log)
         found = _from_rows(table, long, Log(), from_file)
         log.layout = "transposed"
-        return replace(found, choice=replace(choice, unit=long.unit, columns=None, where=None))
+        return replace(found, choice=replace(choice, unit=long.unit, where=None))
     if choice.unit is not None and fold(choice.unit) in map(fold, frame.columns):
         frame = with_blocks_named(frame, find("column", choice.unit, list(frame.columns)), log)
     stamps = _transposed(frame, choice) if from_file or choice.series is not None else []
@@ -86,10 +82,10 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
     value = [] if choice.value is None else [find("column", choice.value, names)]
     unit = _unit(choice, names, [*series, *value])
     long = bool(series or value)
-    in_index = not from_file and not _is_row_numbers(frame.index)
+    in_index = not from_file and not is_unlabelled(frame.index)
     free = [k for k in range(len(names)) if k not in series + value + unit]
     by_index = in_index and choice.time is None
-    time = [] if by_index else _time(frame, free, series, unit, choice, from_file)
+    time = [] if by_index else _time(frame, free, unit + series, choice, from_file)
     free = [k for k in free if k not in time]
     if not time and not in_index and choice.time is None and not unit:
         refuse_stacked(frame, [] if long and not series else free, log)
@@ -104,14 +100,7 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
     who, units = units_of(frame, unit, log, from_file)
     if not time and (long or unit) and not in_index:
         series = series or (guess_series(frame, free, None, required=True) if long else [])
-        keys = [frame.iloc[:, k] for k in series] + [who] * len(unit)
-        when = frame.groupby(keys, observed=True, dropna=False).cumcount().to_numpy()
-        times = pd.RangeIndex(when.max() + 1)
-        whose = "unit's" if unit else "series'"
-        (log.note if choice.time is False or (unit and len(times) == 1) else log.warning)(
-            hint("There is no time column (see `time=`")
-            + f"): each {whose} rows are taken as consecutive periods."
-        )
+        when, times = _counted_rows(frame, series, who, choice, log)
     elif not time and from_file:
         log.note("There is no time column: rows are taken as consecutive periods.")
         when, times = np.arange(len(frame)), pd.RangeIndex(len(frame))
@@ -127,17 +116,28 @@ def _from_rows(frame: pd.DataFrame, choice: Choice, log: Log, from_file: bool) -
         if not long and _names_headings(choice.columns, names, frame.iloc[:, series[0]]):
             raise restart_error(frame.iloc[:, series[0]], "The time")
         value = value or [guess_value(frame, [k for k in free if k not in filters], series[0])]
+        free = [k for k in free if k not in value]
         keys, column = frame.iloc[:, series], frame.iloc[:, value[0]]
-        others = frame.iloc[:, [k for k in free if k not in value]]
-        found = _from_long(keys, column, others, slot, slots, choice, log)
+        log.layout = "long"
+        log.note(
+            f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}."
+        )
+        groups = series_of(keys, column, slot, len(slots), log)
+        offered, column = list(groups), column.reset_index(drop=True)
+        rows = {name: groups[name] for name in _pick(offered, choice.columns, "series")}
+        values = {name: column.iloc[own] for name, own in rows.items()}
     else:
         free = _named(frame, [k for k in free if k not in filters], choice, log)
-        found = _from_wide(frame.iloc[:, free], bool(time), choice, log)
-    settled, timed = (
-        _detected_choice(choice, names, time, series, value),
-        bool(series or time or not from_file),
-    )
-    return Observations(*found, when, times, who, units, settled, choice.columns is not None, timed)
+        offered = [names[k] for k in free]
+        if time and choice.columns is None:
+            _warn_of_time_parts(offered, log)
+        wide = frame.iloc[:, free]
+        values = {name: wide[name] for name in _pick(offered, choice.columns, "column")}
+        rows = dict.fromkeys(values, np.arange(len(frame)))
+        free = [k for k in free if names[k] not in values]
+    others, timed = frame.iloc[:, free], bool(series or time or not from_file)
+    settled = _detected_choice(choice, names, time, series, value)
+    return Observations(values, rows, others, offered, when, times, who, units, settled, timed)
 
 
 def _unit(choice: Choice, names: list[str], taken: list[int]) -> list[int]:
@@ -186,20 +186,16 @@ def _detected_choice(
         time=False if choice.time is False else [names[k] for k in time] or None,
         series=[names[k] for k in series] or None,
         value=names[value[0]] if value else None,
+        columns=choice.columns,
         where=where or None,
         unit=None if choice.unit is None else str(choice.unit),
     )
 
 
 def _time(
-    frame: pd.DataFrame,
-    free: list[int],
-    series: list[int],
-    unit: list[int],
-    choice: Choice,
-    from_file: bool,
+    frame: pd.DataFrame, free: list[int], keys: list[int], choice: Choice, from_file: bool
 ) -> list[int]:
-    """The positions of the time's columns, as named or as found."""
+    """The positions of the time's columns, as named or found. `keys` are the unit and series."""
     names, long = list(frame.columns), choice.series is not None or choice.value is not None
     if choice.time is False:
         return []
@@ -207,15 +203,16 @@ def _time(
         return [find("column", name, names) for name in several(choice.time)]
     picked = set() if long else {str(name) for name in several(choice.columns)}
     free = [k for k in free if names[k] not in picked]
-    if unit and free:
-        return time_within(frame, free, unit + series)
-    return find_time(frame, free, series, counters=from_file, long=long) if free else []
+    if not free:
+        return []
+    if choice.unit is not None:
+        return time_within(frame, free, keys)
+    return find_time(frame, free, keys, counters=from_file or long, long=long)
 
 
-def _from_wide(frame: pd.DataFrame, has_time: bool, choice: Choice, log: Log) -> _Series:
-    offered = list(frame.columns)
-    calendar = [name for name in offered if has_time and len(name) > 3 and is_time_name(name)]
-    if calendar and choice.columns is None:
+def _warn_of_time_parts(series: list[str], log: Log) -> None:
+    calendar = [name for name in series if len(name) > 3 and is_time_name(name)]
+    if calendar:
         log.warning(
             f"{listed(calendar)} is read as a series. "
             + hint(
@@ -223,30 +220,6 @@ def _from_wide(frame: pd.DataFrame, has_time: bool, choice: Choice, log: Log) ->
                 "`columns=[...]`."
             )
         )
-    values = {name: frame[name] for name in _pick(offered, choice.columns, "column")}
-    others = frame.loc[:, [name not in values for name in offered]]
-    return values, dict.fromkeys(values, np.arange(len(frame))), others, offered
-
-
-def _from_long(
-    keys: pd.DataFrame,
-    column: pd.Series,
-    others: pd.DataFrame,
-    when: np.ndarray,
-    times: pd.Index,
-    choice: Choice,
-    log: Log,
-) -> _Series:
-    log.layout = "long"
-    log.note(f"Series are named in {listed(keys.columns)}, with values in {quoted(column.name)}.")
-    groups = series_of(keys, column, when, times, log)
-    rows = {name: groups[name] for name in _pick(list(groups), choice.columns, "series")}
-    column = column.reset_index(drop=True)
-    return {name: column.iloc[own] for name, own in rows.items()}, rows, others, list(groups)
-
-
-def _is_row_numbers(index: pd.Index) -> bool:
-    return index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
 
 
 def _without_index(frame: pd.DataFrame, choice: Choice) -> pd.DataFrame:
@@ -269,6 +242,21 @@ def _index_times(index: pd.Index) -> tuple[np.ndarray, pd.Index]:
         return np.arange(len(index)), index
     when, times = factorize(index)
     return when, times.rename(index.name)
+
+
+def _counted_rows(
+    frame: pd.DataFrame, series: list[int], who: np.ndarray, choice: Choice, log: Log
+) -> tuple[np.ndarray, pd.Index]:
+    """With no time to go by, the rows of each series and unit are its periods."""
+    units = choice.unit is not None
+    keys = [frame.iloc[:, k] for k in series] + [who] * units
+    when = frame.groupby(keys, observed=True, dropna=False).cumcount().to_numpy()
+    whose = "unit's" if units else "series'"
+    (log.note if choice.time is False or (units and not when.any()) else log.warning)(
+        hint("There is no time column (see `time=`")
+        + f"): each {whose} rows are taken as consecutive periods."
+    )
+    return when, pd.RangeIndex(when.max() + 1)
 
 
 def _timed_rows(
@@ -334,7 +322,7 @@ def _transposed(frame: pd.DataFrame, choice: Choice) -> Any:
     if choice.time is False or not names:
         return []
     stamps = across_the_top(names)
-    if len(stamps) and spelled_as_time(names[stamps[0] :][:1])[0]:
+    if len(stamps) and spelled_as_time([names[stamps[0]]])[0]:
         return stamps
     # Numbers above columns may equally name the series, as station codes do. A first column that
     # counts is then the time, unless it merely numbers rows that the next column names.
@@ -390,7 +378,7 @@ def _from_transposed(
     who, units = units_of(kept, unit, log)
     free = [k for k in range(kept.shape[1]) if k not in unit]
     series = series or guess_series(kept, free, who, required=True)
-    groups = series_of(kept.iloc[:, series], None, who, pd.RangeIndex(len(units) or 1), log)
+    groups = series_of(kept.iloc[:, series], None, who, len(units) or 1, log)
     log.layout = "transposed"
     log.note("Time runs across the top.")
     width, offered = len(stamps), list(groups)
@@ -403,8 +391,8 @@ def _from_transposed(
     when, times = factorize(np.array(names, object)[stamps])
     times = times.rename(names[0] if is_time_name(names[0]) else None)
     when, who = np.tile(when, len(used)), np.repeat(who[used], width)
-    settled, picked = _detected_choice(choice, names, [], [], []), choice.columns is not None
-    return Observations(values, rows, others, offered, when, times, who, units, settled, picked)
+    settled = _detected_choice(choice, names, [], [], [])
+    return Observations(values, rows, others, offered, when, times, who, units, settled)
 
 
 def _split_key(keys: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayespair.errors import DataError
 from bayespair.tables.cells import MISSING, NUMBER, factorize, matches, sample, share
-from bayespair.tables.labels import fold, listed, quoted
+from bayespair.tables.labels import cell_text, fold, listed, quoted
 from bayespair.tables.reading import Log
 from bayespair.tables.times import COMPACT, MONTH_NAME, YEAR, full_years, spelled_as_time
 
@@ -83,15 +83,15 @@ def holds_dates(column: pd.Series) -> bool:
     return column.dtype.kind == "O" and _fraction(spelled_as_time(sample(column))) > 0.5
 
 
-def _numbers(column: pd.Series) -> np.ndarray | None:
-    """A column's filled cells, if they are all numbers."""
-    if column.dtype.kind == "b" or share(column, r"-?\d+(?:\.\d*)?") < 1:
-        return None
+def _numbers(column: pd.Series) -> np.ndarray:
+    """A column's filled cells if they are all numbers, and else none."""
+    if share(column, r"-?\d+(?:\.\d*)?") < 1:
+        return np.empty(0)
     codes, distinct = factorize(column)
     texts = np.asarray(distinct, object)
     numbers = pd.to_numeric(texts, errors="coerce").astype(float)
     if (~np.isfinite(numbers) & (texts != "")).any():
-        return None
+        return np.empty(0)
     numbers = np.append(numbers, np.nan)[codes]
     return numbers[~np.isnan(numbers)]
 
@@ -99,8 +99,6 @@ def _numbers(column: pd.Series) -> np.ndarray | None:
 def is_counter(column: pd.Series, repeats: bool = False) -> bool:
     """Whether a column numbers the periods: consecutive integers, or nearly so, or years."""
     numbers = _numbers(column)
-    if numbers is None or len(numbers) < 2:
-        return False
     distinct = np.unique(numbers)
     if len(distinct) < 2:
         return False
@@ -136,21 +134,20 @@ def find_time(
         parts = {part: short[part] for part in ("month", "day")} | parts
     prompts = [k for k in free if is_prompt_name(names[k]) and is_counter(frame.iloc[:, k], True)]
     dated = [k for k in free if holds_dates(frame.iloc[:, k])]
-    if not dated and (counters or long):
+    if not dated and counters:
         named = [k for k in free if re.fullmatch(_DATE, fold(names[k]))]
         dated = [k for k in named if share(frame.iloc[:, k], COMPACT) > 0.5]
     if len(dated) > 1:
         sizes = {k: frame.iloc[:, k].nunique() for k in dated}
         dated.sort(key=lambda k: (sizes[k] < 2, not is_time_name(names[k]), -sizes[k]))
-    by_parts = "year" in parts and (counters or long)
-    if dated and not ((counters or long) and _is_beside_the_time(frame, free, dated[0])):
+    if dated and not (counters and _is_beside_the_time(frame, free, dated[0])):
         if prompts and _repeats(frame, free, series, dated[0]):
             return [dated[0], prompts[0]]
         return [dated[0], *_time_of_day(frame, free, series, dated[0], parts)]
     free = [k for k in free if k not in dated]
-    if not counters and not long:
+    if not counters:
         return []
-    if by_parts:
+    if "year" in parts:
         for finer in (("month", "day", "hour", "minute"), ("week",), ("quarter",)):
             present = [part in parts for part in finer] + [False]
             if present[0]:
@@ -189,12 +186,11 @@ def _time_of_day(
     if "hour" in parts and frame.iloc[:, dated].duplicated().any():
         return [parts[part] for part in ("hour", "minute") if part in parts]
     others = [k for k in free if k not in clocks]
+    sizes = {k: frame.iloc[:, k].nunique() for k in clocks}
     if clocks and _repeats(frame, others, series, dated):
         # Of several clocks, a schedule has the fewest readings.
-        return [
-            min(clocks, key=lambda k: (frame.iloc[:, k].nunique() < 2, frame.iloc[:, k].nunique()))
-        ]
-    return [k for k in clocks if frame.iloc[:, k].nunique() == 1][:1]
+        return [min(clocks, key=lambda k: (sizes[k] < 2, sizes[k]))]
+    return [k for k in clocks if sizes[k] == 1][:1]
 
 
 def _repeats(frame: pd.DataFrame, free: Sequence[int], series: Sequence[int], day: int) -> bool:
@@ -250,7 +246,7 @@ def join_time(frame: pd.DataFrame, log: Log) -> tuple[np.ndarray, pd.Index]:
     joined = np.full(len(frame), -1)
     joined[rows] = inverse
     texts = [
-        np.array([_text(value) for value in distinct], object)[codes[rows[first]]]
+        np.array([cell_text(value) for value in distinct], object)[codes[rows[first]]]
         for codes, distinct in coded
     ]
     names = list(frame.columns)
@@ -297,10 +293,6 @@ def _serial_dates(times: pd.Index, name: str, log: Log) -> pd.Index:
     log.note(f"The numbers in {quoted(name)} are read as a spreadsheet's dates.")
     seconds = (np.asarray(times, object).astype(float) * 86_400).round().astype("m8[s]")
     return pd.DatetimeIndex(np.datetime64("1899-12-30", "us") + seconds)
-
-
-def _text(value: object) -> str:
-    return str(value).strip().removesuffix(".0").removesuffix(" 00:00:00")
 
 
 def _joined_text(texts: list[np.ndarray], names: list[str], log: Log) -> np.ndarray:

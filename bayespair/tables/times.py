@@ -60,11 +60,9 @@ _ANY = "(?i:" + "|".join(p for patterns in _SPELLINGS.values() for p in patterns
 YEAR = r"(?:1[89]|2[01])\d\d"
 COMPACT = rf"{YEAR}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])?"
 _ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
+_ABSENT = -10_000
 
 Fields = dict[str, np.ndarray]
-
-
-_ABSENT = -10_000
 
 
 def spelled_as_time(texts: Any) -> np.ndarray:
@@ -263,7 +261,7 @@ def _resolved_days(
     """Dates, with the order of day and month in 03/04/2020 settled by the whole column."""
     orders = dict(_ORDERS)
     if dayfirst is not None or not numeric.any():
-        orders = {name: _ORDERS[name] for name in ["day first" if dayfirst else "month first"]}
+        orders = {"day first": "dmy"} if dayfirst else {"month first": "mdy"}
     elif (fields["y"][numeric] > 99).any():
         del orders["year first"]
     readings = {}
@@ -342,9 +340,7 @@ def _periods(kind: str, fields: Fields, texts: pa.Array, log: Log) -> pd.Index:
 
 def _weeks(year: np.ndarray, week: np.ndarray, texts: pa.Array) -> pd.PeriodIndex:
     # 4 January is always in ISO week 1, and a week belongs to the year of its Thursday.
-    fourth = pd.DatetimeIndex(
-        (year - 1970).astype("M8[Y]").astype("M8[D]") + np.timedelta64(3, "D")
-    )
+    fourth = pd.DatetimeIndex((year - 1970).astype("M8[Y]") + np.timedelta64(3, "D"))
     thursday = fourth + (3 - np.asarray(fourth.day_of_week) + 7 * (week - 1)).astype("m8[D]")
     _refuse(np.asarray(thursday.year != year), texts, "is not an ISO week of that year")
     return thursday.to_period("W-SUN")

@@ -13,7 +13,7 @@ from bayespair.panel.calendars import kind_of_time, place, time_index
 from bayespair.panel.contents import known_rows, unit_rows
 from bayespair.panel.panel import Panel, describe
 from bayespair.panel.spacing import frequency_name, has_step, rows_on, step_of, time_label
-from bayespair.tables.frames import as_frame
+from bayespair.tables.frames import as_frame, is_unlabelled
 from bayespair.tables.labels import fold, listed, quoted, several, unit_key
 
 _UNNAMED = (None, "time")  # Simulated panels call their row numbers "time".
@@ -23,8 +23,7 @@ _UNIT = "unit"
 
 def is_numbered(index: pd.Index) -> bool:
     """Whether an index only counts its rows, as pandas does when it is given no labels."""
-    counts = index.name is None and index.dtype.kind in "iu"
-    return counts and np.array_equal(index, np.arange(len(index)))
+    return is_unlabelled(index) and np.array_equal(index, np.arange(len(index)))
 
 
 def locate(labels: pd.Index, times: pd.Index) -> Array:
@@ -38,7 +37,7 @@ def locate(labels: pd.Index, times: pd.Index) -> Array:
 def indexed(panel: Panel, table: Any, values: Collection[str] = ()) -> pd.DataFrame:
     """A table with its times as its index, if they are a column that is not among `values`."""
     frame = as_frame(table)
-    if frame.index.name is not None or frame.index.dtype.kind not in "iu":
+    if not is_unlabelled(frame.index):
         return frame
     others = [name for name in frame if str(name) not in values]
     found = [name for name in others if name == panel.index.name]
@@ -61,7 +60,7 @@ def calendar_of(table: Any) -> pd.Index:
     """The calendar that a panel would have with the times of a table: sorted, and with no gaps."""
     frame = as_frame(table)
     labels = frame.index
-    if labels.name is None and labels.dtype.kind in "iu":
+    if is_unlabelled(labels):
         columns = _dated_columns(frame)
         if not len(columns) and not isinstance(table, pd.DataFrame | pd.Series):
             columns = frame.columns.intersection(["time"])
@@ -226,10 +225,7 @@ def _days_apart(calendar: pd.DatetimeIndex) -> int:
 
 def unit_numbers(panel: Panel, labels: Any) -> Array:
     """The position of each of some units, or of one, among the panel's. 7 and '7' are the same."""
-    try:
-        return known_rows(panel.units, several(labels))
-    except DataError as error:
-        raise ModelError(*error.args) from None
+    return known_rows(panel.units, several(labels), ModelError)
 
 
 def is_unit_index(panel: Panel, index: pd.Index) -> bool:
@@ -256,13 +252,13 @@ def cell_indexed(panel: Panel, table: Any, values: Collection[str] = ()) -> pd.D
     else:
         labels, frame = pd.Index(frame[units[0]]), frame.drop(columns=units[0])
     frame = _timed(panel, frame, values)
-    if frame.index.name is None and frame.index.dtype.kind in "iu":
+    if is_unlabelled(frame.index):
         return frame.set_axis(labels)
     return frame.set_axis(pd.MultiIndex.from_arrays([labels, frame.index]))
 
 
 def _timed(panel: Panel, frame: pd.DataFrame, values: Collection[str]) -> pd.DataFrame:
-    if frame.index.name is None and frame.index.dtype.kind in "iu":
+    if is_unlabelled(frame.index):
         for heading in (panel.index.name, "time"):
             found = [x for x in frame if fold(x) == fold(heading) and str(x) not in values]
             if heading is not None and found:
