@@ -13,8 +13,7 @@ from bayespair.api.model import Model, auto
 from bayespair.api.shown import Shown, as_panel
 from bayespair.base.arrays import Array
 from bayespair.base.jobs import Runner
-from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import flag, probability_level, whole_number
+from bayespair.base.validation import Seed, entropy, flag, probability_level, whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.backtest import of_backtest
 from bayespair.errors import ModelError

@@ -12,7 +12,7 @@ from bayespair.api.forecast import Forecast
 from bayespair.api.pairs import PairFit, Pairs
 from bayespair.api.shown import Shown
 from bayespair.base.jobs import Runner
-from bayespair.base.seeds import Seed, entropy, generator
+from bayespair.base.validation import Seed, entropy, generator
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.fit import of_fit
 from bayespair.errors import ModelError, warn

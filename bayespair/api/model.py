@@ -12,8 +12,7 @@ from bayespair.api.shown import Shown, as_panel
 from bayespair.backends.joint import Joint
 from bayespair.base.jobs import Runner
 from bayespair.base.jobs.blas import ONE_THREAD
-from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import whole_number
+from bayespair.base.validation import Seed, entropy, whole_number
 from bayespair.display.blocks import Block
 from bayespair.display.outlines.model import of_model
 from bayespair.errors import ModelError, hint, one_of, option, warn

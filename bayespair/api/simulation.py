@@ -10,8 +10,7 @@ import pandas as pd
 from bayespair.api.fit import Fit
 from bayespair.api.shown import inside
 from bayespair.base.arrays import Array
-from bayespair.base.seeds import Seed, generator
-from bayespair.base.validation import whole_number
+from bayespair.base.validation import Seed, generator, whole_number
 from bayespair.errors import ModelError, one_of, warn
 from bayespair.model import specification as spec
 from bayespair.model.copulas import Copula

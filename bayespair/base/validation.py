@@ -1,9 +1,13 @@
-"""Checks of the numbers and flags that users give."""
+"""Checks of the numbers, flags and seeds that users give."""
 
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from bayespair.errors import ModelError, hint, option
+
+Seed = int | np.random.Generator | None
 
 
 def _subject(what: str) -> str:
@@ -32,3 +36,14 @@ def probability_level(prob: float) -> float:
     if not isinstance(prob, Real) or not 0 < float(prob) < 1:
         raise ModelError(hint("`prob`") + f" must lie between 0 and 1, such as 0.95, not {prob!r}.")
     return float(prob)
+
+
+def entropy(seed: Seed) -> int:
+    """One integer from which every stream of a computation follows."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return whole_number("seed", seed, 0)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    return np.random.default_rng(entropy(seed))

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from bayespair.api.simulation import simulate
-from bayespair.base.seeds import Seed
+from bayespair.base.validation import Seed
 from bayespair.datasets._eurostat import unemployment
 from bayespair.errors import one_of
 from bayespair.panel import Panel

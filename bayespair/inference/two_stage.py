@@ -11,7 +11,6 @@ from bayespair.base.arrays import Array
 from bayespair.base.jobs import SERIAL, Runner
 from bayespair.base.jobs.blas import ONE_THREAD
 from bayespair.inference.checkpoint import Checkpoint
-from bayespair.inference.combined_draws import combine_draws
 from bayespair.inference.covariance import DENSE, DenseCovariance
 from bayespair.inference.modes import (
     WIDE,
@@ -84,7 +83,8 @@ def by_nuts(
     runner: Runner = SERIAL,
     checkpoint: Checkpoint | None = None,
 ) -> Result:
-    from bayespair.inference.nuts import sample_components  # MAP must not wait for xarray.
+    # MAP must not wait for xarray.
+    from bayespair.inference.nuts import combine_draws, sample_components
 
     with ONE_THREAD:
         alone = estimates_alone(system.margins)

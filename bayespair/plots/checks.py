@@ -12,7 +12,7 @@ from scipy import special
 
 from bayespair.api.fit import Fit
 from bayespair.base.arrays import Array
-from bayespair.base.seeds import Seed, entropy
+from bayespair.base.validation import Seed, entropy
 from bayespair.errors import ModelError
 from bayespair.inference.score_tests import MOVES
 from bayespair.plots import palette

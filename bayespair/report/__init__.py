@@ -17,8 +17,7 @@ from bayespair.api.fit import Fit
 from bayespair.api.forecast import Forecast
 from bayespair.api.shown import inside
 from bayespair.base.files import user_path, write_whole
-from bayespair.base.seeds import Seed, entropy
-from bayespair.base.validation import whole_number
+from bayespair.base.validation import Seed, entropy, whole_number
 from bayespair.base.version import __version__
 from bayespair.display.outlines.panel import extent
 from bayespair.errors import DataError, FitWarning, ModelError, some

@@ -9,8 +9,7 @@ from scipy import special
 
 from bayespair.backends.joint import Joint
 from bayespair.base.arrays import Array
-from bayespair.base.seeds import Seed, generator
-from bayespair.base.validation import whole_number
+from bayespair.base.validation import Seed, generator, whole_number
 from bayespair.errors import ModelError, hint
 from bayespair.inference import score_tests
 from bayespair.inference.hypotheses import adjusted

@@ -1,17 +1,18 @@
-"""Draws in the container that ArviZ takes."""
+"""Draws in the container that ArviZ takes. Its large groups are computed when first read."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from bayespair.backends.joint import Joint
 from bayespair.backends.likelihood import log_prior
 from bayespair.base.arrays import Array
-from bayespair.base.lazy import lazy
 from bayespair.errors import ModelError, hint
 from bayespair.inference.arviz_versions import container
 from bayespair.inference.covariance import DENSE
@@ -27,6 +28,36 @@ CHAINS, DRAWS = 4, 1000  # The shape given to normal-approximation draws.
 # the draws without which it is of no use, it may take 1 GB.
 USUAL_VALUES, MOST_VALUES, _LEAST_DRAWS = 2**25, 2**27, 200
 _TOO_LARGE = "The panel is too large for log_likelihood and posterior_predictive"
+
+
+class _Deferred(BackendArray):
+    """It follows xarray's recipe for the lazy arrays of a file format."""
+
+    def __init__(self, compute: Callable[[], Array], shape: tuple[int, ...], dtype: Any) -> None:
+        self._compute, self.shape, self.dtype = compute, shape, np.dtype(dtype)
+
+    @cached_property
+    def _values(self) -> Array:
+        return self._compute().reshape(self.shape).astype(self.dtype, copy=False)
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, support, self._values.__getitem__
+        )
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Deferred":
+        """What it is computed from never changes, so a copy needs only values of its own."""
+        return _Deferred(self._own_values, self.shape, self.dtype)
+
+    def _own_values(self) -> Array:
+        return self._values.copy()
+
+
+def _lazy(compute: Callable[[], Array], sizes: dict[str, int], dtype: Any) -> xr.Variable:
+    deferred = _Deferred(compute, tuple(sizes.values()), dtype)
+    cached = indexing.MemoryCachedArray(indexing.LazilyIndexedArray(deferred))
+    return xr.Variable(tuple(sizes), cached)
 
 
 def _dataset(
@@ -123,7 +154,7 @@ class _CellGroups:
 
     def _group(self, compute: Callable[[], Array], cells: xr.DataArray, dtype: Any) -> xr.Dataset:
         chains, length = self._draws.shape[:2]
-        variable = lazy(compute, {"chain": chains, "draw": length, **cells.sizes}, dtype)
+        variable = _lazy(compute, {"chain": chains, "draw": length, **cells.sizes}, dtype)
         coords = {"chain": np.arange(chains), "draw": self.step * np.arange(length)}
         return xr.Dataset({"ranks": variable}, coords | dict(cells.coords))
 

@@ -125,12 +125,9 @@ def state_coords(panel: Panel) -> dict[str, Any]:
 def _component_frame(
     system: System, components: Sequence[Component], rows: list[dict[str, Any]]
 ) -> pd.DataFrame:
-    names = [
-        [system.names[k] for k in component] + [""] * (2 - len(component))
-        for component in components
-    ]
-    levels = [[name[0] for name in names], [name[1] for name in names]]
-    return pd.DataFrame(rows, pd.MultiIndex.from_arrays(levels, names=["first", "second"]))
+    first = [system.names[component[0]] for component in components]
+    second = [system.names[component[1]] if component[1:] else "" for component in components]
+    return pd.DataFrame(rows, pd.MultiIndex.from_arrays([first, second], names=["first", "second"]))
 
 
 def diagnostics(result: Result, findings: Findings) -> pd.DataFrame:
