@@ -376,7 +376,7 @@ class Fit(Shown[Posterior]):
             Their values at times that the fit does not cover.
         gaps : {"skip", "simulate"}, default "skip"
             Where the previous row lacks a needed value, the result is NaN unless the value is
-            simulated. A missing deeper lag takes the nearest later observation.
+            simulated. A deeper lag that is missing, and not carried, takes the nearest later one.
         draws : int, default 1000
             The number of draws to average over.
         seed : int or numpy.random.Generator, default 0

@@ -242,6 +242,8 @@ def forecast(
     """
     expect("forecast", result, Forecast, "the result of fit.forecast(horizon)")
     whole = result.history
+    if unit is None and len(whole.units) == 1:
+        (unit,) = whole.units
     if whole.units and unit is None and actual is not None:
         raise ModelError("actual is marked on one unit's forecast. Name it with unit=.")
     outcomes = None if actual is None else states_at(whole, "actual", actual, result.index)

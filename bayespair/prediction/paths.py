@@ -1,7 +1,8 @@
 """The one path simulator, behind forecasts, backtests and simulated panels.
 
 An *origin* is a unit at a time. Path ``i`` of every origin has the same draw of the parameters, so
-totals over units carry that uncertainty in full.
+totals over units carry that uncertainty in full. Given states resample an origin's paths with their
+draws. Those that survive keep their places, and copies take the places of the rest.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,6 +18,7 @@ from bayespair.model.system import System
 from bayespair.prediction.conditional import probabilities_of, widest
 from bayespair.prediction.steps import Chunk, Stepper, Walk, chunk_size, effective_size, resample
 from bayespair.prediction.timeline import History, Timeline
+from bayespair.prediction.unit_effects import Effects
 
 MAX_BYTES = 2 * 2**30
 LONGEST_BRIDGE = 200
@@ -25,7 +27,6 @@ _EACH_STATE = 1.5
 _TELLING_ROWS = 3  # The last rows of a bridge, by which its effective size is judged.
 _LEAST_PARTICLES = 1000
 _FEW_UNITS = 10  # More units than this share the particles that so many would have.
-_LEAST_ISLAND = 25
 
 
 class Paths(NamedTuple):
@@ -105,6 +106,15 @@ def smoothed(codes: Array, filtered: Array, worth: float | Array) -> Array:
     return (worth * counted + filtered) / (worth + 1)
 
 
+def _in_place(ancestors: Array) -> Array:
+    """The order that puts one path from each surviving ancestor where that ancestor stood."""
+    survivors, first = np.unique(ancestors, return_index=True)
+    order = np.full(len(ancestors), -1)
+    order[survivors] = first
+    order[order < 0] = np.delete(np.arange(len(order)), first)
+    return order
+
+
 def _through(
     walk: Walk, exogenous: Array, held: Array, given: Array, rng: np.random.Generator
 ) -> Paths:
@@ -128,35 +138,42 @@ def _through(
     worth = effective_size(np.bincount(ancestors))
     earlier = probabilities[:last_given]
     earlier[:] = smoothed(codes[:, 1 : last_given + 1], earlier, worth)
-    return Paths(codes[None], probabilities[None], *np.c_[[worth, log_probability, surprise]])
+    return Paths(
+        codes[None, _in_place(ancestors)],
+        probabilities[None],
+        *np.c_[[worth, log_probability, surprise]],
+    )
 
 
-def mixture(
-    parts: Sequence[Paths], prior: Array, rng: np.random.Generator, in_order: bool = False
-) -> Paths:
-    """Parts by their prior weights and, for one origin, by how probable each found what was given.
-
-    Path ``i`` of every origin comes from the same part. ``in_order`` lays them end to end.
-    """
+def _weighed(parts: Sequence[Paths], prior: Array, rng: np.random.Generator) -> Paths:
+    """Parts end to end, resampled by their prior weights and how probable each found the given."""
     if len(parts) == 1:
         return parts[0]
-    weights, codes = prior / prior.sum(), np.concatenate([part.codes for part in parts], axis=1)
-    _, probabilities, worth, log_probability, surprise = zip(*parts, strict=True)
+    codes, probabilities, worth, log_probability, surprise = zip(*parts, strict=True)
+    counts, whole = np.array([own.shape[1] for own in codes]), np.concatenate(codes, axis=1)
     with np.errstate(divide="ignore"):
-        evidence = np.log(weights)[:, None] + log_probability
-    if not in_order:
-        if len(codes) == 1:
-            weights = special.softmax(np.maximum(evidence[:, 0], -1e4))
-        counts = np.array([part.codes.shape[1] for part in parts])
-        kept = resample(np.repeat(weights / counts, counts)[None], counts.sum(), rng)
-        codes = codes[:, rng.permutation(kept)]
+        evidence = np.log(prior / prior.sum())[:, None] + log_probability
+    weights = special.softmax(np.maximum(evidence, -1e4), axis=0)
+    distinct, group = np.unique(weights.T, axis=0, return_inverse=True)
+    for number, own in enumerate(distinct):  # Origins with nothing given are one group.
+        kept = resample(np.repeat(own / counts, counts)[None], counts.sum(), rng)
+        alike = group.ravel() == number
+        whole[alike] = whole[alike][:, kept[_in_place(kept)]]
     return Paths(
-        codes,
-        np.tensordot(weights, probabilities, 1),
-        1 / (weights[:, None] ** 2 / worth).sum(axis=0),
+        whole,
+        np.einsum("po,po...->o...", weights, probabilities),
+        1 / (weights**2 / worth).sum(axis=0),
         special.logsumexp(evidence, axis=0),
         np.max(surprise, axis=0),
     )
+
+
+def mixture(members: Sequence[Paths], weights: Array, rng: np.random.Generator) -> Paths:
+    """The members' paths in one random order, which is the same for every origin."""
+    mixed = _weighed(members, weights, rng)
+    if len(members) == 1:
+        return mixed
+    return mixed._replace(codes=mixed.codes[:, rng.permutation(mixed.codes.shape[1])])
 
 
 def _bridge(
@@ -164,10 +181,15 @@ def _bridge(
     history: History,
     exogenous: Array,
     observed: Array,
+    effects: Effects | None,
     particles: int,
     rng: np.random.Generator,
 ) -> tuple[History, float]:
-    """From one history through rows with gaps, to one for each particle, and their worth."""
+    """From one history through rows with gaps, to one for each particle, and their worth.
+
+    ``effects`` are what is believed after those rows. By them the particles' effects are carried
+    from the draws of the bridge to those of the forecast.
+    """
     found, worth = [], 0.0
     for own in np.array_split(np.arange(particles), -(-particles // chunk_size(stepper.system))):
         chunk = stepper.for_observed(len(own), rng)
@@ -178,6 +200,9 @@ def _bridge(
             if parents is not None and row >= len(observed) - _TELLING_ROWS:
                 ancestors = ancestors[parents]
         worth += effective_size(np.bincount(ancestors))
+        if effects:
+            drawn = effects.take(np.zeros(chunk.paths, int)).at(walk.effects, walk.drawn)
+            walk.history = walk.history._replace(effects=drawn)
         found.append(walk.history.take(rng.permutation(chunk.paths)[: len(own)]))
     return History.joined(found), worth
 
@@ -187,17 +212,14 @@ def _conditioned(
     history: History,
     steps: tuple[Array, Array, Array],
     rng: np.random.Generator,
-    in_order: bool,
 ) -> Paths:
     """``steps`` are one origin's covariates, held codes and given codes."""
     parts, done = [], 0
     for chunk in chunks:
-        if chunk.step.drawn is None:  # With no draws to keep apart, larger groups resample better.
-            chunk = chunk._replace(islands=0)
         own = history.take((done + np.arange(chunk.paths)) % history.paths)
-        done += chunk.paths
         parts.append(_through(Walk(chunk, own), *steps, rng))
-    return mixture(parts, np.array([part.codes.shape[1] for part in parts]), rng, in_order)
+        done += chunk.paths
+    return _weighed(parts, np.array([part.codes.shape[1] for part in parts]), rng)
 
 
 def forecast(
@@ -211,18 +233,16 @@ def forecast(
     crossing: Stepper | None = None,
     longest: int = LONGEST_BRIDGE,
 ) -> Paths:
-    """At least ``draws`` paths from each origin, after it has crossed the gaps of its last rows.
+    """Paths from each origin, after it has crossed the gaps of its last rows.
 
     ``fixed`` has the held codes and the given ones, by origin and step as ``exogenous`` is.
     ``crossing`` takes the steps through those gaps, of which there are at most ``longest``.
     """
     free = np.full((*exogenous.shape[:2], len(stepper.system.names)), -1)
     held, given = fixed or (free, free)
-    several, conditioned = len(exogenous) > 1, (given >= 0).any(axis=(1, 2))
-    # Conditioning resamples paths. Origins still share their draws if it does so within islands.
-    island = max(int(draws**0.5), min(_LEAST_ISLAND, draws)) if several and conditioned.any() else 1
-    chunks: Iterable[Chunk] = stepper.chunks(draws, rng, island)
-    chunks = list(chunks) if several else chunks  # One origin need not keep its draws.
+    chunks: Iterable[Chunk] = stepper.chunks(draws, rng)
+    chunks = list(chunks) if len(exogenous) > 1 else chunks  # One origin need not keep its draws.
+    conditioned, effects = (given >= 0).any(axis=(1, 2)), timeline.effects(origins)
     launched, starts = timeline.launch(origins, longest)
     apart = conditioned | (starts.time < origins.time)
     particles = min(draws, max(_LEAST_PARTICLES, draws * _FEW_UNITS // timeline.spans.count))
@@ -232,9 +252,10 @@ def forecast(
         gaps = Cells(origins.unit[i], np.arange(starts.time[i], origins.time[i]))
         if len(gaps.time):
             rows = timeline.exogenous(gaps), timeline.observed(gaps)
-            history, worth = _bridge(crossing or stepper, history, *rows, particles, rng)
+            believed = effects and effects.take(np.array([i]))
+            history, worth = _bridge(crossing or stepper, history, *rows, believed, particles, rng)
         if conditioned[i]:
-            run = _conditioned(chunks, history, (exogenous[i], held[i], given[i]), rng, several)
+            run = _conditioned(chunks, history, (exogenous[i], held[i], given[i]), rng)
         else:
             run = simulate(chunks, history, exogenous[[i]], rng, held[[i]])
         return run._replace(effective_size=np.minimum(run.effective_size, worth))
@@ -243,9 +264,7 @@ def forecast(
     rest = np.flatnonzero(~apart)
     if len(rest):
         parts.append(simulate(chunks, launched.take(rest), exogenous[rest], rng, held[rest]))
-    if len(parts) > 1:
-        order = np.argsort(np.argsort(~apart, kind="stable"))
-        parts = [Paths(*(np.concatenate(own)[order] for own in zip(*parts, strict=True)))]
-    if island == 1:
+    if len(parts) == 1:
         return parts[0]
-    return parts[0]._replace(codes=parts[0].codes[:, rng.permutation(parts[0].codes.shape[1])])
+    order = np.argsort(np.argsort(~apart, kind="stable"))
+    return Paths(*(np.concatenate(own)[order] for own in zip(*parts, strict=True)))

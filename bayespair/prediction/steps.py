@@ -246,21 +246,26 @@ class Walk:
         self.system, self.step, _, self.islands = chunk
         self.history = history
         self._states = [margin.states for margin in self.system.margins]
-        self._effects: dict[int, Array] = {}
+        self.effects: dict[int, Array] = {}
+
+    @property
+    def drawn(self) -> Array | None:
+        """The paths' parameters as one version, unless they are estimates."""
+        return None if self.step.drawn is None else self.step.drawn[:, None]
 
     def take_effects(self, effects: Effects | None, rng: np.random.Generator) -> None:
         """A path draws its unit's effects once, under its own parameters, and keeps them."""
         if effects:
-            effects, drawn = effects.drawn(rng), self.step.drawn
+            effects = effects.drawn(rng)
             self.history = self.history._replace(effects=effects)
-            self._effects = effects.values(None if drawn is None else drawn[:, None])
+            self.effects = effects.values(self.drawn)
 
     def past(self, exogenous: Array, rng: np.random.Generator) -> Past:
         """What the next step reads."""
-        if not self._effects:
+        if not self.effects:
             self.take_effects(self.history.effects, rng)
         past = self.history.past(self.system.regressors.lags, exogenous)
-        return replace(past, effects=self._effects) if self._effects else past
+        return replace(past, effects=self.effects) if self.effects else past
 
     def advance(
         self,
@@ -296,7 +301,7 @@ class Walk:
         if parents is not None and shown is not None:
             row, cumulatives = row[parents], [own[:, parents] for own in shown]
             self.history = self.history.take(parents)
-            self._effects = {series: own[..., parents] for series, own in self._effects.items()}
+            self.effects = {series: own[..., parents] for series, own in self.effects.items()}
             if not self.islands:
                 self.step = self.step.take(parents)
         self.history = self.history.then(row)

@@ -242,30 +242,42 @@ class Effects(NamedTuple):
         normals = np.tile(quantiles, (len(self.beliefs.spreads), 1))
         return self._replace(normals=np.random.default_rng(0).permuted(normals, axis=1)[..., None])
 
-    def values(self, drawn: Array | None) -> dict[int, Array]:
-        """By series, as (effect, version, path), at the estimate or under some drawn parameters.
+    def _moved(self, drawn: Array | None) -> tuple[Array, Array | float]:
+        """Their means, and the factor on their errors, at the estimate or under drawn parameters.
 
-        Those are (parameter, version, path), with one column for all paths or one for each.
+        A unit's rows tell of its effects and the parameters together. So where a draw raises the
+        thresholds, it lowers the effects by as much as those rows have pinned their sum.
+        """
+        beliefs, system = self.beliefs, self.beliefs.system
+        means, roots = (own[..., self.cell] for own in beliefs.normal)
+        if drawn is None or (system.regressors.specification.as_in_format_2 and beliefs.spans.size):
+            return means[:, None], 1.0
+        change = drawn - beliefs.estimate[:, None, None]
+        offsets = [
+            weighted(change[system.layout.slices[margin.block]], effect[:, self.cell])
+            for margin, own in zip(beliefs.by_series, beliefs.offsets, strict=True)
+            for effect in own
+        ]
+        before = np.square(roots).sum(axis=1)[:, None]
+        precision = np.maximum(1 / before - 1, 0.0)
+        prior = np.square(drawn[system.spreads] / beliefs.spreads[:, None, None])
+        after = prior / (1 + precision * prior)
+        return after * (means[:, None] / before - precision * offsets), np.sqrt(after / before)
+
+    def values(self, drawn: Array | None) -> dict[int, Array]:
+        """By series, as (effect, version, path).
+
+        ``drawn`` is (parameter, version, path), with one column for all paths or one for each.
         """
         assert self.normals is not None
-        beliefs, (means, roots) = self.beliefs, self.beliefs.normal
-        means, roots = means[:, None, self.cell], roots[..., self.cell]
-        noise = np.einsum("ijn,jvn->ivn", roots, self.normals)
-        held = beliefs.system.regressors.specification.as_in_format_2 and beliefs.spans.size
-        if drawn is not None and not held:
-            # A unit's rows tell of its effects and the parameters together. So where a draw raises
-            # the thresholds, it lowers the effects by as much as those rows have pinned their sum.
-            change, slices = drawn - beliefs.estimate[:, None, None], beliefs.system.layout.slices
-            offsets = [
-                weighted(change[slices[margin.block]], effect[:, self.cell])
-                for margin, own in zip(beliefs.by_series, beliefs.offsets, strict=True)
-                for effect in own
-            ]
-            before = np.square(roots).sum(axis=1)[:, None]
-            precision = np.maximum(1 / before - 1, 0.0)
-            spreads = drawn[beliefs.system.spreads] / beliefs.spreads[:, None, None]
-            after = spreads**2 / (1 + precision * spreads**2)
-            means = after * (means / before - precision * np.array(offsets))
-            noise = noise * np.sqrt(after / before)
-        values = beliefs.spreads[:, None, None] * (means + noise)
-        return {margin.series: values[place] for margin, place in beliefs.by_series.items()}
+        means, factor = self._moved(drawn)
+        errors = np.einsum("ijn,jvn->ivn", self.beliefs.normal[1][..., self.cell], self.normals)
+        values = self.beliefs.spreads[:, None, None] * (means + factor * errors)
+        return {margin.series: values[place] for margin, place in self.beliefs.by_series.items()}
+
+    def at(self, values: dict[int, Array], drawn: Array | None) -> "Effects":
+        """With the normals that give these values: the inverse of ``values``."""
+        means, factor = self._moved(drawn)
+        scaled = np.concatenate(list(values.values())) / self.beliefs.spreads[:, None, None]
+        inverse = np.linalg.inv(self.beliefs.normal[1][..., self.cell[0]])  # All are of one cell.
+        return self._replace(normals=np.tensordot(inverse, (scaled - means) / factor, 1))

@@ -47,7 +47,7 @@ def _forecast(fit: Fit, horizon: int, seed: int, covariates: Any) -> Forecast | 
 def _training_rows(panel: Panel) -> int:
     """With units, a late series is often the point, so the first fit sees half of its periods."""
     rows = int(_TRAINING * len(panel))
-    if not panel.units:
+    if len(panel.units) < 2:
         return rows
     spans, codes = stacked(panel)
     seen = (np.unique(spans.time[own >= 0]) for own in codes.T)
@@ -67,7 +67,7 @@ def _skill(fit: Fit, horizon: int, **running: Any) -> sections.Section:
     build = partial(refit, ensemble, replace(inside(fit).result.estimator.quick, method="map"))
     steps = min(horizon, tested // 3, _MOST_STEPS)
     # Among many units some always have gaps, and each period brings many cases.
-    refits, incomplete = (_UNIT_REFITS, True) if panel.units else (_REFITS, False)
+    refits, incomplete = (_UNIT_REFITS, True) if len(panel.units) > 1 else (_REFITS, False)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # The page lists them by window.

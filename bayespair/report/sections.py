@@ -141,7 +141,7 @@ def forecasts(forecast: Forecast | str) -> Section:
     if isinstance(forecast, str):
         words = f"No forecast could be made. {forecast}"
         return Section("forecasts", "Forecasts", [Paragraph(words)], warnings=[words])
-    by_unit = bool(forecast.history.units)
+    by_unit = len(forecast.history.units) > 1
     words = (
         f"The model simulated {forecast.paths.sizes['draw']:,} possible futures"
         f"{' for every unit' * by_unit}, each {counted(len(forecast.index), 'period')} long. The "
@@ -176,7 +176,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
         words = f"The forecasts were not tested, so their quality is unknown. {backtest}"
         return Section("skill", title, [Paragraph(words)], warnings=[words])
     finding, windows = sentences.on_skill(backtest), backtest.windows
-    by_unit = bool(inside(backtest).panel.units)
+    by_unit = len(inside(backtest).panel.units) > 1
     rivals = [f"“{name}”" for name in inside(backtest).forecasters if name not in ("model", *RULES)]
     blocks: list[Any] = [
         finding.paragraph(),
@@ -211,7 +211,7 @@ def skill(backtest: Backtest | str, procedure: str = "") -> Section:
 
 
 def _between_units(fit: Fit) -> tuple[list[Any], list[Finding]]:
-    if not fit.model.panel.units:
+    if len(fit.model.panel.units) < 2:
         return [], []
     if not fit.summary()["kind"].eq("unit_sd").any():
         pooled = Finding(

@@ -159,7 +159,7 @@ def _last_seen(panel: Panel) -> Array:
 def _table(panel: Panel, header: list[str], rows: dict[Any, list[str]], align: str) -> Table:
     """Rows by unit and series, which get those as their first cells. A sequence has no unit."""
     names, units = panel.names, panel.units
-    if not units:
+    if len(units) < 2:
         named = [(names[k], *row) for (_, k), row in rows.items()]
         return Table(["series", *header], named, "l" + align)
     named = [(str(units[unit]), names[k], *row) for (unit, k), row in rows.items()]
@@ -184,7 +184,7 @@ def likeliest_now(forecast: Forecast) -> Table:
     """The likeliest state of each value that the last period lacks, and its chance."""
     plain, panel, rows = inside(forecast), forecast.history, {}
     scales, due = list(panel.states.values()), plain.last < 0
-    if panel.units:  # Their older gaps are no news.
+    if len(panel.units) > 1:  # Their older gaps are no news.
         spans, codes = stacked(panel)
         due &= spans.at(codes, np.arange(spans.count), np.array(len(panel) - 2)) >= 0
     for unit, k in np.argwhere(due):

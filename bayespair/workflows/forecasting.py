@@ -1,6 +1,6 @@
 """From a fit and a user's request to the simulator, and back to simulated futures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -121,7 +121,7 @@ def notes(futures: Futures) -> Iterator[str]:
             f"Conditioned on given states of {listed(given)}, which also tell of the other series "
             "and of earlier steps."
         )
-    if missing.any() and panel.units:
+    if missing.any() and len(missing) > 1:
         yield (
             f"{missing.any(axis=1).sum():,} of {len(missing):,} units lack a last value, or ended "
             "early. Their paths are simulated from their last complete row, given what was "
@@ -161,6 +161,18 @@ def _judge(run: paths.Paths, request: Request, given: Array, units: Sequence[Any
         )
 
 
+def _started(panel: Panel, start: Any) -> dict[int, int]:
+    stated = by_series("start", start)
+    if panel.units and any(isinstance(own, pd.Series | Mapping) for own in stated.values()):
+        raise ModelError(
+            hint("`start=` takes one state of a series for all units. ")
+            + hint("To move some units alone, pass their changed last rows as `data=`.")
+        )
+    return {
+        series_number(panel.names, name): state_code(panel, name, x) for name, x in stated.items()
+    }
+
+
 def _paths(
     member: Member,
     request: Request,
@@ -185,10 +197,7 @@ def _paths(
 def forecast(posterior: Posterior, request: Request, rng: np.random.Generator) -> Futures:
     (panel, _), leading, horizon = posterior.rows(request.data), posterior.result, request.horizon
     paths.check_size(leading.system, request.draws * (len(panel.units) or 1), horizon)
-    started = {
-        series_number(panel.names, name): state_code(panel, name, label)
-        for name, label in by_series("start", request.start).items()
-    }
+    started = _started(panel, request.start)
     held, given = (
         future_codes(panel, what, states, horizon).reshape(-1, horizon, len(panel.names))
         for what, states in (("hold", request.hold), ("given", request.given))

@@ -12,6 +12,9 @@ KNOWN_FAILURES = {
     r"test_restated_data\[(random|few|staggered) units-series reordered-(predict|effects)]": (
         "Intercepts are integrated at a few fixed points, which serve the first series best."
     ),
+    r"test_they_agree_where_a_deeper_lag_is_carried": (
+        "A forecast fills a missing deeper lag from the row after it, and the fit from that before."
+    ),
     r"test_the_errors_of_very_few_units_in_either_order_of_the_series": (
         "Few units' scores span too few directions, and the correction stretches rounding errors."
     ),

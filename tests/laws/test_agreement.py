@@ -45,6 +45,14 @@ def test_a_forecasts_first_step_is_the_next_prediction(model, parameters):
     assert_agree(ours, within(theirs, last(rows)), slack(row))
 
 
+@pytest.mark.filterwarnings("ignore::bayespair.DataWarning")
+def test_they_agree_where_a_deeper_lag_is_carried():
+    fit, rows = fitted("gaps filled"), MODELS["gaps filled"].data.whole.fillna(2)
+    rows.iloc[-5:-1, 0] = [1, np.nan, 3, 3]
+    forecast = fit.forecast(1, parameters="point", draws=1, data=rows.iloc[:-1])
+    np.testing.assert_allclose(forecast.probs[0], fit.predict(rows, "point")[-1], atol=verbs.EXACT)
+
+
 @every_model()
 def test_a_backtests_first_origin_is_the_forecast(model):
     fit, data = fitted(model), MODELS[model].data

@@ -90,17 +90,8 @@ def simulated_shares(fit, parameters, low_in_b):
     given = None
     if low_in_b is not None:
         given = {"b": pd.Series(np.where(np.arange(UNITS) < low_in_b, 1, 2), units)}
-    # Under ``given``, n paths have about the root of n draws of the parameters.
-    seeds, worth = (range(12), 12 * 30) if given else ([1], PATHS)
-    runs = (
-        fit.forecast(
-            1, "joint", parameters, PATHS // (1 + bool(given)), seed, data=rows, given=given
-        )
-        for seed in seeds
-    )
-    return np.concatenate(
-        [(x.paths.sel(step=1, series="a") == 1).mean("unit") for x in runs]
-    ), worth
+    found = fit.forecast(1, "joint", parameters, PATHS, seed=1, data=rows, given=given)
+    return (found.paths.sel(step=1, series="a") == 1).mean("unit").values, found.effective_size
 
 
 def assert_moments(shares, worth, mean, variance):
@@ -108,15 +99,21 @@ def assert_moments(shares, worth, mean, variance):
     assert abs(np.log(shares.var() / variance)) < SIGMAS * np.sqrt(2 / worth)
 
 
-@pytest.mark.parametrize("given", [False, True], ids=["free", "given"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_share_of_units_is_as_uncertain_as_the_parameters(kind, given):
+def test_a_share_of_units_is_as_uncertain_as_the_parameters(kind):
     fit, members = fitted(kind)
-    low_in_b = UNITS // 2 if given else None  # The copula is independence, so ``a`` learns nothing.
     mean, between, within = expected(members, "posterior")
-    shares, worth = simulated_shares(fit, "posterior", low_in_b)
     assert between > 4 * within, "The test could not tell."
-    assert_moments(shares, worth, mean, between + within)
+    assert_moments(*simulated_shares(fit, "posterior", None), mean, between + within)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_most_of_that_is_left_when_every_unit_has_a_given_state(kind):
+    """Each unit's resampling takes some of its paths off the shared draws. The manual says so."""
+    fit, members = fitted(kind)
+    _, between, within = expected(members, "posterior")
+    shares, _ = simulated_shares(fit, "posterior", UNITS // 2)
+    assert 0.4 < (shares.var() - within) / between < 1.15
 
 
 @pytest.mark.parametrize("kind", KINDS)

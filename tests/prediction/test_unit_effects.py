@@ -32,6 +32,34 @@ def test_a_share_of_seen_units_varies_as_if_each_draw_judged_them_anew(units, pe
     assert float(shares.var()) == pytest.approx(between + within, rel=0.12)
 
 
+@pytest.mark.slow
+def test_a_long_ragged_end_in_one_series_leaves_a_total_of_the_other_as_it_was():
+    ranks = diaries(60, 20, "ab").ranks
+    model = bp.Model(bp.Panel(ranks.loc[:8]), copula="independence", predictors="own")
+    fit, early = quietly(model.fit), ranks.index.get_level_values("time") < 2
+    ragged = ranks.assign(a=ranks["a"].where(early))
+    runs = (quietly(fit.forecast, 1, draws=3000, seed=1, data=own) for own in (ranks, ragged))
+    whole, gappy = (float(run.paths.sel(series="b").mean("unit").std()) for run in runs)
+    assert gappy == pytest.approx(whole, rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_unit_with_given_states_is_forecast_as_it_is_alone():
+    fit, given = quietly(bp.auto(diaries(8, 12, "ab")).fit), {"a": {1: [None, 5]}}
+    together = fit.forecast(2, seed=1, given=given)
+    alone = fit.forecast(2, seed=2, given=given, data=fit.model.panel.select([1]))
+    np.testing.assert_allclose(together.probs.sel(unit=[1]), alone.probs, atol=0.025)
+    free = fit.forecast(2, seed=3).probs
+    np.testing.assert_allclose(together.probs.drop_sel(unit=1), free.drop_sel(unit=1), atol=0.015)
+
+
+def test_a_start_for_some_units_is_refused():
+    fit = quietly(bp.Model(diaries(8, 12, "ab")).fit)
+    for start in ({2: 1}, pd.Series([1], pd.Index([2], name="unit"))):
+        with pytest.raises(bp.ModelError, match="for all units.*data="):
+            fit.forecast(1, start={"a": start})
+
+
 def enrolled(spread):
     """200 persons of 10 days each, who start at any time within so many days."""
     rng = np.random.default_rng(0)

@@ -114,3 +114,12 @@ def test_a_forecast_shows_the_units_shares_or_one_unit(ahead):
     last = ahead.history.ranks.xs(13, level="time")["a"].value_counts(normalize=True)
     np.testing.assert_allclose(shading()[-3], last.sort_index())
     np.testing.assert_allclose(shading(unit="$8$"), probs.sel(unit="$8$"))
+
+
+@pytest.mark.slow
+def test_one_unit_has_the_findings_of_its_sequence(read):  # noqa: F811
+    ranks = persistent("ab", 120).ranks
+    ranks.iloc[-1, 0] = np.nan
+    panels = bp.Panel(ranks), bp.Panel(pd.concat({"only": ranks}, names=["unit"]))
+    sequence, unit = (read(bp.Model(panel).fit(), seed=1) for panel in panels)
+    assert unit["findings"] == sequence["findings"] and unit["skill"] == sequence["skill"]
