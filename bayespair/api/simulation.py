@@ -250,7 +250,7 @@ def simulate_panels(
     known = system.regressors.covariates.with_later(covariates, index).require(index)
     exogenous = np.pad(known, ((0, 0), (burn_in, 0), (0, 0)), constant_values=np.nan)
     history = Timeline.of(system, stepper.estimate).at_rest(len(known))
-    run = paths.simulate(stepper.chunks(count, rng), history, exogenous, rng, skip=burn_in)
+    run = paths.simulate(stepper.chunks(count, rng), history, exogenous, count, rng, skip=burn_in)
     made = run.codes[:, :, 1:].swapaxes(0, 1)
     return [from_codes(codes, panel.names, panel.states, index, panel.units) for codes in made]
 

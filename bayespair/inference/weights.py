@@ -4,10 +4,11 @@ A pair's own copula parameters touch no other pair, so they are eliminated as ea
 Only the margins' block is ever stored: at 100 series, under half of the full matrix.
 """
 
+from collections import defaultdict
 from itertools import pairwise, product
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 from scipy.linalg import lapack
 
 from bayespair.base.arrays import Array
@@ -101,20 +102,22 @@ class WeightSum:
                 )
             ) from None
         self._inverse = block_diagonal([own[2] for own in self._own] or [np.empty((0, 0))])
-        self._regressions = self._by_margin() if self._own else []
+        self._regressions = self._by_margin()
         self._own.clear()
 
     def _by_margin(self) -> list[tuple[slice, Array, Array]]:
         """For each margin, the pairs' own parameters that meet it, with their regression on it."""
-        rows = [(where, row) for where, regression, _ in self._own for row in regression]
-        columns, values = map(np.concatenate, zip(*rows, strict=True))
-        starts = np.cumsum([0, *(len(row) for _, row in rows)])
-        whole = sparse.csr_array((values, columns, starts), (len(rows), self.common)).tocsc()
-        found = []
-        for place in self._margins:
-            meeting = np.unique((part := whole[:, place]).indices)
-            found.append((place, meeting, part.tocsr()[meeting].toarray()))
-        return found
+        owner = np.repeat(range(len(self._margins)), [x.stop - x.start for x in self._margins])
+        met, first = defaultdict(list), 0
+        for where, regression, _ in self._own:
+            own = np.arange(first, first + len(regression))
+            for margin in set(owner[where[[0, -1]]].tolist()):
+                met[margin].append((own, regression[:, owner[where] == margin]))
+            first += len(regression)
+        return [
+            (self._margins[margin], *map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[misc]
+            for margin, parts in sorted(met.items())
+        ]
 
     def _regressed(self, common: Array, start: int, stop: int) -> Array:
         """Some rows of the regression of the pairs' own parameters, times a matrix."""

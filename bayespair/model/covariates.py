@@ -284,7 +284,7 @@ class Covariates:
                     frame[name] = as_levels(frame[name])
                     seen = frame[name].iloc[used].dropna()
                 columns += columns_for(owner, frame[name], seen, by_name[name], constant_ok)
-        for name in panel.names:
+        for name in panel.names if frames else ():
             terms = (column.term for column in columns if column.owner in (None, name))
             refuse_repeats(f"For {name!r}, covariates", terms)
         columns += [Column("season", term) for cycle in cycles for term in cycle.terms]

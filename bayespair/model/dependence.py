@@ -52,7 +52,7 @@ class Dependence:
         """The map from the coefficients and the constants to the inputs, in the fitted rows."""
         count, size = len(self.coefficients), len(self.constants)
         local = np.zeros((count + size, size, len(regressors.rows)))
-        local[count:] = np.eye(size)[:, :, None]
+        local[range(count, count + size), range(size)] = 1
         if self.terms:
             local[:count, 0] = self.columns(regressors.past)[:, regressors.rows]
         return Design.without_slopes(local)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
@@ -52,7 +52,7 @@ class Distribution:
 
     def peaked_at(self, mode: float, spread: float) -> "Distribution":
         """The distribution of this form with a normal's mode and its curvature there."""
-        return replace(self, location=float(mode), scale=float(spread))
+        return type(self)(float(mode), float(spread), self.lower, self.upper)
 
     def draw(self, size: Size, rng: np.random.Generator) -> Array:
         raise NotImplementedError("Flat priors cannot be sampled from. Use priors='weak'.")

@@ -71,10 +71,10 @@ class Layout:
         ends = [0, *accumulate(map(len, self.blocks))]
         self.slices = dict(zip(self.blocks, map(slice, ends, ends[1:]), strict=True))
         self.size: int = ends[-1]
+        self._every = np.arange(self.size)
 
     def positions(self, blocks: Iterable[Block]) -> Array:
-        places = [self.slices[block] for block in blocks]
-        return np.concatenate([np.arange(place.start, place.stop) for place in places])
+        return np.concatenate([self._every[self.slices[block]] for block in blocks])
 
     @cached_property
     def labels(self) -> Sequence[Label]:

@@ -1,6 +1,5 @@
 """One series' regression: its terms on the rows that it uses, with their parameters and priors."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -106,17 +105,19 @@ class Margin:
             priors.of_term(parameter, label, unit, scale) for parameter, label, scale in own
         )
 
+    def _with_block(self, **changes: Any) -> "Margin":
+        """It shares the design, which ``copy`` would leave behind as pickling does."""
+        other = Margin.__new__(Margin)
+        vars(other).update(vars(self), block=replace(self.block, **changes))
+        return other
+
     def under(self, priors: ModelPriors) -> "Margin":
         """The same regression under other proper priors."""
-        other, distributions = copy.copy(self), self._distributions(self.block.labels, priors)
-        other.block = replace(self.block, distributions=distributions)
-        return other
+        return self._with_block(distributions=self._distributions(self.block.labels, priors))
 
     def starting_at(self, estimate: Array) -> "Margin":
         """The same regression, whose fits climb from an estimate that is already near."""
-        other = copy.copy(self)
-        other.block = replace(self.block, start=estimate)
-        return other
+        return self._with_block(start=estimate)
 
     def term(self, kind: type[Kind]) -> tuple[Kind, slice] | None:
         """Its term of one kind, with the place of its parameters, if it has one."""

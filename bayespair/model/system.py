@@ -126,7 +126,7 @@ class System:
         """A component's margins, and then its dependence, whose constants come last."""
         dependence = self.dependence.get((component[0], component[-1]))
         own = dependence.blocks if dependence else []
-        return [*(self.margins[k].block for k in component), *filter(len, own)]
+        return [*(self.margins[k].block for k in component), *own]
 
     def positions(self, component: Component) -> Array:
         """Where a component's parameters lie in the full vector."""

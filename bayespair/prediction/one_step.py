@@ -58,7 +58,7 @@ def one_step(
         past, usable = rows.past(slice(start, start + chunk), versions)
         for k, conditional in enumerate(rows.series):
             own = np.flatnonzero(usable[:, k])
-            cumulative = conditional.cumulative(past.rows(own)).mean(axis=1)
+            cumulative = conditional.cumulative(past).mean(axis=1)[:, own]
             out[start + own, k] = state_probabilities(conditional.margin, cumulative, out.shape[2])
     return out
 

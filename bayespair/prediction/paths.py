@@ -53,11 +53,12 @@ def simulate(
     chunks: Iterable[Chunk],
     history: History,
     exogenous: Array,
+    draws: int,
     rng: np.random.Generator,
     held: Array | None = None,
     skip: int = 0,
 ) -> Paths:
-    """Run every chunk's paths from each origin.
+    """Run the chunks' paths, ``draws`` in all, from each origin.
 
     ``history`` is complete, with equally many paths for each origin, which the draws take in turn.
     ``exogenous`` is (origin, step, column). A series takes its code in ``held`` (origin, step,
@@ -68,18 +69,18 @@ def simulate(
     """
     origins, steps, _ = exogenous.shape
     each, kept = history.paths // origins, steps - skip
-    codes, sums, done = [], list[Array](), 0
+    codes = np.empty((origins, draws, 1 + kept, history.rows[-1].shape[1]), dtype=np.int16)
+    sums, done = list[Array](), 0
     for chunk in chunks:
         system, size, total = chunk.system, chunk_size(chunk.system), origins * chunk.paths
         sums = sums or [np.zeros((len(m.states) - 1, origins, kept)) for m in system.margins]
-        found = np.empty((total, 1 + kept, len(system.names)), dtype=np.int16)
         for start in range(0, total, size):
             origin, draw = np.divmod(np.arange(start, min(start + size, total)), chunk.paths)
             present, first = np.unique(origin, return_index=True)
             own = origin if len(present) > 1 else present  # One row serves all paths of an origin.
             part = chunk if origins == 1 else chunk._replace(step=chunk.step.take(draw))
             walk = Walk(part, history.take(origin * each + (done + draw) % each))
-            rows = found[start : start + size]
+            rows = np.empty((len(draw), *codes.shape[2:]), dtype=np.int16)
             for t in range(steps):
                 if t == skip:
                     rows[:, 0] = walk.history.rows[-1]
@@ -90,11 +91,10 @@ def simulate(
                     rows[:, 1 + t - skip] = move.row
                     for summed, cumulative in zip(sums, move.cumulatives, strict=True):
                         summed[:, present, t - skip] += np.add.reduceat(cumulative, first, 1)
-        codes.append(found.reshape(origins, chunk.paths, *found.shape[1:]))
+            codes[origin, done + draw] = rows
         done += chunk.paths
     probabilities = probabilities_of(system, [summed / done for summed in sums])
-    whole = np.concatenate(codes, axis=1) if codes[1:] else codes[0]
-    return Paths(whole, probabilities, np.full(origins, float(done)), *np.zeros((2, origins)))
+    return Paths(codes, probabilities, np.full(origins, float(draws)), *np.zeros((2, origins)))
 
 
 def smoothed(codes: Array, filtered: Array, worth: float | Array) -> Array:
@@ -257,14 +257,16 @@ def forecast(
         if conditioned[i]:
             run = _conditioned(chunks, history, (exogenous[i], held[i], given[i]), rng)
         else:
-            run = simulate(chunks, history, exogenous[[i]], rng, held[[i]])
+            run = simulate(chunks, history, exogenous[[i]], draws, rng, held[[i]])
         return run._replace(effective_size=np.minimum(run.effective_size, worth))
 
     parts = [alone(i) for i in np.flatnonzero(apart).tolist()]
     rest = np.flatnonzero(~apart)
     if len(rest):
-        parts.append(simulate(chunks, launched.take(rest), exogenous[rest], rng, held[rest]))
+        parts.append(simulate(chunks, launched.take(rest), exogenous[rest], draws, rng, held[rest]))
     if len(parts) == 1:
         return parts[0]
     order = np.argsort(np.argsort(~apart, kind="stable"))
-    return Paths(*(np.concatenate(own)[order] for own in zip(*parts, strict=True)))
+    joined = Paths(*map(np.concatenate, zip(*parts, strict=True)))
+    parts.clear()  # So that the paths are held twice at most.
+    return Paths(*(own[order] for own in joined))

@@ -63,12 +63,12 @@ def mean_effects(
     rows = spread_evenly(np.flatnonzero(margin.regressors.used[:, series]), _MOST_ROWS)
     if not len(rows):
         return
-    effects = timeline.effects(timeline.cells.take(rows))
+    effects = timeline.effects_by_row and timeline.effects_by_row.take(rows)
 
     def shifts(parameters: Array | None, effects: Effects | None) -> Iterator[tuple[Change, Array]]:
         past = margin.regressors.past.rows(rows)
         if effects and len(margin.spreads):
-            past = replace(past, effects={series: effects.values(parameters)[series]})
+            past = replace(past, effects={series: effects.of_series(margin, parameters)})
         at = timeline.estimate[:, None, None] if parameters is None else parameters
         cumulative = Conditional(margin, at[timeline.system.layout.slices[margin.block]]).cumulative
         for change in _changes(margin, past, rows):

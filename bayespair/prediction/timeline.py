@@ -167,6 +167,10 @@ class Timeline:
         beliefs = Beliefs(self.system, self.estimate, self.spans, self._informative, cells, resumed)
         return Effects(beliefs, np.arange(len(cells.unit)))
 
+    @cached_property
+    def effects_by_row(self) -> Effects | None:
+        return self.effects(self.cells)
+
     def new_units(self, count: int) -> Effects | None:
         """The effects of units of which nothing is known."""
         unseen = replace(self, spans=Spans.whole(1, 0))

@@ -29,7 +29,7 @@ from bayespair.prediction.dependence import (
 _REACH, _FINEST, _MOST_POINTS = 5.0, 101, 2000  # Of the grid.
 _STEP = 0.1  # Of a difference quotient in an effect,
 _PARAMETER_STEP = 1e-4  # and of one in a parameter.
-_BLOCK, _CHUNK_VALUES = 4096, 2**17  # Rows that are summed together, and values made at once.
+_BLOCK, _CHUNK_VALUES = 1024, 2**15  # Rows that are summed together, and values made at once.
 AVERAGED = 64  # How many values of the effects one value of the parameters is averaged over.
 
 #: Takes values by row, and gives each cell's sum over the rows that tell of it.
@@ -133,15 +133,15 @@ class Beliefs:
         return means.T, np.moveaxis(roots, 0, -1)
 
     @cached_property
-    def offsets(self) -> list[Array]:
+    def offsets(self) -> dict[Margin, Array]:
         """For each series, the change in its effects that acts as a change in each parameter does.
 
         It is (effect, parameter, cell), by least squares on the edges of the observed states.
         """
         count = len(self.cells.unit)
-        found = [np.zeros((len(m.spreads), len(m.block), count)) for m in self.by_series]
+        found = {m: np.zeros((len(m.spreads), len(m.block), count)) for m in self.by_series}
         for chosen, past, codes, total in self._blocks():
-            for margin, own in zip(self.by_series, found, strict=True):
+            for margin, own in found.items():
                 size, width = len(own), len(own) + len(margin.block)
                 steps = _PARAMETER_STEP * np.eye(width, 1 + width, 1)
                 products = np.zeros((len(codes), size, width))
@@ -242,42 +242,41 @@ class Effects(NamedTuple):
         normals = np.tile(quantiles, (len(self.beliefs.spreads), 1))
         return self._replace(normals=np.random.default_rng(0).permuted(normals, axis=1)[..., None])
 
-    def _moved(self, drawn: Array | None) -> tuple[Array, Array | float]:
-        """Their means, and the factor on their errors, at the estimate or under drawn parameters.
+    def _moved(self, margin: Margin, drawn: Array | None) -> tuple[Array, Array]:
+        """A series' means, and the factor on its errors, at the estimate or under some draws.
 
         A unit's rows tell of its effects and the parameters together. So where a draw raises the
         thresholds, it lowers the effects by as much as those rows have pinned their sum.
         """
-        beliefs, system = self.beliefs, self.beliefs.system
-        means, roots = (own[..., self.cell] for own in beliefs.normal)
+        beliefs, system, own = self.beliefs, self.beliefs.system, self.beliefs.by_series[margin]
+        means, roots = (moment[own][..., self.cell] for moment in beliefs.normal)
+        means, spreads = means[:, None], beliefs.spreads[own, None, None]
         if drawn is None or (system.regressors.specification.as_in_format_2 and beliefs.spans.size):
-            return means[:, None], 1.0
-        change = drawn - beliefs.estimate[:, None, None]
-        offsets = [
-            weighted(change[system.layout.slices[margin.block]], effect[:, self.cell])
-            for margin, own in zip(beliefs.by_series, beliefs.offsets, strict=True)
-            for effect in own
-        ]
+            return spreads * means, spreads
+        place = system.layout.slices[margin.block]
+        change = drawn[place] - beliefs.estimate[place, None, None]
+        offsets = [weighted(change, effect[:, self.cell]) for effect in beliefs.offsets[margin]]
         before = np.square(roots).sum(axis=1)[:, None]
         precision = np.maximum(1 / before - 1, 0.0)
-        prior = np.square(drawn[system.spreads] / beliefs.spreads[:, None, None])
-        after = prior / (1 + precision * prior)
-        return after * (means[:, None] / before - precision * offsets), np.sqrt(after / before)
+        after = spreads / (np.square(spreads / drawn[place][margin.spreads]) + precision)
+        return after * (means / before - precision * offsets), np.sqrt(after * (spreads / before))
 
-    def values(self, drawn: Array | None) -> dict[int, Array]:
-        """By series, as (effect, version, path).
+    def of_series(self, margin: Margin, drawn: Array | None) -> Array:
+        """As (effect, version, path).
 
         ``drawn`` is (parameter, version, path), with one column for all paths or one for each.
         """
         assert self.normals is not None
-        means, factor = self._moved(drawn)
-        errors = np.einsum("ijn,jvn->ivn", self.beliefs.normal[1][..., self.cell], self.normals)
-        values = self.beliefs.spreads[:, None, None] * (means + factor * errors)
-        return {margin.series: values[place] for margin, place in self.beliefs.by_series.items()}
+        means, factor = self._moved(margin, drawn)
+        roots = self.beliefs.normal[1][self.beliefs.by_series[margin]][..., self.cell]
+        return means + factor * np.array([weighted(self.normals, row) for row in roots])
+
+    def values(self, drawn: Array | None) -> dict[int, Array]:
+        return {margin.series: self.of_series(margin, drawn) for margin in self.beliefs.by_series}
 
     def at(self, values: dict[int, Array], drawn: Array | None) -> "Effects":
         """With the normals that give these values: the inverse of ``values``."""
-        means, factor = self._moved(drawn)
-        scaled = np.concatenate(list(values.values())) / self.beliefs.spreads[:, None, None]
+        moved = {margin.series: self._moved(margin, drawn) for margin in self.beliefs.by_series}
+        errors = [(values[series] - means) / factor for series, (means, factor) in moved.items()]
         inverse = np.linalg.inv(self.beliefs.normal[1][..., self.cell[0]])  # All are of one cell.
-        return self._replace(normals=np.tensordot(inverse, (scaled - means) / factor, 1))
+        return self._replace(normals=np.tensordot(inverse, np.concatenate(errors), 1))

@@ -99,7 +99,9 @@ def tested(shared: HeldOut, plan: Plan) -> Tested:
     timeline = Timeline.of(system, estimate, plan.panel)
     targets = shared.origins.onward(shared.horizon)
     chunks = Stepper.joint(system, estimate).chunks(_PATHS, rng)
-    run = simulate(chunks, timeline.completed(shared.origins), timeline.exogenous(targets), rng)
+    run = simulate(
+        chunks, timeline.completed(shared.origins), timeline.exogenous(targets), _PATHS, rng
+    )
     outcomes = timeline.observed(targets)[..., None]
     reached = outcomes <= np.arange(run.probabilities.shape[-1])
     errors = (run.probabilities.cumsum(axis=-1) - reached) * (outcomes >= 0)

@@ -61,8 +61,9 @@ def wald_table(
     p = np.where(
         null[1], special.ndtr(-_without_barrier(z, layout, draws)), 2 * special.ndtr(-abs(z))
     )
-    table = pd.DataFrame(layout.labels, parameter_index(layout), Label._fields)
-    return table.assign(estimate=estimate, se=se, lower=ends[0], upper=ends[1], z=z, p=p)
+    labels = dict(zip(Label._fields, zip(*layout.labels, strict=True), strict=True))
+    numbers = {"estimate": estimate, "se": se, "lower": ends[0], "upper": ends[1], "z": z, "p": p}
+    return pd.DataFrame(labels | numbers, parameter_index(layout))
 
 
 def summary(result: Result, findings: Findings, prob: float) -> pd.DataFrame:
