@@ -99,6 +99,17 @@ def test_both_groups_agree_with_predictions_and_leave_out_missing_cells(gappy):
     assert (copies.isnull() == data.observed_data["ranks"].isnull()).all()
 
 
+def test_copies_of_staggered_units_keep_to_their_spans_and_levels():
+    ranks = diaries(20, 20, "ab", unit_sd=2.0).ranks
+    unit, time = (ranks.index.get_level_values(level) for level in (0, 1))
+    data = fitted(bp.Panel(ranks[time >= unit % 4])).idata
+    copies, seen = data.posterior_predictive["ranks"], data.observed_data["ranks"]
+    assert seen.isnull().any() and (copies.isnull() == seen.isnull()).all()
+    late = {"time": slice(10, None)}
+    missed = (copies.isel(late).mean(SAMPLE) - seen.isel(late)).mean("time")
+    assert missed.std() < seen.isel(late).mean("time").std() / 3
+
+
 def test_copies_follow_the_copula():
     fit = fitted(persistent("ab", 200, own=0.0, cross=0.0, dependence=0.7), order=0)
     copies = fit.idata.posterior_predictive["ranks"][0, :100].to_numpy().reshape(-1, 2)
