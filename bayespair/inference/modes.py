@@ -102,9 +102,8 @@ def start_of(joint: Joint, alone: Sequence[Array]) -> Array:
         x[place] = alone[margin.series]
     for correlated in joint.effects.correlated:
         effects = joint.likeliest_effects(x)
-        x[joint.between[-1]] = _correlation(
-            effects[np.ix_(correlated, joint.regressors.clusters.starts)]
-        )
+        of_units = effects[:, joint.regressors.clusters.starts]
+        x[joint.between[-1]] = _correlation(of_units[list(correlated)])
         if joint.copula.parameters:
             x[joint.theta] = _copula_given(joint, x, effects)
     return x

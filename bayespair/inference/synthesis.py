@@ -141,7 +141,7 @@ def effective_parameters(parts: Iterable[Contribution], system: System) -> float
     synthesis, expected, observed = Synthesis(system, "hessian"), 0.0, 0.0
     for part in parts:
         inverse = np.linalg.inv(part.curvature)
-        expected += len(inverse) - np.diag(inverse) @ part.precision
+        expected += len(inverse) - float(np.diag(inverse) @ part.precision)
         observed += (part.scores * (inverse @ part.scores)).sum()
         synthesis.add(part)
     synthesis.weight.invert()

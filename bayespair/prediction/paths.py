@@ -242,7 +242,7 @@ def forecast(
     held, given = fixed or (free, free)
     chunks: Iterable[Chunk] = stepper.chunks(draws, rng)
     chunks = list(chunks) if len(exogenous) > 1 else chunks  # One origin need not keep its draws.
-    conditioned, effects = (given >= 0).any(axis=(1, 2)), timeline.effects(origins)
+    conditioned, effects = np.any(given >= 0, axis=(1, 2)), timeline.effects(origins)
     launched, starts = timeline.launch(origins, longest)
     apart = conditioned | (starts.time < origins.time)
     particles = min(draws, max(_LEAST_PARTICLES, draws * _FEW_UNITS // timeline.spans.count))

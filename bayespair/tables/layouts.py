@@ -361,7 +361,7 @@ def _from_transposed(
     if not keys.shape[1]:
         raise DataError("Time runs across the top, but no column names the series. Add one.")
     cells = frame.iloc[:, stamps].to_numpy()
-    filled = is_filled(cells).any(axis=1)
+    filled = np.any(is_filled(cells), axis=1)
     if not filled.all():
         empty = [name for name in keys.iloc[~filled, -1] if name != ""]
         if empty:

@@ -124,7 +124,7 @@ def _forecasts(
     result, draws, timeline = member
     stepper, ahead = Stepper.of(result, "posterior", trial.method), _ahead(trial, timeline, origins)
     run = paths.forecast(stepper, timeline, origins, ahead, draws, rng, longest=_LONGEST_BRIDGE)
-    complete = (timeline.observed(origins.later(-1)) >= 0).all(axis=1)
+    complete = np.all(timeline.observed(origins.later(-1)) >= 0, axis=1)
     if complete.any() and trial.method == "joint":  # The first step needs no paths.
         drawn, first = result.draw(1000, np.random.default_rng(0)), run.probabilities[:, 0]
         exact = one_step(timeline, origins.take(complete), drawn, ahead[complete, 0])

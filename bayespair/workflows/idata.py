@@ -236,7 +236,7 @@ def of_pair(result: Result, component: Component, draws: Array) -> Any:
     if data.clustered:  # Leaving one out means leaving out a unit.
         part, labels = "unit", np.array(system.panel.units, str)[data.clusters.units]
     else:
-        kept, times = used.any(axis=1), data.spans.time[data.rows]
+        kept, times = np.any(used, axis=1), data.spans.time[data.rows]
         observed = observed.iloc[times].set_axis(system.panel.index[times]).where(used)[kept]
         part, labels = "time", _times(observed.index)
     values = np.array([[joint.pointwise(x)[kept] for x in chain] for chain in draws])
