@@ -47,6 +47,13 @@ def _fit_components(
     return found
 
 
+def _left_to_fit(system: System, finished: Finished) -> tuple[list[Component], list[Array]]:
+    """The components that are not finished, and the series' own estimates if any needs a start."""
+    left = [component for component in system.components if component not in finished]
+    with ONE_THREAD:
+        return left, estimates_alone(system.margins) if left else []
+
+
 def by_map(
     system: System,
     estimator: Estimator,
@@ -54,12 +61,10 @@ def by_map(
     runner: Runner = SERIAL,
     checkpoint: Checkpoint | None = None,
 ) -> Result:
-    with ONE_THREAD:
-        alone = estimates_alone(system.margins)
+    left, alone = _left_to_fit(system, finished)
     later = by_margin(system, estimator)  # Then the synthesis stretches the plain scores.
     errors = "sandwich" if later else estimator.errors
     synthesis, modes = Synthesis(system, estimator.weights, later), {}
-    left = [component for component in system.components if component not in finished]
     shared, most = (system, alone, errors), stack_size(system)
     with closing(
         runner.map_in_batches(_fit_components, shared, left, "Fitting pairs", most)
@@ -86,10 +91,8 @@ def by_nuts(
     # MAP must not wait for xarray.
     from bayespair.inference.nuts import combine_draws, sample_components
 
-    with ONE_THREAD:
-        alone = estimates_alone(system.margins)
+    left, alone = _left_to_fit(system, finished)
     done = dict(finished)
-    left = [component for component in system.components if component not in done]
     with closing(sample_components(system, alone, left, estimator, runner)) as sampled:
         for component, mode, sample in sampled:
             done[component] = mode, sample
