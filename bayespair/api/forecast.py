@@ -147,11 +147,9 @@ class Forecast(Shown[Futures]):
         time, scales = self.history.index[-1], list(self.history.states.items())
 
         def rows(unit: int) -> Iterable[Any]:
-            for k in np.flatnonzero(self._plain.last[unit] < 0):
-                (name, labels), drawn = scales[k], self._plain.codes[unit, :, 0, k]
-                yield from (
-                    (time, name, x, float((drawn == code).mean())) for code, x in enumerate(labels)
-                )
+            for k in np.flatnonzero(self._plain.last[unit] < 0).tolist():
+                (name, labels), chances = scales[k], self._plain.nowcast(unit, k).tolist()
+                yield from ((time, name, *own) for own in zip(labels, chances, strict=True))
 
         return self._long(["time", "series", "state", "probability"], rows)
 

@@ -16,6 +16,7 @@ from bayespair.display.blocks import Paragraph, Table, time_labels
 from bayespair.display.outlines.fit import on_mean_dependence
 from bayespair.errors import some
 from bayespair.inference.hypotheses import caution
+from bayespair.model.past import carry
 from bayespair.panel import Panel
 from bayespair.panel.panel import stacked
 from bayespair.plots.checks import WORDS, misses
@@ -150,10 +151,7 @@ def on_skill(backtest: Backtest) -> Finding:
 def _last_seen(panel: Panel) -> Array:
     """The latest code that was observed, as (unit, series), or -1 where there is none."""
     spans, codes = stacked(panel)
-    rows, series = np.nonzero(codes >= 0)
-    last = np.full((spans.count, len(panel.names)), -1)
-    last[spans.unit[rows], series] = codes[rows, series]  # A later row overwrites an earlier.
-    return last
+    return spans.at(carry(spans, codes, np.inf), np.arange(spans.count), spans.stops - 1)
 
 
 def _table(panel: Panel, header: list[str], rows: dict[Any, list[str]], align: str) -> Table:
@@ -188,8 +186,8 @@ def likeliest_now(forecast: Forecast) -> Table:
         spans, codes = stacked(panel)
         due &= spans.at(codes, np.arange(spans.count), np.array(len(panel) - 2)) >= 0
     for unit, k in np.argwhere(due):
-        counts = np.bincount(plain.codes[unit, :, 0, k])
-        rows[unit, k] = [str(scales[k][counts.argmax()]), percent(counts.max() / counts.sum())]
+        chances = plain.nowcast(unit, k)
+        rows[unit, k] = [str(scales[k][chances.argmax()]), percent(chances.max())]
     return _table(panel, ["likeliest state", "chance"], rows, "lr")
 
 

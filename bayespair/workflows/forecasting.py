@@ -74,6 +74,14 @@ class Futures:
         own = {name: getattr(self, name)[number : number + 1] for name in by_unit}
         return replace(self, history=self.history.select(self.history.units[number]), **own)
 
+    def nowcast(self, unit: int, series: int) -> Array:
+        """The share of a unit's paths that start from each state of a series."""
+        drawn, states = (
+            self.codes[unit, :, 0, series],
+            self.history.states[self.history.names[series]],
+        )
+        return np.bincount(drawn, minlength=len(states)) / len(drawn)
+
     @cached_property
     def index(self) -> pd.Index:
         return self.history.future(self.probabilities.shape[1])

@@ -62,8 +62,7 @@ def _nowcast(forecast: Futures, count: int) -> list[Block]:
     """The first few series whose last value is missing, in one table for each scale."""
     by_scale, scales = defaultdict(list), list(forecast.history.states.items())
     for k in np.flatnonzero(forecast.last[0] < 0)[:count]:
-        (name, states), drawn = scales[k], forecast.codes[0, :, 0, k]
-        chances = np.bincount(drawn, minlength=len(states)) / len(drawn)
+        (name, states), chances = scales[k], forecast.nowcast(0, k)
         by_scale[tuple(map(str, states))].append((name, *map(chance, chances)))
     tables = [Table(["series", *x], rows, f"l{'r' * len(x)}") for x, rows in by_scale.items()]
     (time,) = time_labels(forecast.history.index[-1:])
