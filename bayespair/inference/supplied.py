@@ -58,12 +58,9 @@ def _lie_elsewhere(joint: Joint, draws: Array, ess: float) -> bool:
     points = [joint.evaluate(x) for x in prior.constrain(unbounded)]
     if not np.isfinite([point.value for point in points]).all():
         return True
-    of_log_jacobian = np.log(
-        prior.jacobian(unbounded + step) / prior.jacobian(unbounded - step)
-    ) / (2 * step)
-    gradients = (
-        np.array([point.gradient for point in points]) * prior.jacobian(unbounded) + of_log_jacobian
-    )
+    below, jacobian, above = (prior.jacobian(unbounded + x) for x in (-step, 0.0, step))
+    of_log_jacobian = np.log(above / below) / (2 * step)
+    gradients = np.array([point.gradient for point in points]) * jacobian + of_log_jacobian
     error = gradients.std(axis=0) / np.sqrt(np.clip(ess, 1, len(gradients)))
     return bool((abs(gradients.mean(axis=0)) > _FAR * error).any())
 
@@ -177,6 +174,5 @@ def combine(system: System, traces: Any, estimator: Estimator) -> tuple[Result, 
         f"The pairs have unequal numbers of draws, so {some(longer)} had to be thinned evenly to "
         f"the shortest run's {chains} chains by {draws:,} draws."
     )
-    return by_nuts(system, replace(estimator, sampling=sampling), finished), [warning] * bool(
-        longer
-    )
+    result = by_nuts(system, replace(estimator, sampling=sampling), finished)
+    return result, [warning] if longer else []

@@ -101,9 +101,8 @@ def select_order(plan: Plan, max_order: int, criterion: str) -> Ensemble:
         order: Plan(plan.panel, plan.specification.with_margins(lags=tuple(range(1, order + 1))))
         for order in range(max_order + 1)
     }
-    table = criteria_table({order: Ensemble((own,)) for order, own in plans.items()}).rename_axis(
-        "order"
-    )
+    candidates = {order: Ensemble((own,)) for order, own in plans.items()}
+    table = criteria_table(candidates).rename_axis("order")
     best = int(table[criterion].idxmin())
     reason = f"Order {best} has the least {criterion.upper()} of orders 0 to {max_order}."
     search = Search("select_order", (max_order, criterion), (reason,), {"order": table})
