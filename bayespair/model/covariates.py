@@ -266,8 +266,7 @@ class Covariates:
         on the panel, or a level that only occurs outside it, still gets its column.
         """
         frames, columns = _frames(panel, data), []
-        by_name, (spans, _) = _lags(frames, lags), stacked(panel)
-        cells = Cells(spans.unit, spans.time)
+        by_name, cells = _lags(frames, lags), Cells.of(stacked(panel)[0])
         for owner, frame in frames.items():
             for name in frame:
                 if by_name[name] != (0,) and _by_unit(panel, frame):

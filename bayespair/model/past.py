@@ -22,6 +22,11 @@ class Cells(NamedTuple):
     time: Array
 
     @classmethod
+    def of(cls, spans: Spans) -> "Cells":
+        """Those of every row."""
+        return cls(spans.unit, spans.time)
+
+    @classmethod
     def grid(cls, units: int, times: Array) -> "Cells":
         """Every unit at each of some times, one unit after another."""
         return cls(np.repeat(np.arange(units), len(times)), np.tile(times, units))

@@ -163,7 +163,7 @@ class Regressors:
     @cached_property
     def cells(self) -> Cells:
         """The unit and time of every row."""
-        return Cells(self.spans.unit, self.spans.time)
+        return Cells.of(self.spans)
 
     @cached_property
     def past(self) -> Past:

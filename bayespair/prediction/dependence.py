@@ -19,9 +19,9 @@ from bayespair.model.copulas.family import Archimedean
 from bayespair.model.graph import LIMIT
 from bayespair.model.past import Past
 from bayespair.model.system import System
+from bayespair.prediction.conditional import RESOLUTION
 
 _TINY = 1e-300
-_RESOLUTION = 1e-16  # Of a uniform near 1.
 _FRAILTIES = 24  # Tried for each path.
 _FLOOR = 1e-6  # The least eigenvalue of a repaired correlation matrix.
 # With more series than this, a correlation matrix for each path would take most of the time.
@@ -71,7 +71,7 @@ def _truncated(low: Array, high: Array, rng: np.random.Generator) -> tuple[Array
     sign = np.where(high > -low, -1.0, 1.0)
     first, second = special.ndtr(sign * low), special.ndtr(sign * high)
     u = first + (second - first) * rng.random(first.shape)
-    return sign * special.ndtri(np.clip(u, _TINY, 1 - _RESOLUTION)), abs(second - first)
+    return sign * special.ndtri(np.clip(u, _TINY, 1 - RESOLUTION)), abs(second - first)
 
 
 def given_gaussian(correlations: Array, boxes: Boxes, rng: np.random.Generator) -> Conditioned:

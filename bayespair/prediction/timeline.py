@@ -95,7 +95,7 @@ class Timeline:
         if np.array_equal(stops, self.spans.stops):
             return self
         spans = Spans(self.spans.first, stops - self.spans.first)
-        return replace(self, spans=spans, codes=self.observed(Cells(spans.unit, spans.time)))
+        return replace(self, spans=spans, codes=self.observed(Cells.of(spans)))
 
     @property
     def depth(self) -> int:
@@ -104,7 +104,7 @@ class Timeline:
     @property
     def cells(self) -> Cells:
         """Those of all rows."""
-        return Cells(self.spans.unit, self.spans.time)
+        return Cells.of(self.spans)
 
     @property
     def ends(self) -> Cells:

@@ -79,7 +79,7 @@ class HeldOut(NamedTuple):
         if not len(rows):
             return None
         rows = np.sort(spread_evenly(rows, _MOST_ORIGINS * min(spans.count, 5)))
-        origins = Cells(spans.unit[rows], spans.time[rows] + 1)
+        origins = Cells.of(spans).take(rows).later(1)
         before, after = carry(spans, codes, np.inf)[rows], spans.at(codes, *origins)
         changes = (before != after) & (before >= 0) & (after >= 0)
         return cls(training, origins, horizon, int(changes.sum()))

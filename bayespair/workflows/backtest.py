@@ -224,7 +224,7 @@ def _run_window(trial: Trial, times: tuple[int, int]) -> _Window:
     spans, codes = stacked(whole)
     due = (spans.time + 1 >= times[0]) & (spans.time + 1 < times[1])
     rows = np.flatnonzero(due & ((codes >= 0).all(axis=1) | trial.incomplete))
-    origins, skipped = Cells(spans.unit[rows], spans.time[rows] + 1), int(due.sum()) - len(rows)
+    origins, skipped = Cells.of(spans).take(rows).later(1), int(due.sum()) - len(rows)
     if not len(rows):
         return _Window(None, skipped)
     built = {name: _built(trial, build, training) for name, build in trial.builders.items()}

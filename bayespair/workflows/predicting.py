@@ -91,7 +91,7 @@ def predict(
     if gaps == "simulate" or not all(depths):
         reach, spans = len(panel), Spans.whole(spans.count, len(panel))
     spans = _within(spans, own)
-    cells, found, worth = Cells(spans.unit, spans.time), [], np.zeros(())
+    cells, found, worth = Cells.of(spans), [], np.zeros(())
     instead = "Their means stand in" if gaps == "simulate" else "Those predictions are NaN"
     _warn_of_covariates(members[0].timeline, cells, instead)
     for result, count, timeline in members:
