@@ -1,14 +1,17 @@
+from types import SimpleNamespace
+
 import arviz as az
 import matplotlib
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from scipy import stats
 
 import bayespair as bp
 from bayespair.backends.likelihood import log_prior
 from bayespair.base.jobs import SERIAL
-from bayespair.inference import chain, nuts
+from bayespair.inference import nuts
 from bayespair.inference.comparators import full_joint
 from bayespair.inference.modes import estimates_alone
 from bayespair.inference.newton import maximise
@@ -146,17 +149,29 @@ def test_no_two_chains_share_their_random_numbers(fit):
 
 @pytest.fixture
 def diverging(monkeypatch):
-    """Makes each chain of a-b diverge ``counts[i]`` times in attempt i. Logs what was run."""
-    real, counts, log = chain.run_chain, [], []
+    """Makes nutpie report ``counts[i]`` divergences for each chain of a-b in attempt i.
 
-    def run_chain(joint, mode, attempt, seed):
-        name = "-".join(margin.name for margin in joint.margins)
-        log.append((name, attempt.settings.target_accept))
-        draws = real(joint, mode, attempt, seed)
-        count = counts[attempt.number - 1] if name == "a-b" else 0
-        return draws | {"diverging": np.arange(attempt.settings.draws) < count}
+    It knows a-b by its five parameters, and the attempt by its target. It logs what was run.
+    """
+    import nutpie
 
-    monkeypatch.setattr(chain, "run_chain", run_chain)
+    real, counts, log = nutpie.sample, [], []
+
+    def sample(model, *, target_accept, tune, **options):
+        name = "a-b" if model.n_dim == 5 else "another pair"
+        log.append((name, target_accept))
+        count = counts[[0.85, 0.95, 0.99, 0.998].index(target_accept)] if name == "a-b" else 0
+        run = real(model, target_accept=target_accept, tune=tune, **options).wait()
+        positions, statistics = run.get_arrow_trace()
+        batch = pyarrow.record_batch(statistics[0])
+        marked = np.isin(range(len(batch)), tune + 2 * np.arange(count))  # Apart, if thinned.
+        columns = {column: batch[column] for column in batch.schema.names} | {"diverging": marked}
+        trace = SimpleNamespace(
+            get_arrow_trace=lambda: (positions, [pyarrow.record_batch(columns)])
+        )
+        return SimpleNamespace(wait=lambda: trace)
+
+    monkeypatch.setattr(nutpie, "sample", sample)
     return counts, log
 
 
@@ -172,7 +187,8 @@ def test_a_poor_pair_is_rerun_and_its_best_attempt_reported(diverging):
 
 
 def test_a_pair_is_kept_only_after_its_rerun_and_then_takes_its_own_place(diverging, tmp_path):
-    (counts, log), model = diverging, bp.Model(PANEL[:60], 0)
+    ranks = PANEL[:60].ranks
+    (counts, log), model = diverging, bp.Model(ranks.assign(c=ranks["c"].clip(upper=2)), 0)
     options = {"method": "nuts", "seed": 0, "executor": 1, **SHORT}
     counts.append(1)
     with pytest.raises(IndexError):  # The run breaks as the rerun begins.

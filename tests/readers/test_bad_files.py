@@ -15,7 +15,6 @@ from hypothesis import strategies as st
 
 from bayespair import DataError, DataWarning, read
 from bayespair.panel.panel import from_record, to_record
-from bayespair.tables import limits
 
 WIDE = b"day,a,b\n" + b"".join(b"2020-01-%02d,%d,%d\n" % (d, d % 3, d % 2) for d in range(1, 21))
 LONG = b"geo;t;value\n" + b"".join(
@@ -170,15 +169,22 @@ def test_a_small_file_cannot_take_much_memory(data, cause):
         tracemalloc.stop()
 
 
-def test_files_are_measured_unpacked(monkeypatch, tmp_path):
-    monkeypatch.setattr(limits, "FILE_BYTES", 100_000)
-    padded = io.BytesIO(workbook())
-    with zipfile.ZipFile(padded, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet2.xml", " " * 200_000)
-    for data in (padded.getvalue(), gzip.compress(WIDE * 1000), WIDE * 1000):
-        (tmp_path / "large").write_bytes(data)
-        with pytest.raises(DataError, match=r"Too many bytes.*100,000"):
-            read(tmp_path / "large")
+@pytest.mark.slow
+def test_files_are_measured_unpacked(tmp_path):
+    megabyte, count = b" " * 1_000_000, 501
+    (tmp_path / "workbook").write_bytes(workbook())
+    with (
+        zipfile.ZipFile(tmp_path / "workbook", "a", zipfile.ZIP_DEFLATED) as archive,
+        archive.open("xl/worksheets/sheet2.xml", "w") as sheet,
+    ):
+        sheet.writelines([megabyte] * count)
+    (tmp_path / "packed").write_bytes(gzip.compress(WIDE) + gzip.compress(megabyte) * count)
+    with (tmp_path / "plain").open("wb") as plain:
+        plain.write(WIDE)
+        plain.truncate(count * len(megabyte))
+    for name in ("workbook", "packed", "plain"):
+        with pytest.raises(DataError, match=r"Too many bytes.*500,000,000"):
+            read(tmp_path / name)
 
 
 @pytest.mark.parametrize(
